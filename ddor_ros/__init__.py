@@ -1,0 +1,59 @@
+"""Data-driven adaptive output regulation: from one recorded experiment to a self-tuning loop."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ddor_ros.errors import (
+    DdorError,
+    DdorWarning,
+    DesignFileError,
+    GainError,
+    OutputError,
+    ParameterError,
+    RecordError,
+    ResonanceError,
+    RunError,
+)
+
+if TYPE_CHECKING:
+    from ddor_ros.control.paper_design import PaperOptions
+    from ddor_ros.control.regulator import Regulator
+    from ddor_ros.records.design_file import load_design, save_design
+    from ddor_ros.records.experiment import Experiment
+
+__version__ = "0.1.0"
+__all__ = [
+    "DdorError",
+    "DdorWarning",
+    "DesignFileError",
+    "Experiment",
+    "GainError",
+    "OutputError",
+    "PaperOptions",
+    "ParameterError",
+    "RecordError",
+    "Regulator",
+    "ResonanceError",
+    "RunError",
+    "load_design",
+    "save_design",
+]
+
+# These load on first use, so that `ddor --help` and the watchdog start without SciPy.
+_HOMES = {
+    "Experiment": "records.experiment",
+    "PaperOptions": "control.paper_design",
+    "Regulator": "control.regulator",
+    "load_design": "records.design_file",
+    "save_design": "records.design_file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The maths of the regulator. Nothing here touches ROS or files."""

@@ -1,0 +1,59 @@
+"""Array types, and checks that turn outside values into numbers."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddor_ros.errors import ParameterError
+
+Array = NDArray[Any]
+
+
+def finite_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:
+    """Return a float copy of `value`, or raise ParameterError if it is malformed."""
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise ParameterError(f"{name} must hold only numbers.") from None
+    if shape is not None and array.shape != shape:
+        raise ParameterError(f"{name} must have shape {shape}, not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise ParameterError(f"{name} must be finite, but holds NaN or infinity.")
+    return array
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a positive, finite float, or raise ParameterError."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if isinstance(value, bool) or not 0 < number < math.inf:
+        raise ParameterError(f"{name} must be a positive number, not {value!r}.")
+    return number
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`, or raise ParameterError."""
+    is_number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value == int(value)):
+        raise ParameterError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+    return int(value)
+
+
+def interval(name: str, value: Any) -> tuple[float, float]:
+    """Return `value` as (low, high) with low < high, or raise ParameterError."""
+    try:
+        low, high = (float(end) for end in value)
+    except (TypeError, ValueError, OverflowError):
+        low = high = math.nan
+    if isinstance(value, str) or not low < high:
+        raise ParameterError(f"{name} must be two numbers, the lower first, not {value!r}.")
+    return low, high
+
+
+def spectral_radius(matrix: Array) -> float:
+    """Return the largest modulus among the eigenvalues."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))

@@ -1,0 +1,67 @@
+"""The paper's gain: the optimal feedback on z = [η; ζ_e; ζ_u] for one θ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.gain import Gain
+from ddor_ros.control.internal_model import CompanionModel
+from ddor_ros.control.model import PlantModel
+from ddor_ros.control.resonance import check_non_resonance
+from ddor_ros.control.riccati import LqProblem, solve_riccati
+from ddor_ros.control.solvers import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class PaperPlan:
+    """All that the paper's method needs while it runs.
+
+    Attributes:
+        state_weight: Q.
+        input_weight: R.
+        theta_min: The lower corner of the admissible box E.
+        theta_max: Its upper corner.
+        forgetting: μ.
+        dwell: The shortest and longest time between jumps, in seconds.
+        tolerance: δ. The identifier stops once θ moves less than this.
+        max_jumps: It also stops after this many jumps; 0 for no limit.
+    """
+
+    state_weight: Array
+    input_weight: float
+    theta_min: Array
+    theta_max: Array
+    forgetting: float
+    dwell: Array
+    tolerance: float
+    max_jumps: int
+
+
+def cascade(model: PlantModel, internal: CompanionModel) -> tuple[Array, Array]:
+    """Return A(θ) and B of the cascade of the plant, its filters and the internal model."""
+    d, n, drive = len(internal.theta), model.order, model.bank.input
+    a = np.zeros((d + 2 * n, d + 2 * n))
+    a[:d, :d] = internal.transition
+    a[:d, d:] = np.outer(internal.input, model.weights)
+    a[d:, d:] = model.under_feedback(np.zeros(2 * n))
+    return a, np.concatenate([np.zeros(d + n), drive])
+
+
+def paper_gain(model: PlantModel, internal: CompanionModel, plan: PaperPlan, solve: Solver) -> Gain:
+    """Return the gain for one θ.
+
+    Raises:
+        GainError: The plant resonates with θ, or the solver gave no stabilising gain.
+    """
+    check_non_resonance(model, internal.poles)
+    d = len(internal.theta)
+    feedback = solve(LqProblem(*cascade(model, internal), plan.state_weight, plan.input_weight))
+    # While the command is limited, η observes it, and so takes the value that would explain it.
+    seen = feedback[:d] / np.linalg.norm(feedback[:d])
+    weight = (internal.dt / internal.time_unit) ** 2 * np.eye(d)
+    unwind = -solve_riccati(LqProblem(internal.transition.T, seen, weight, 1.0))
+    unwind /= np.linalg.norm(feedback[:d])
+    gain = Gain(internal, feedback, internal.input, np.zeros(len(feedback)), unwind, np.zeros(0))
+    gain.check(model)
+    return gain

@@ -1,0 +1,70 @@
+"""What the user asks of a regulator."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import interval, positive, whole
+from ddor_ros.errors import ParameterError
+
+MAX_TONES = 8
+MAX_ORDER = 30
+MAX_DELAY = 64
+METHODS = ("residual", "paper")
+SOLVERS = ("riccati", "scs", "clarabel")
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The demands on a design. `Regulator.from_experiment` describes each field."""
+
+    band_hz: tuple[float, float]
+    tones: int = 1
+    constant: bool = False
+    order: int | None = None
+    u_limits: tuple[float, float] | None = None
+    u_rate: float | None = None
+    max_sensitivity: float = 2.0
+    method: str = "residual"
+    solver: str | None = None
+
+    def __post_init__(self) -> None:
+        def keep(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        keep("band_hz", interval("band_hz", self.band_hz))
+        for edge in self.band_hz:
+            positive("Each edge of band_hz (for 0 Hz, ask for the constant)", edge)
+        keep("tones", whole("tones", self.tones, 0, MAX_TONES))
+        if not isinstance(self.constant, bool | np.bool_):
+            raise ParameterError(f"constant must be True or False, not {self.constant!r}.")
+        keep("constant", bool(self.constant))
+        if not (self.tones or self.constant):
+            raise ParameterError("Nothing to regulate: ask for at least one tone or the constant.")
+        if self.order is not None:
+            keep("order", whole("order", self.order, 1, MAX_ORDER))
+        if self.u_limits is not None:
+            keep("u_limits", interval("u_limits", self.u_limits))
+        if self.u_rate is not None:
+            keep("u_rate", positive("u_rate", self.u_rate))
+        keep("max_sensitivity", positive("max_sensitivity", self.max_sensitivity))
+        if self.max_sensitivity < 1.05:
+            raise ParameterError(
+                f"max_sensitivity must be at least 1.05, not {self.max_sensitivity:g}: "
+                "every loop amplifies some frequency."
+            )
+        keep("solver", self.solver or ("scs" if self.method == "paper" else "riccati"))
+        for name, value, valid in ("method", self.method, METHODS), ("solver", self.solver, SOLVERS):
+            if value not in valid:
+                raise ParameterError(f"{name} must be one of {', '.join(valid)}, not {value!r}.")
+
+    def band(self, dt: float) -> tuple[float, float]:
+        """Return the band in radians per sample, or raise ParameterError if dt cannot carry it."""
+        low, high = self.band_hz
+        if high >= 0.5 / dt:
+            raise ParameterError(
+                f"The band reaches {high:g} Hz, but a sample time of {dt:g} s carries only "
+                f"frequencies under {0.5 / dt:g} Hz. Lower the band, or record at a higher rate."
+            )
+        return 2 * math.pi * low * dt, 2 * math.pi * high * dt

@@ -1,0 +1,1 @@
+"""Experiments, designs, parameters and bags, to and from disk."""

@@ -1,0 +1,124 @@
+"""The numbers and dates in a table's cells."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime, timezone
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+
+_EMPTY = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"])
+_LOOKS_NUMERIC = re.compile(r"[+\-−]?[.,]?\d[\d.,'’   ]*(?:[eEdD][+\-−]?\d+)?|[+\-]?inf", re.I)
+_CLOCK = re.compile(
+    r"(?:(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})[T ]+)?(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?"
+    r"\s*([AP]M)?\s*(?:Z|UTC|([+-])(\d\d):?(\d\d))?",
+    re.I,
+)
+
+
+class CellError(ValueError):
+    """A cell that cannot be read. Its arguments are the row's index and the reason."""
+
+
+def is_empty(cell: str) -> bool:
+    """Say whether a cell marks a missing value."""
+    return cell.lower() in _EMPTY
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell is written like a number or a time."""
+    return bool(_LOOKS_NUMERIC.fullmatch(cell) or _CLOCK.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    """Say whether a cell is a time of day, with or without a date."""
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """Return the mark that some cell proves to be the decimal one, or None if none does."""
+    for cell in cells:
+        if not _LOOKS_NUMERIC.fullmatch(cell):
+            continue
+        marks = re.findall(r"[.,]", cell)
+        if len(set(marks)) == 2:
+            return str(marks[-1])
+        if len(marks) == 1 and not re.fullmatch(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            return str(marks[0])
+    return None
+
+
+def numbers(cells: Sequence[str], mark: str | None) -> Array:
+    """Return a column's values, with NaN for empty cells, or raise CellError."""
+    if mark != "," and "_" not in "".join(cells):
+        try:
+            return np.array(cells, dtype=float)
+        except ValueError:
+            pass
+    group, point = (r"[.'’   ]", ",") if mark == "," else (r"[,'’   ]", r"\.")
+    grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{group}\d{{3}})+(?:{point}\d*)?")
+    plain = re.compile(rf"[+-]?(?:\d+(?:{point}\d*)?|{point}\d+)(?:[ed][+-]?\d+)?|[+-]?inf")
+    values = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        text = cell.replace("−", "-").lower()
+        if text in _EMPTY:
+            values[row] = math.nan
+            continue
+        if grouped.fullmatch(text):
+            if mark is None and "," in text:
+                raise CellError(row, "may have a decimal or a thousands mark. Save it with points")
+            text = re.sub(group, "", text)
+        if not plain.fullmatch(text):
+            raise CellError(row, "is not a number like the others")
+        values[row] = float(text.replace(",", ".").replace("d", "e"))
+    return values
+
+
+def clock_times(cells: Sequence[str]) -> Array:
+    """Return the seconds since the first cell, for dates and times of day, or raise CellError."""
+    matches = [_CLOCK.fullmatch(cell) for cell in cells]
+    for row, match in enumerate(matches):
+        if match is None and not is_empty(cells[row]):
+            raise CellError(row, "is not a date or time like the others")
+    readings, failure = [], CellError(0, "is not a date")
+    # Day-first and month-first differ only past midnight, where the wrong one jumps a month.
+    for day_first in (True, False):
+        try:
+            readings.append(_seconds(matches, day_first))
+        except CellError as error:
+            failure = error
+    if not readings:
+        raise failure
+    return min(readings, key=lambda times: float(np.nanmax(np.abs(times))))
+
+
+def _seconds(matches: Sequence[re.Match[str] | None], day_first: bool) -> Array:
+    times = np.full(len(matches), math.nan)
+    origin, days, last = None, 0, -math.inf
+    for row, match in enumerate(matches):
+        if match is None:
+            continue
+        first, _, middle, third, hour, minute, second, fraction, half, sign, *zone = match.groups()
+        if second is None and fraction:
+            hour, minute, second = "0", hour, minute
+        hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+        whole = 3600 * hours + 60 * int(minute) + int(second or 0)
+        if sign:
+            whole -= int(sign + "1") * (3600 * int(zone[0]) + 60 * int(zone[1]))
+        if first:
+            date = (third, middle, first) if day_first else (third, first, middle)
+            year, month, day = map(int, (first, middle, third) if len(first) == 4 else date)
+            try:
+                midnight = datetime(year + 2000 * (year < 100), month, day, tzinfo=timezone.utc)
+            except ValueError:
+                raise CellError(row, "is not a date") from None
+            whole += int(midnight.timestamp())
+        else:
+            days += whole < last - 43200
+            last = whole
+            whole += 86400 * days
+        origin = whole if origin is None else origin
+        times[row] = whole - origin + float(f"0.{fraction or 0}")
+    return times

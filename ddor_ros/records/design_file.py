@@ -1,0 +1,184 @@
+"""Designs as versioned JSON. docs/design.md describes the format."""
+
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array, finite_array, positive, whole
+from ddor_ros.control.design import Design, DesignReport
+from ddor_ros.control.filters import FilterBank
+from ddor_ros.control.gain import Gain
+from ddor_ros.control.internal_model import CompanionModel, InternalModel, ToneModel
+from ddor_ros.control.model import PlantModel
+from ddor_ros.control.paper_gain import PaperPlan
+from ddor_ros.control.specification import Specification
+from ddor_ros.control.tuner import TuningPlan
+from ddor_ros.control.uncertainty import Uncertainty
+from ddor_ros.errors import DdorError, DesignFileError, OutputError, ParameterError
+from ddor_ros.records.files import PathLike, read_text, write_atomically
+
+FORMAT = "ddor-design"
+FORMAT_VERSION = 1
+GAIN_PARTS = ("feedback", "injection", "prediction", "unwind", "recovery")
+_LARGEST = 16 * 2**20
+
+
+def save_design(design: Design, path: PathLike) -> None:
+    """Write a design file. It may replace another design, but no other kind of file."""
+    check_replaceable(Path(path))
+    write_atomically(path, design_to_json(design))
+
+
+def check_replaceable(path: Path) -> None:
+    """Raise OutputError if `path` holds something other than a design."""
+    if path.is_dir():
+        raise OutputError(f"{path} is a folder. Give the name of the design file.")
+    if path.is_file() and path.stat().st_size:
+        try:
+            is_design = json.loads(read_text(path, _LARGEST, OutputError))["format"] == FORMAT
+        except (ValueError, TypeError, KeyError, RecursionError):
+            is_design = False
+        if not is_design:
+            raise OutputError(f"{path} exists and is not a design file. Choose another name.")
+
+
+def load_design(path: PathLike) -> Design:
+    """Read a design file, or raise DesignFileError."""
+    return design_from_json(read_text(Path(path), _LARGEST, DesignFileError), str(path))
+
+
+def design_to_json(design: Design) -> str:
+    """Return the text of a design file."""
+    model, gain = design.model, design.gain
+    content = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "dt": design.dt,
+        "specification": asdict(design.specification),
+        "report": asdict(design.report),
+        "model": {
+            "F": model.bank.transition,
+            "L": model.bank.input,
+            "H1": model.output_weights,
+            "H2": model.input_weights,
+        },
+        "gain": {
+            "theta": gain.internal.theta,
+            "time_unit": getattr(gain.internal, "time_unit", None),
+            **{part: getattr(gain, part) for part in GAIN_PARTS},
+        },
+        "plan": asdict(design.plan),
+    }
+    lines = (
+        f"  {json.dumps(key)}: {json.dumps(value, default=lambda array: array.tolist())}"
+        for key, value in content.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def design_from_json(text: str, source: str) -> Design:
+    """Return the design in the text of a design file, checked for shape and stability."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise DesignFileError(f"{source} is not valid JSON: {error}.") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise DesignFileError(f"{source} is not a design file. Make one with `ddor design`.")
+    if content.get("version") != FORMAT_VERSION:
+        raise DesignFileError(
+            f"{source} has format version {content.get('version')!r}, and this release reads "
+            f"version {FORMAT_VERSION}. Update ddor_ros, or make the design again."
+        )
+    try:
+        return _design(content)
+    except KeyError as error:
+        cause = f"{error} is missing."
+    except (DdorError, TypeError, ValueError, AttributeError) as error:
+        cause = str(error)
+    raise DesignFileError(f"{source} is damaged: {cause} Make it again with `ddor design`.")
+
+
+def gain_from_parts(like: InternalModel, specification: Specification, parts: Any) -> Gain:
+    """Build a gain from outside values, with an internal model of the same form as `like`."""
+    theta = _vector("theta", parts["theta"])
+    internal: InternalModel
+    if isinstance(like, CompanionModel):
+        size = 2 * specification.tones + specification.constant
+        internal = CompanionModel(finite_array("theta", theta, (size,)), like.dt, like.time_unit)
+    else:
+        low, high = specification.band_hz
+        inside = np.all((low <= theta) & (theta <= high)) and np.all(np.diff(theta) > 0)
+        if len(theta) > specification.tones or not inside:
+            raise ParameterError(
+                f"theta must be at most {specification.tones} ascending frequencies "
+                f"from {low:g} to {high:g} Hz, not {theta}."
+            )
+        internal = ToneModel(theta, like.constant, like.dt)
+    return Gain(internal, *(_vector(part, parts[part]) for part in GAIN_PARTS))
+
+
+def _vector(name: str, value: Any) -> Array:
+    return finite_array(name, value, (np.size(value),))
+
+
+def _design(content: dict[str, Any]) -> Design:
+    dt = positive("dt", content["dt"])
+    specification = Specification(
+        **{field.name: content["specification"][field.name] for field in fields(Specification)}
+    )
+    specification.band(dt)
+    stored = content["model"]
+    drive = _vector("L", stored["L"])
+    n = len(drive)
+    model = PlantModel(
+        FilterBank(finite_array("F", stored["F"], (n, n)), drive),
+        finite_array("H1", stored["H1"], (n,)),
+        finite_array("H2", stored["H2"], (n,)),
+        dt,
+    )
+    like: InternalModel
+    plan: PaperPlan | TuningPlan
+    if specification.method == "paper":
+        like = CompanionModel(np.zeros(0), dt, positive("time_unit", content["gain"]["time_unit"]))
+        plan = _paper_plan(content["plan"], 2 * specification.tones + specification.constant, n)
+    else:
+        like = ToneModel(np.zeros(0), specification.constant, dt)
+        plan = _tuning_plan(content["plan"], n)
+    gain = gain_from_parts(like, specification, content["gain"])
+    gain.check(model)
+    report = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in content["report"].items()
+    }
+    return Design(specification, model, gain, plan, DesignReport(**report))
+
+
+def _paper_plan(stored: dict[str, Any], d: int, n: int) -> PaperPlan:
+    return PaperPlan(
+        state_weight=finite_array("state_weight", stored["state_weight"], (d + 2 * n, d + 2 * n)),
+        input_weight=positive("input_weight", stored["input_weight"]),
+        theta_min=finite_array("theta_min", stored["theta_min"], (d,)),
+        theta_max=finite_array("theta_max", stored["theta_max"], (d,)),
+        forgetting=positive("forgetting", stored["forgetting"]),
+        dwell=finite_array("dwell", stored["dwell"], (2,)),
+        tolerance=positive("tolerance", stored["tolerance"]),
+        max_jumps=whole("max_jumps", stored["max_jumps"], 0, 10**9),
+    )
+
+
+def _tuning_plan(stored: dict[str, Any], n: int) -> TuningPlan:
+    bounds = stored["uncertainty"]
+    shape = (max(len(bounds["angles"]), 2),)
+    rows = max(len(stored["feedbacks"]), 1)
+    return TuningPlan(
+        feedbacks=finite_array("feedbacks", stored["feedbacks"], (rows, 2 * n)),
+        recovery=finite_array("recovery", stored["recovery"], (2 * n,)),
+        uncertainty=Uncertainty(
+            *(finite_array(field.name, bounds[field.name], shape) for field in fields(Uncertainty))
+        ),
+        max_sensitivity=positive("max_sensitivity", stored["max_sensitivity"]),
+        noise_share=positive("noise_share", stored["noise_share"]),
+    )

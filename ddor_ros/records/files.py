@@ -1,0 +1,71 @@
+"""Reading text whatever its encoding, and writing files whole or not at all."""
+
+import codecs
+import os
+import secrets
+from pathlib import Path
+
+from ddor_ros.errors import DdorError, OutputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path, largest: int, error: type[DdorError]) -> None:
+    """Raise `error` unless `path` is an ordinary file of at most `largest` bytes."""
+    if not path.is_file():
+        raise error(f"{path} is not a file." if path.exists() else f"{path} does not exist.")
+    if path.stat().st_size > largest:
+        raise error(f"{path} is larger than the limit of {largest // 2**20} MiB for its kind.")
+
+
+def read_text(path: Path, largest: int, error: type[DdorError], legacy: bool = False) -> str:
+    """Return a file's text with plain line ends. With `legacy`, fall back to Windows-1252."""
+    check_file(path, largest, error)
+    try:
+        data = path.read_bytes()
+    except OSError as cause:
+        raise error(f"Cannot read {path}: {cause.strerror}.") from None
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as cause:
+        if not legacy or encoding != "utf-8":
+            raise error(
+                f"{path} is not {encoding} text (byte {cause.start}). Save it as UTF-8."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise error(f"{path} is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_atomically(path: PathLike, data: str | bytes) -> None:
+    """Write a file, so that a failure leaves whatever was there before."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise OutputError(f"Cannot write {path}: it is not an ordinary file.")
+    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                file.write(data.encode() if isinstance(data, str) else data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as cause:
+        raise OutputError(f"Cannot write {path}: {cause.strerror}.") from None

@@ -1,0 +1,64 @@
+"""Named signals as files hold them, and the rules for naming one."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.errors import RecordError
+
+_UNIT = re.compile(r"(.*?)\s*(?:[(\[{]\s*([^()\[\]{}]*[^\d\s()\[\]{}][^()\[\]{}]*?)\s*[)\]}])$")
+_LISTED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One signal. `times` are seconds on a clock that the file's signals share, or None."""
+
+    name: str
+    values: Array
+    times: Array | None
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split "Speed (rad/s)" into "speed" and "rad/s". An index, as in "data[0]", is no unit."""
+    text = _plain(name)
+    match = _UNIT.match(text)
+    return (match[1], match[2]) if match and match[1] else (text, "")
+
+
+def find_name(names: Sequence[str], wanted: str | int, source: str, numbered: bool = True) -> int:
+    """Return the index of the signal that `wanted` means: a name, or a number counted from 1."""
+    text = str(wanted).strip()
+    tests = (
+        lambda name: name == text,
+        lambda name: _plain(name).lstrip("/") == _plain(text).lstrip("/"),
+        lambda name: split_unit(name)[0] == _plain(text),
+        lambda name: not split_unit(name)[1] and _plain(name) == split_unit(text)[0],
+        lambda name: _plain(name).endswith("/" + _plain(text).lstrip("/")),
+    )
+    for test in tests if text and not isinstance(wanted, int) else ():
+        found = [index for index, name in enumerate(names) if test(name)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            listed = ", ".join(f"{names[index]!r} (number {index + 1})" for index in found)
+            raise RecordError(f"{text!r} could mean several signals in {source}: {listed}.")
+    if numbered and text.isascii() and text.isdigit() and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    if not any(names):
+        raise RecordError(
+            f"{source} has no signal {text!r}. It has no header: give a column's number, "
+            f"from 1 to {len(names)}."
+        )
+    close = difflib.get_close_matches(text, names, 1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    more = f", and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    listed = ", ".join(map(repr, names[:_LISTED]))
+    raise RecordError(f"{source} has no signal {text!r}.{hint} It has: {listed}{more}.")
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -1,0 +1,1 @@
+"""Summaries and figures of designs and runs."""

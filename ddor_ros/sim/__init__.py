@@ -1,0 +1,1 @@
+"""Simulated plants and signals, and the closed loop in one process."""
