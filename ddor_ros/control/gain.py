@@ -69,7 +69,9 @@ class Gain:
         for name, matrix in loops.items():
             radius = spectral_radius(matrix) if np.isfinite(matrix).all() else np.inf
             if not radius < 1:
-                raise GainError(f"The {name} would be unstable, with a pole at radius {radius:.6g}.")
+                raise GainError(
+                    f"The {name} would be unstable, with a pole at radius {radius:.6g}."
+                )
 
 
 @dataclass(frozen=True, eq=False)

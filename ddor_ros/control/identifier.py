@@ -1,7 +1,9 @@
 """The regulator's slow half, whichever method the design uses."""
 
 from ddor_ros.control.design import Design
+from ddor_ros.control.gain import Retune
 from ddor_ros.control.internal_model import CompanionModel
+from ddor_ros.control.loop import Batch
 from ddor_ros.control.paper_gain import PaperPlan
 from ddor_ros.control.paper_identifier import PaperIdentifier
 from ddor_ros.control.residual_identifier import ResidualIdentifier
@@ -15,3 +17,10 @@ def make_identifier(design: Design) -> Identifier:
         assert isinstance(design.gain.internal, CompanionModel)
         return PaperIdentifier(design, design.plan, design.gain.internal)
     return ResidualIdentifier(design, design.plan)
+
+
+def back_to_start(design: Design, batch: Batch) -> Retune:
+    """Return the change to the design's first gain, keeping the states that it has too."""
+    kept = batch.state[len(batch.state) - len(design.gain.injection) :]
+    half_period = 0.5 / (design.specification.band_hz[0] * design.dt)
+    return Retune(design.gain, kept, batch.end - 1, round(half_period))

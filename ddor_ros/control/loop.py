@@ -107,11 +107,6 @@ class Loop:
         """The gain in force."""
         return self._stage.gain
 
-    @property
-    def fading(self) -> bool:
-        """Whether a retune is still being blended in."""
-        return bool(self._fading)
-
     def step(self, error: float) -> float:
         """Return the command for e = y - y_r. A non-finite error counts as a lost sample."""
         stage = self._stage
@@ -122,7 +117,9 @@ class Loop:
         last = self.command
         if not -self._slew <= command - last <= self._slew:
             # A command that overflowed to NaN also lands here, and the last one is held.
-            command = last + math.copysign(self._slew, command - last) if command == command else last
+            command = (
+                last + math.copysign(self._slew, command - last) if command == command else last
+            )
         if command < self._low:
             command = self._low
         elif command > self._high:
@@ -174,7 +171,9 @@ class Loop:
         else:
             age = self.samples - retune.sample
             if not 0 <= age <= self.samples:
-                raise GainError(f"The state is for sample {retune.sample}, which has not been seen.")
+                raise GainError(
+                    f"The state is for sample {retune.sample}, which has not been seen."
+                )
             with np.errstate(all="ignore"):
                 state = np.linalg.matrix_power(gain.internal.transition, age) @ finite_array(
                     "The state", retune.state, (size,)

@@ -15,7 +15,7 @@ _EXTRAPOLATION = (0.4, 1.5)
 #: No record counts as cleaner than this, so that round-off is not taken for information.
 _NOISE_FLOOR = 1e-3
 #: The factor on errors that are estimated with only a few poles to spare.
-_DISTRUST = 30.0
+_DISTRUST = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,9 @@ def _covering(band: tuple[float, float], count: int) -> Array:
     return np.concatenate([upper, upper.conj()])
 
 
-def _missed_dynamics(u: Array, residuals: Array, poles: Array, angles: Array) -> tuple[Array, Array]:
+def _missed_dynamics(
+    u: Array, residuals: Array, poles: Array, angles: Array
+) -> tuple[Array, Array]:
     """Regress the residuals on the past input through filters with these poles.
 
     Only the past is used, so feedback during the record is not mistaken for a misfit.
@@ -117,4 +119,6 @@ def _missed_dynamics(u: Array, residuals: Array, poles: Array, angles: Array) ->
     values, vectors = np.linalg.eigh(rows @ rows.T)
     root = vectors / np.sqrt(np.where(values > 1e-15 * values[-1], values, 1e-22 * values[-1]))
     shaped = root[: len(poles)].T @ orthonormal_bank(poles).response(np.exp(1j * angles))
-    return np.abs(root.T @ (rows @ residuals) * (values > 1e-15 * values[-1]) @ shaped), (np.abs(shaped) ** 2).sum(axis=0)
+    return np.abs(root.T @ (rows @ residuals) * (values > 1e-15 * values[-1]) @ shaped), (
+        np.abs(shaped) ** 2
+    ).sum(axis=0)

@@ -63,7 +63,9 @@ def design_in_fixed_filters(
     rates = finite_array("filter_rates", options.filter_rates, (len(options.filter_rates),))
     if specification.order not in (None, len(rates)):
         raise ParameterError(f"Order {specification.order} needs as many filter_rates.")
-    gains = finite_array("filter_gains", options.filter_gains) if len(options.filter_gains) else rates
+    gains = (
+        finite_array("filter_gains", options.filter_gains) if len(options.filter_gains) else rates
+    )
     bank = FilterBank.diagonal(rates, gains, record.dt)
     stride = max(1, round(float(finite_array("column_step", options.column_step, ())) / record.dt))
     model = fit_in_fixed_filters(record, bank, stride)
@@ -131,5 +133,7 @@ def _complete(
     slowest = -model.dt / math.log(spectral_radius(gain.closed_loop(model)[0]))
     plan.dwell[:] = given("dwell", slowest * np.array([6.0, 9.0]))
     if not 0 < plan.dwell[0] <= plan.dwell[1]:
-        raise ParameterError(f"dwell must be two positive times, the shorter first: {options.dwell}.")
+        raise ParameterError(
+            f"dwell must be two positive times, the shorter first: {options.dwell}."
+        )
     return Design(specification, model, gain, plan, report)

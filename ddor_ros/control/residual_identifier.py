@@ -191,9 +191,7 @@ class ResidualIdentifier:
         row, speed = last.choice if last else (self._first_row, None)
         tuned = self._tuner.tune(internal, row, speed if small else None)
         self._tuned, self.refusal = tuned, ""
-        self._errors = {
-            tone: slot.error for tone, slot in zip(internal.theta, slots, strict=True)
-        }
+        self._errors = {tone: slot.error for tone, slot in zip(internal.theta, slots, strict=True)}
         if small:
             same = last is not None and tuned.choice == last.choice
             return Retune(tuned.gain, fade=design.batch if same else self._fade(internal))

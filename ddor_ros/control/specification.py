@@ -55,7 +55,10 @@ class Specification:
                 "every loop amplifies some frequency."
             )
         keep("solver", self.solver or ("scs" if self.method == "paper" else "riccati"))
-        for name, value, valid in ("method", self.method, METHODS), ("solver", self.solver, SOLVERS):
+        for name, value, valid in (
+            ("method", self.method, METHODS),
+            ("solver", self.solver, SOLVERS),
+        ):
             if value not in valid:
                 raise ParameterError(f"{name} must be one of {', '.join(valid)}, not {value!r}.")
 

@@ -60,7 +60,9 @@ class ToneFit:
     def swings(self) -> Array:
         """Return half of each tone's range within the window, which a slow one does not fill."""
         times = np.linspace(1.0 - len(self.residuals), 0.0, 9)
-        seen = np.ptp((self.phasors[:, None] * _waves(self.angles, self.sweeps, times)).real, axis=1)
+        seen = np.ptp(
+            (self.phasors[:, None] * _waves(self.angles, self.sweeps, times)).real, axis=1
+        )
         return np.where(self.is_drift, seen / 2, np.abs(self.phasors))
 
     @property
@@ -76,7 +78,9 @@ class ToneFit:
         times = np.arange(1.0 - len(self.residuals), 1.0)
         waves = _waves(self.angles, self.sweeps, times)
         basis = np.vstack([waves.real, waves.imag, np.ones(len(times))])
-        parts = list(zip(np.array_split(basis, 3, 1), np.array_split(self.residuals, 3), strict=True))
+        parts = list(
+            zip(np.array_split(basis, 3, 1), np.array_split(self.residuals, 3), strict=True)
+        )
         spare = len(times) // 3 - len(basis)
         if spare < 8:
             return False

@@ -178,7 +178,9 @@ class Tracker:
         self._window, self._fit, self._fresh, self._checked = window, fit, 0, 0
         self._noise = fit.noise()
         errors = np.sqrt(self._noise * fit.spread[0])
-        self._agreed = (fit.angles * len(window) > 0.85 * 2 * math.pi) & (errors < 0.02 * fit.angles)
+        self._agreed = (fit.angles * len(window) > 0.85 * 2 * math.pi) & (
+            errors < 0.02 * fit.angles
+        )
         self._agreed &= ~fit.fading()
         if len(angles):
             nearest = np.abs(fit.angles[:, None] - angles).argmin(axis=1)

@@ -10,9 +10,8 @@ import numpy as np
 
 from ddor_ros.errors import RecordError
 from ddor_ros.records.series import Series, find_name
+from ddor_ros.records.topics import MARKER_TOPIC
 
-#: The experiment node names here the joint that it starts to excite, or "" when it stops.
-MARKER_TOPIC = "experiment/joint"
 _FIELDS = ("position", "velocity", "effort")
 _TYPES = ("sensor_msgs/msg/JointState", "std_msgs/msg/Float64MultiArray", "std_msgs/msg/Float64")
 
@@ -47,7 +46,9 @@ def read_bag_series(path: Path, wanted: Sequence[str | int]) -> list[Series]:
             inside = (output.times >= start) & (output.times < end)
             return [*found[:-1], Series(output.name, output.values[inside], output.times[inside])]
     excited = ", ".join(joint for _, joint in content.markers if joint) or "none"
-    raise RecordError(f"The joint of {output.name} was not excited in {path}. These were: {excited}.")
+    raise RecordError(
+        f"The joint of {output.name} was not excited in {path}. These were: {excited}."
+    )
 
 
 def read_bag(path: Path, stamped: bool = False) -> BagContent:

@@ -9,12 +9,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.typesys import Stores, get_typestore
 
 from ddor_ros.errors import OutputError
-
-
-def check_unused(path: Path) -> None:
-    """Raise OutputError if something is already at `path`."""
-    if path.exists() or path.is_symlink():
-        raise OutputError(f"{path} exists, and a recording is never overwritten. Choose a new name.")
+from ddor_ros.records.files import check_unused
 
 
 class BagWriter:

@@ -26,6 +26,14 @@ def check_file(path: Path, largest: int, error: type[DdorError]) -> None:
         raise error(f"{path} is larger than the limit of {largest // 2**20} MiB for its kind.")
 
 
+def check_unused(path: Path) -> None:
+    """Raise OutputError if something is already at `path`."""
+    if path.exists() or path.is_symlink():
+        raise OutputError(
+            f"{path} exists, and a recording is never overwritten. Choose a new name."
+        )
+
+
 def read_text(path: Path, largest: int, error: type[DdorError], legacy: bool = False) -> str:
     """Return a file's text with plain line ends. With `legacy`, fall back to Windows-1252."""
     check_file(path, largest, error)

@@ -22,7 +22,9 @@ class _TextLoader(yaml.BaseLoader):
         keys = [key.value for key, _ in node.value]
         for key, _ in node.value:
             if keys.count(key.value) > 1:
-                raise yaml.MarkedYAMLError(None, None, f"{key.value} is given twice", key.start_mark)
+                raise yaml.MarkedYAMLError(
+                    None, None, f"{key.value} is given twice", key.start_mark
+                )
         return super().construct_mapping(node, deep)
 
 
@@ -46,7 +48,7 @@ def matches(pattern: str, node: str) -> bool:
 
 
 def as_ros_file(values: Mapping[str, Any]) -> str:
-    """Return a parameter file with these values. Empty lists, which ROS cannot type, are left out."""
+    """Return a parameter file with these values, less empty lists, which ROS cannot type."""
     lines = [
         f"    {name}: {json.dumps(value, ensure_ascii=False)}"
         for name, value in {"use_sim_time": False, **values}.items()

@@ -70,7 +70,11 @@ class Parameter:
             wanted = f"a flat list in which each item is {kind}" if self.is_list else kind
             raise ParameterError(f"{self.name} must be {wanted}, not {value!r}.")
         numeric = self.kind in (int, float)
-        if item not in self.choices if self.choices else numeric and not self.low <= item <= self.high:
+        if (
+            item not in self.choices
+            if self.choices
+            else numeric and not self.low <= item <= self.high
+        ):
             prefix = "one of " if self.choices else ""
             raise ParameterError(f"{self.name} must be {prefix}{self.range}, not {value!r}.")
         return item

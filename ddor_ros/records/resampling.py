@@ -41,7 +41,7 @@ def on_one_grid(
     grid = np.arange(slots[first], slots[last - 1] + 1)
     if len(grid) > last - first:
         notes.append(
-            f"{len(grid) - last + first} missing sample(s) of {measurement.name!r} were interpolated."
+            f"{len(grid) - last + first} missing sample(s) of {measurement.name!r} were filled in."
         )
     times = np.interp(grid, slots[first:last], y_times[first:last])
     y = np.interp(grid, slots[first:last], y[first:last])

@@ -17,9 +17,12 @@ class Wiring(Group):
         choices=("position", "velocity", "effort"),
     )
     commands_topic: str = parameter("commands", "Where the commands go.")
-    reference_topic: str = parameter("reference", "Where the reference comes from.")
+    reference_topic: str = parameter(
+        "reference", "Where the reference comes from. Empty for none, to hold the set point."
+    )
     lockstep: bool = parameter(
-        False, "Simulation only: time moves on when the plant gets a command, and nothing times out."
+        False,
+        "Simulation only: time moves on when the plant gets a command, and nothing times out.",
     )
 
     def __post_init__(self) -> None:
@@ -54,7 +57,8 @@ class Regulation(Group):
 
     autostart: bool = parameter(False, "Activate at start, and not only when told to.")
     set_point: Floats = parameter(
-        (), "What to hold while there is no reference. By default the position at activation, "
+        (),
+        "What to hold while there is no reference. By default the position at activation, "
         "or zero velocity or effort.",
     )
     reference_timeout: float = parameter(

@@ -78,7 +78,9 @@ class _Table:
         merits = [merit(separator) for separator in _SEPARATORS]
         if not max(merits):
             raise RecordError(f"{path} holds no table with two or more columns of numbers.")
-        good = [name for name, found in zip(_SEPARATORS, merits, strict=True) if found > max(merits) / 2]
+        good = [
+            name for name, found in zip(_SEPARATORS, merits, strict=True) if found > max(merits) / 2
+        ]
         # In "0,5 1,5" the commas are decimal marks; in "0.5, 1.5" they separate.
         commas_inside = not any(re.search(r"\s,|,\s|,$|\.", line.rstrip()) for line in sample[-20:])
         self._separator = " " if good == [",", " "] and commas_inside else good[0]
@@ -131,9 +133,11 @@ class _Table:
     def _is_units(row: list[str], above: list[str]) -> bool:
         bracketed = all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in row)
         clock = find_time(above, [])
-        return bracketed or (clock is not None and find_time(row, []) in (None, clock) and (
-            len(row) == len(above) and find_time([f"time {row[clock]}"], []) is not None
-        ))
+        return bracketed or (
+            clock is not None
+            and find_time(row, []) in (None, clock)
+            and (len(row) == len(above) and find_time([f"time {row[clock]}"], []) is not None)
+        )
 
     def label(self, index: int) -> str:
         """Return what to call a column in a message."""

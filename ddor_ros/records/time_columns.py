@@ -9,7 +9,9 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.records.series import split_unit
 
-_WORDS = r"t|time|times|timestamp|time ?stamp|stamp|elapsed|elapsed ?time|date ?time|date|zeit|temps"
+_WORDS = (
+    r"t|time|times|timestamp|time ?stamp|stamp|elapsed|elapsed ?time|date ?time|date|zeit|temps"
+)
 _UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
     **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),

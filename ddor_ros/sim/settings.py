@@ -51,8 +51,12 @@ class Plant(Group):
     saturation: Floats = parameter((), "The lowest and highest command that has an effect.")
     disturbance_hz: Floats = parameter((), "The tones added to the command.", low=0)
     disturbance_amplitudes: Floats = parameter((), "Their amplitudes.")
-    friction: Floats = parameter((), "MuJoCo: each joint's dry friction. By default the model's.", low=0)
-    damping: Floats = parameter((), "MuJoCo: each joint's viscous friction. By default the model's.", low=0)
+    friction: Floats = parameter(
+        (), "MuJoCo: each joint's dry friction. By default the model's.", low=0
+    )
+    damping: Floats = parameter(
+        (), "MuJoCo: each joint's viscous friction. By default the model's.", low=0
+    )
     encoder_step: float = parameter(0.0, "The resolution of the measured position.", low=0)
     seed: int = parameter(0, "The seed of the noise and of the record.", low=0, high=2**31 - 1)
 

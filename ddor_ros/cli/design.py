@@ -1,0 +1,62 @@
+"""ddor design: from a record to a design file."""
+
+import argparse
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from ddor_ros.control.designer import make_design
+from ddor_ros.control.specification import Specification
+from ddor_ros.records.design_file import check_replaceable, save_design
+from ddor_ros.records.experiment import Experiment
+from ddor_ros.report.design_summary import describe_design, design_facts
+
+
+def execute(options: argparse.Namespace) -> int:
+    """Design, save, and say how good the design is."""
+    specification = Specification(
+        band_hz=options.band,
+        tones=options.tones,
+        constant=options.constant,
+        order=options.order,
+        u_limits=options.limits,
+        u_rate=options.rate_limit,
+        max_sensitivity=options.max_sensitivity,
+        method=options.method,
+        solver=options.solver,
+    )
+    check_replaceable(Path(options.file))
+    record = Experiment.load(options.record, options.input, options.output, options.dt)
+    progress = _Progress()
+    try:
+        design = make_design(record, specification, progress=progress.show)[0]
+    finally:
+        progress.clear()
+    warnings = (*record.notes, *design.report.warnings)
+    design = replace(design, report=replace(design.report, warnings=warnings))
+    save_design(design, options.file)
+    if options.json:
+        print(json.dumps({"file": options.file, "samples": len(record), **design_facts(design)}))
+    else:
+        print(f"{describe_design(design)}\nWrote {options.file}")
+    return 0
+
+
+class _Progress:
+    """One changing line on a terminal, and one line for each stage in a log."""
+
+    def __init__(self) -> None:
+        self._stage = ""
+
+    def show(self, message: str) -> None:
+        stage = message.partition(",")[0]
+        if sys.stderr.isatty():
+            print(f"\r\033[K{message}", end="", file=sys.stderr, flush=True)
+        elif stage != self._stage:
+            print(f"{stage} ...", file=sys.stderr, flush=True)
+        self._stage = stage
+
+    def clear(self) -> None:
+        if sys.stderr.isatty():
+            print("\r\033[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,95 @@
+"""The command line. Each command's module is imported only when it runs."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ddor_ros import __version__
+from ddor_ros.errors import DdorError
+
+_SIGNAL = "a column's name or number, a variable, or a series in a bag"
+_PARAMS = "a parameter file, or a shipped scenario's name"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    # The matrices are small, and one thread gives the same digits in every process.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    options = _parser().parse_args(arguments)
+    try:
+        return int(import_module(f"ddor_ros.cli.{options.command}").execute(options))
+    except DdorError as error:
+        print(f"ddor: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"ddor: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ddor", description="From one recorded experiment to a regulator for periodic signals."
+    )
+    parser.add_argument("--version", action="version", version=f"ddor {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    demo = commands.add_parser("demo", help="run the paper's example over ROS 2")
+    demo.add_argument("--out", metavar="DIR", help="where to leave the bag and the figures")
+
+    run = commands.add_parser("run", help="start a launch file's nodes without ros2 launch")
+    run.add_argument("kind", choices=("sim", "experiment", "robot"))
+    run.add_argument("--params", metavar="FILE", help=_PARAMS)
+    run.add_argument("--bag", metavar="DIR", help="record the run in this new bag")
+
+    simulate = commands.add_parser("simulate", help="run a scenario in one process, without ROS")
+    simulate.add_argument("--params", metavar="FILE", help=_PARAMS)
+
+    design = commands.add_parser("design", help="make a design file from a record")
+    # Before Python 3.13, argparse takes -1e-3 for an option.
+    design._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
+    design.add_argument("record", help="a table, a MAT or NPZ file, or a bag")
+    design.add_argument("--input", required=True, metavar="SIGNAL", help=f"the command: {_SIGNAL}")
+    design.add_argument("--output", required=True, metavar="SIGNAL", help="the measurement")
+    design.add_argument(
+        "--band",
+        required=True,
+        nargs=2,
+        type=float,
+        metavar=("LO", "HI"),
+        help="where the tones lie, in Hz",
+    )
+    design.add_argument(
+        "--dt", type=float, metavar="S", help="the sample time, if the file has none"
+    )
+    design.add_argument("--tones", type=int, default=1, metavar="N", help="at most this many (1)")
+    design.add_argument("--constant", action="store_true", help="also remove a constant error")
+    design.add_argument(
+        "--order", type=int, metavar="N", help="the plant's order (from the record)"
+    )
+    design.add_argument(
+        "--limits", nargs=2, type=float, metavar=("MIN", "MAX"), help="of the command"
+    )
+    design.add_argument("--rate-limit", type=float, metavar="PER_S", help="of the command")
+    design.add_argument(
+        "--max-sensitivity", type=float, default=2.0, metavar="MS", help="the bound on its peak (2)"
+    )
+    design.add_argument("--method", choices=("residual", "paper"), default="residual")
+    design.add_argument("--solver", choices=("riccati", "scs", "clarabel"))
+    design.add_argument(
+        "-o", dest="file", required=True, metavar="DESIGN.json", help="the file to write"
+    )
+
+    for command in (simulate, design):
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser

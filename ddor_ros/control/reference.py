@@ -1,0 +1,81 @@
+"""A stamped reference, read at the measurement's stamp."""
+
+import math
+from bisect import bisect_left
+
+_KEPT = 4096
+_DEGREE = 3
+
+
+class ReferenceBuffer:
+    """Interpolates between samples, and extrapolates a little beyond the newest.
+
+    It uses the polynomial degree that foretold the last sample best. So a smooth signal at a low
+    rate is followed closely, and a step is held without overshoot.
+    """
+
+    def __init__(self, wraps: bool = False) -> None:
+        self._wraps = wraps
+        self._stamps: list[int] = []
+        self._values: list[float] = []
+
+    @property
+    def newest(self) -> int | None:
+        """The latest stamp in nanoseconds, or None before the first sample."""
+        return self._stamps[-1] if self._stamps else None
+
+    def add(self, stamp: int, value: float) -> None:
+        """Take a sample. One that is not finite is ignored; an older one starts a new series."""
+        stamps, values = self._stamps, self._values
+        if not math.isfinite(value):
+            return
+        if stamps and stamp <= stamps[-1]:
+            keep = bisect_left(stamps, stamp)
+            del stamps[keep:], values[keep:]
+        if self._wraps and values:
+            value = values[-1] + math.remainder(value - values[-1], math.tau)
+        stamps.append(stamp)
+        values.append(value)
+        if len(stamps) > 2 * _KEPT:
+            del stamps[:_KEPT], values[:_KEPT]
+
+    def at(self, stamp: int) -> float:
+        """Return the reference at a stamp, or NaN before the first sample."""
+        stamps, values = self._stamps, self._values
+        index = bisect_left(stamps, stamp)
+        if index < len(stamps) and stamps[index] == stamp:
+            return values[index]
+        if index == 0:
+            return math.nan
+        last = min(index, len(stamps) - 1)
+        if last == 0:
+            return values[0]
+        if index > last:
+            # Further than two intervals, a polynomial is a guess, so the value there is held.
+            stamp = min(stamp, stamps[last] + 2 * (stamps[last] - stamps[last - 1]))
+        terms, misses = self._newton(last, stamp)
+        degree = 0
+        while degree + 1 < len(misses) and misses[degree + 1] < 0.8 * misses[degree]:
+            degree += 1
+        # At a turning point the first difference vanishes, though the signal is smooth.
+        if len(misses) > _DEGREE and misses[-1] < 0.3 * max(misses[:2]):
+            degree = _DEGREE
+        return sum(terms[: max(degree, index <= last) + 1])
+
+    def _newton(self, last: int, stamp: int) -> tuple[list[float], list[float]]:
+        """Return the terms of Newton's polynomial at `stamp`, newest sample first, and how far
+        each degree was off when it foretold that newest sample."""
+        first = max(last - _DEGREE - 1, 0)
+        times = [float(time - stamp) for time in self._stamps[first : last + 1]][::-1]
+        table = self._values[first : last + 1][::-1]
+        terms, misses, to_stamp, to_newest = [table[0]], [], 1.0, 1.0
+        for level in range(1, len(times)):
+            table = [
+                (table[i] - table[i + 1]) / (times[i] - times[i + level])
+                for i in range(len(table) - 1)
+            ]
+            to_stamp *= -times[level - 1]
+            to_newest *= times[0] - times[level]
+            terms.append(table[0] * to_stamp)
+            misses.append(abs(table[0] * to_newest))
+        return terms, misses

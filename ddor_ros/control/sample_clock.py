@@ -1,0 +1,72 @@
+"""Counts samples from stamps that jitter, repeat and go missing."""
+
+import statistics
+
+#: No timeout is shorter than this many samples.
+FEWEST_SAMPLES = 3.5
+_FIRST_CHECK = 24
+_LATER_CHECKS = 200
+_RATE_TOLERANCE = 0.03
+
+
+def usual_interval(intervals: list[float]) -> tuple[float, float]:
+    """Return the mean of the intervals that lost no sample, and its standard error."""
+    limit = 1.65 * statistics.median(intervals)
+    usual = [interval for interval in intervals if interval <= limit]
+    mean = sum(usual) / len(usual)
+    return mean, sum((interval - mean) ** 2 for interval in usual) ** 0.5 / len(usual)
+
+
+class SampleClock:
+    """Locks a grid onto the stamps, and checks their rate against the design's.
+
+    Args:
+        dt: The design's sample time in seconds.
+        exact: The stamps are known to be even, so their rate is checked at once.
+
+    Attributes:
+        verified: Whether enough stamps have been seen to trust the rate.
+        mismatch: The measured sample time if it is not the design's, else 0.
+    """
+
+    def __init__(self, dt: float, exact: bool = False) -> None:
+        self._dt = self._period = dt
+        self._last: int | None = None
+        self._phase = 0.0
+        self._seen = 0
+        self._intervals: list[float] = []
+        self._due = 1 if exact else _FIRST_CHECK
+        self.verified = exact
+        self.mismatch = 0.0
+
+    def since_last(self, stamp: int) -> float:
+        """Return the seconds from the last stamp to this one, or one sample if it is the first."""
+        return self._dt if self._last is None else (stamp - self._last) / 1e9
+
+    def advance(self, stamp: int) -> int:
+        """Take a later stamp in nanoseconds, and return how many samples have passed."""
+        interval, first = self.since_last(stamp), self._last is None
+        self._last = stamp
+        if first:
+            return 1
+        self._check_rate(interval)
+        self._seen += 1
+        elapsed = (interval + self._phase) / self._period
+        steps = max(1, round(elapsed))
+        miss = max(elapsed - steps, -0.5) * self._period
+        # The phase takes the mean of the misses at first; later, period and phase both follow.
+        gain = max(0.03, 1 / (self._seen + 1))
+        self._phase = (1 - gain) * miss
+        self._period += 3e-4 * miss
+        self._period = min(max(self._period, 0.95 * self._dt), 1.05 * self._dt)
+        return steps
+
+    def _check_rate(self, interval: float) -> None:
+        self._intervals.append(interval)
+        if len(self._intervals) < self._due:
+            return
+        mean, error = usual_interval(self._intervals)
+        wrong = abs(mean - self._dt) > _RATE_TOLERANCE * self._dt + 3 * error
+        self.mismatch, self.verified = mean * wrong, not wrong
+        self._intervals = []
+        self._due = _FIRST_CHECK if wrong else _LATER_CHECKS

@@ -1,0 +1,259 @@
+"""The fast halves of several joints, and everything that stands between them and a machine."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ddor_ros.control.design import Design
+from ddor_ros.control.health import Health
+from ddor_ros.control.internal_model import CompanionModel, InternalModel
+from ddor_ros.control.loop import Batch, Loop
+from ddor_ros.control.reference import ReferenceBuffer
+from ddor_ros.control.safety import JointRules, Reading, SafeCommand
+from ddor_ros.control.sample_clock import FEWEST_SAMPLES, SampleClock
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The choices that all joints share. The times are in seconds; see docs/parameters.md."""
+
+    interface: str = "position"
+    measurement_timeout: float = 0.1
+    reference_timeout: float = 0.5
+    saturation_timeout: float = 2.0
+    exact_stamps: bool = False
+
+
+def shared_batch(designs: Sequence[Design]) -> int:
+    """Return the number of samples that the identifier takes at a time from these joints."""
+    return min(design.batch for design in designs)
+
+
+class Channel:
+    """One joint.
+
+    Attributes:
+        design: Its design.
+        rules: Its limits and safe command.
+        reference: Its reference.
+        safe: Gives its safe command.
+        loop: Its regulator.
+        health: How that is doing.
+        error: The last error.
+    """
+
+    def __init__(self, design: Design, rules: JointRules, set_point: float, policy: Policy) -> None:
+        self.design, self.rules, self._policy = design, rules, policy
+        self._asked = set_point
+        self._wraps = rules.continuous and policy.interface == "position"
+        self.reference = ReferenceBuffer(self._wraps)
+        self.safe = SafeCommand(rules)
+        self.error = math.nan
+        self._described: InternalModel | None = None
+        self._estimates: list[float] = []
+        self.begin(rules.constant, math.nan, design.batch)
+
+    def begin(self, command: float, measured: float, batch: int) -> None:
+        """Start the regulator afresh from the command in force."""
+        self.loop = Loop(self.design, command, self.rules.command)
+        self.health = Health(self.design, batch, self._policy.saturation_timeout)
+        default = measured if self._policy.interface == "position" else 0.0
+        self._set_point = default if math.isnan(self._asked) else self._asked
+
+    def estimates(self) -> list[float]:
+        """Return a frequency for each tone allowed, NaN if not found, then the paper's θ."""
+        internal = self.loop.gain.internal
+        if internal is not self._described:
+            tones = self.design.specification.tones
+            self._estimates = (internal.frequencies_hz.tolist() + [math.nan] * tones)[:tones]
+            if isinstance(internal, CompanionModel):
+                self._estimates += internal.theta.tolist()
+            self._described = internal
+        return self._estimates
+
+    def compare(self, stamp: int, measured: float) -> float:
+        """Set the error for one measurement, and return the reference."""
+        reference = self.reference.at(stamp)
+        if math.isnan(reference):
+            reference = self._set_point
+        wraps = self._wraps
+        self.error = self.rules.difference(measured, reference) if wraps else measured - reference
+        return reference
+
+    def step(self, stamp: int, measured: float) -> float:
+        """Return the command for one measurement."""
+        reference = self.compare(stamp, measured)
+        command = self.loop.step(self.error)
+        if math.isfinite(self.error):
+            self.health.add(self.error, reference, self.loop.saturated)
+        return command
+
+
+class Supervisor:
+    """Turns stamped measurements into commands, and falls back to the safe one on any fault.
+
+    Attributes:
+        channels: The joints.
+        dt: Their sample time in seconds.
+        batch: The number of samples between calls of `take_batches`.
+        timeout: The seconds without a usable measurement that are a fault.
+        active: Whether commands are given.
+        running: Whether they come from the regulators.
+        fault: Why they are the safe ones, or "". Only `activate` clears it.
+        lacking: What the last measurement lacked, or "".
+        commands: The commands in force, also if someone else sent them; None if not known.
+        run: Counts the starts, so that an identifier notices a new one.
+        usable_samples: Counts the measurements that were new and complete.
+        lost_samples: Counts those that never came.
+    """
+
+    def __init__(self, channels: list[Channel], policy: Policy) -> None:
+        self.channels, self._policy = channels, policy
+        self.dt = channels[0].design.dt
+        self.batch = shared_batch([channel.design for channel in channels])
+        self.timeout = max(policy.measurement_timeout, FEWEST_SAMPLES * self.dt)
+        self._field = Reading._fields.index(policy.interface)
+        self._clock = SampleClock(self.dt, policy.exact_stamps)
+        self._unreported = 0
+        self._last_usable = 0
+        self._was_verified = False
+        self._holding: list[float] | None = None
+        self.active = self.running = False
+        self.fault = ""
+        self.lacking = ""
+        self.commands: list[float] | None = None
+        self.run = self.usable_samples = self.lost_samples = 0
+
+    @property
+    def constants(self) -> list[float]:
+        """The safe command for when there is no measurement to hold by."""
+        return [channel.rules.constant for channel in self.channels]
+
+    @property
+    def ready(self) -> bool:
+        """Whether enough measurements have come to judge their rate."""
+        return self._clock.verified or bool(self._clock.mismatch) or self.usable_samples > 30
+
+    def activate(self) -> None:
+        """Clear any fault, and start regulating as soon as the rate is verified."""
+        self.active, self.running, self.fault = True, False, ""
+        for channel in self.channels:
+            channel.safe = SafeCommand(channel.rules)
+        self._holding = self.commands
+
+    def deactivate(self) -> None:
+        """Stop giving commands."""
+        self.active = self.running = False
+
+    def trip(self, reason: str) -> None:
+        """Fall back to the safe command, which holds the joints where they are now."""
+        if self.active and not self.fault:
+            self.fault, self.running = reason, False
+            for channel in self.channels:
+                channel.safe = SafeCommand(channel.rules)
+
+    def measure(self, stamp: int, readings: Sequence[Reading]) -> list[float] | None:
+        """Return the commands for a measurement stamped in nanoseconds, or None to send none."""
+        interval = self._clock.since_last(stamp)
+        if -self.timeout < interval <= 0:
+            return None
+        if not 0 < interval <= self.timeout:
+            self._restart_clock(interval)
+        steps = self._clock.advance(stamp)
+        self._check(stamp, readings)
+        if not self.active:
+            return None
+        self._unreported += steps
+        if not (self.running or self.fault or self.lacking) and self._clock.verified:
+            self._begin(stamp, readings)
+            steps = 1
+        if self.running:
+            self.commands = self._regulate(stamp, readings, steps)
+        if not self.running:
+            for channel, reading in zip(self.channels, readings, strict=True):
+                channel.compare(stamp, reading[self._field])
+            self.commands = self._fall_back(stamp, readings)
+        return self.commands
+
+    def take_batches(self) -> list[Batch] | None:
+        """Return each joint's samples when a batch is full: none of them while not regulating."""
+        if self._unreported < self.batch:
+            return None
+        self._unreported = 0
+        batches = [channel.loop.take_batch() for channel in self.channels if self.running]
+        for channel, batch in zip(self.channels, batches, strict=False):
+            channel.health.close_block(batch.residuals)
+        return batches
+
+    def _restart_clock(self, interval: float) -> None:
+        self._clock = SampleClock(self.dt, self._policy.exact_stamps)
+        if self.running and interval < 0:
+            self.trip(f"The measurements' clock was set back by {-interval:.3g} s.")
+        elif self.running:
+            self.trip(f"The measurements are stale: their stamps jumped by {interval:.3g} s.")
+        elif interval > 0 and self.usable_samples > 3 and not self._was_verified:
+            self.trip(self._wrong_rate(interval))
+
+    def _wrong_rate(self, interval: float) -> str:
+        return (
+            f"The measurements come at a rate of {1 / interval:.4g} Hz, but the design is for "
+            f"{1 / self.dt:.4g} Hz. Record and design again at this rate."
+        )
+
+    def _check(self, stamp: int, readings: Sequence[Reading]) -> None:
+        self._was_verified |= self._clock.verified
+        if self._clock.mismatch:
+            self.trip(self._wrong_rate(self._clock.mismatch))
+        self.lacking = ""
+        for channel, reading in zip(self.channels, readings, strict=True):
+            rules = channel.rules
+            absent = rules.missing(reading)
+            if absent or not math.isfinite(reading[self._field]):
+                self.lacking = f"{rules.name} has no finite {absent or self._policy.interface}"
+            crossed = rules.violation(reading)
+            if crossed:
+                self.trip(crossed)
+        if not self.lacking:
+            self.usable_samples += 1
+            self._last_usable = stamp
+        elif self.running and stamp - self._last_usable > self.timeout * 1e9:
+            self.trip(f"The measurements are stale: {self.lacking}.")
+
+    def _begin(self, stamp: int, readings: Sequence[Reading]) -> None:
+        held = self._fall_back(stamp, readings)
+        for channel, command, reading in zip(self.channels, held, readings, strict=True):
+            channel.begin(command, reading[self._field], self.batch)
+        self.running = True
+        self.run += 1
+        self._unreported = 1
+
+    def _regulate(self, stamp: int, readings: Sequence[Reading], steps: int) -> list[float]:
+        self.lost_samples += steps - 1
+        commands = []
+        for channel, reading in zip(self.channels, readings, strict=True):
+            for _ in range(steps - 1):
+                channel.loop.skip()
+            commands.append(channel.step(stamp, reading[self._field]))
+            name, newest = channel.rules.name, channel.reference.newest
+            if newest is not None and stamp - newest > self._policy.reference_timeout * 1e9:
+                self.trip(f"The reference of {name} is stale by {(stamp - newest) / 1e9:.3g} s.")
+            elif abs(channel.error) > channel.rules.error:
+                self.trip(
+                    f"The error of {name} is {channel.error:.4g}, "
+                    f"beyond its limit of {channel.rules.error:g}."
+                )
+            elif channel.health.divergence:
+                self.trip(f"The loop of {name} is diverging: {channel.health.divergence}.")
+        return commands
+
+    def _fall_back(self, stamp: int, readings: Sequence[Reading]) -> list[float]:
+        """Return the safe commands or, before the start, those that were holding the joints."""
+        if self._holding is not None and not self.fault:
+            limits = (channel.rules.command for channel in self.channels)
+            return [
+                min(max(u, low), high) for u, (low, high) in zip(self._holding, limits, strict=True)
+            ]
+        return [
+            channel.safe(reading, stamp / 1e9)
+            for channel, reading in zip(self.channels, readings, strict=True)
+        ]

@@ -1,0 +1,156 @@
+"""The experiment node: excites one joint at a time, and records a bag for `ddor design`."""
+
+import math
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+
+from ddor_ros.control.safety import Reading
+from ddor_ros.control.sample_clock import FEWEST_SAMPLES
+from ddor_ros.errors import OutputError, RunError
+from ddor_ros.nodes import messages
+from ddor_ros.nodes.base import Role
+from ddor_ros.records.assembly import make_procedure
+from ddor_ros.records.bag_writer import BagWriter
+from ddor_ros.records.files import check_unused
+from ddor_ros.records.joint_rules import joint_rules
+from ddor_ros.records.topics import MARKER_TOPIC
+
+#: The timeout in seconds while the sample time is not yet known.
+_FIRST_TIMEOUT = 0.15
+_PATIENCE = 5.0
+
+
+class ExperimentNode(Role):
+    """Answers each measurement as the regulator will, so the loop's delay is in the record."""
+
+    def __init__(self) -> None:
+        super().__init__("experiment")
+        self.set_up("experiment")
+        self._procedure, self._rules = make_procedure(self.values), joint_rules(self.values)
+        self._path = Path(self.values["experiment.bag"]).absolute()
+        check_unused(self._path)
+        self._bag: BagWriter | None = None
+        self._worker: threading.Thread | None = None
+        self._stamp: int | None = None
+        self._positions: list[float] = []
+        self._usable_at = time.monotonic()
+        self._problem = f"nothing arrives on {self.resolve_topic_name('joint_states')}"
+        self._marked = ""
+        self._ended = False
+        self._publisher = self.create_publisher(
+            Float64MultiArray, self.wiring.commands_topic, messages.RELIABLE
+        )
+        qos = messages.listening(False, 5)
+        self.create_subscription(JointState, "joint_states", self._on_measurement, qos)
+
+    def _timeout(self) -> float:
+        dt = self._procedure.dt
+        return float(
+            max(self.values["measurement_timeout"], FEWEST_SAMPLES * dt if dt else _FIRST_TIMEOUT)
+        )
+
+    def _on_measurement(self, message: Any) -> None:
+        readings = messages.readings_of(message, self.wiring.joints)
+        if readings is None:
+            if self._stamp is None:
+                self._problem = f"the joints on joint_states are {message.name}"
+            return
+        stamp = messages.stamp_of(message) or self.get_clock().now().nanoseconds
+        interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
+        lacking = self._procedure.lacking(readings)
+        if lacking or (interval is not None and -self._timeout() < interval <= 0):
+            self._problem = lacking or "their stamps do not advance"
+            return
+        if interval is None and not self._publisher.get_subscription_count():
+            self._problem = f"nothing subscribes to {self._publisher.topic_name}"
+            return
+        if interval is not None and not 0 < interval <= self._timeout():
+            self._procedure.abort(f"The measurements' stamps jumped by {interval:.3g} s.")
+        self._stamp, self._usable_at, self._problem = stamp, time.monotonic(), "they have stopped"
+        command = messages.array_message(self._procedure.step(stamp / 1e9, readings))
+        self._publisher.publish(command)
+        if self._bag is not None and not self._ended:
+            self._record(self._bag, stamp, readings, command)
+
+    def _record(self, bag: BagWriter, stamp: int, readings: list[Reading], command: Any) -> None:
+        """Log a measurement at its stamp, and the answer to it a nanosecond later."""
+        if self._procedure.excited != self._marked:
+            self._marked = self._procedure.excited
+            marker = serialize_message(String(data=self._marked))
+            bag.write(self.resolve_topic_name(MARKER_TOPIC), "std_msgs/msg/String", stamp, marker)
+            if self._marked:
+                self.get_logger().info(f"Exciting {self._marked}.")
+        # Continuous joints are unwrapped, since a fit would take each wrap for a motion.
+        self._positions = [
+            last + joint.difference(reading.position, last)
+            if joint.continuous and math.isfinite(last)
+            else reading.position
+            for joint, reading, last in zip(
+                self._rules, readings, self._positions or [math.nan] * len(readings), strict=True
+            )
+        ]
+        fields = {**messages.fields_of(readings), "position": self._positions}
+        state = serialize_message(messages.joint_state(stamp, self.wiring.joints, **fields))
+        bag.write(
+            self.resolve_topic_name("joint_states"), "sensor_msgs/msg/JointState", stamp, state
+        )
+        topic, data = self._publisher.topic_name, serialize_message(command)
+        bag.write(topic, "std_msgs/msg/Float64MultiArray", stamp + 1, data)
+
+    def _prepare(self) -> None:
+        try:
+            self._bag = BagWriter(self._path)
+        except OutputError as error:
+            self._procedure.abort(str(error))
+        else:
+            self._procedure.prepare()
+
+    def tick(self) -> None:
+        """Notice measurements that have stopped, and the experiment's end."""
+        procedure, idle = self._procedure, time.monotonic() - self._usable_at
+        if self._stamp is None:
+            if idle > _PATIENCE:
+                self.get_logger().warning(f"Waiting: {self._problem}.", throttle_duration_sec=5.0)
+            return
+        if idle > self._timeout():
+            procedure.abort(f"The measurements are stale: {self._problem}.")
+            self._send_constants()
+        if procedure.dt is not None and self._worker is None:
+            self._worker = threading.Thread(target=self._prepare)
+            self._worker.start()
+        if self._bag is not None and self._bag.failure:
+            procedure.abort(self._bag.failure)
+        if (procedure.finished or procedure.failure) and not self._ended:
+            self._ended = True
+            holding = self.values["experiment.keep_holding"] and any(self.values["hold.kp"])
+            self.done = not holding
+            if holding:
+                self._worker = threading.Thread(target=self._close_bag)
+                self._worker.start()
+                self.get_logger().warning(f"{procedure.failure or 'Done.'} Holding until Ctrl-C.")
+
+    def _send_constants(self) -> None:
+        self._publisher.publish(messages.array_message([joint.constant for joint in self._rules]))
+
+    def _close_bag(self) -> None:
+        bag, self._bag = self._bag, None
+        if bag is not None:
+            bag.close()
+            self.get_logger().info(f"Recorded {self._path}")
+
+    def close(self) -> None:
+        """Leave the safe command behind, and complete the bag."""
+        if self._stamp is not None:
+            self._send_constants()
+            self.flush(self._publisher)
+        if self._worker is not None:
+            self._worker.join()
+        self._close_bag()
+        if self._procedure.failure:
+            raise RunError(f"Aborted. {self._procedure.failure}")

@@ -1,0 +1,83 @@
+"""The regulator's side of its link to the identifier."""
+
+import secrets
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from std_msgs.msg import Float64MultiArray
+
+from ddor_ros.control.supervisor import Supervisor
+from ddor_ros.errors import DdorError, GainError
+from ddor_ros.nodes import link, messages
+from ddor_ros.nodes.base import Role
+from ddor_ros.records.topics import SAMPLES_TOPIC
+
+#: A starting state older than this many seconds, and batches, has been held up on the way.
+_STALE_SECONDS, _STALE_BATCHES = 2.0, 20
+
+
+class GainPort:
+    """Sends the samples out, and takes updates through set_parameters_atomically."""
+
+    def __init__(self, node: Role) -> None:
+        self._node = node
+        self._supervisor: Supervisor | None = None
+        self._supervised_run = self._run = 0
+        self._versions: list[int] = []
+        self._publisher = node.create_publisher(
+            Float64MultiArray, SAMPLES_TOPIC, messages.sending(node.wiring.lockstep, 100)
+        )
+        for name, description in link.UPDATE.items():
+            descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
+            node.declare_parameter(link.PREFIX + name, None, descriptor, ignore_override=True)
+        node.add_on_set_parameters_callback(self._on_parameters)
+
+    @property
+    def connected(self) -> bool:
+        """Whether an identifier is listening."""
+        return bool(self._publisher.get_subscription_count())
+
+    def attach(self, supervisor: Supervisor | None) -> None:
+        """Serve another regulator, or none."""
+        self._supervisor, self._supervised_run = supervisor, -1
+
+    def send(self, stamp: int) -> None:
+        """Publish the samples if a batch is full."""
+        assert self._supervisor is not None
+        batches = self._supervisor.take_batches()
+        if batches is not None:
+            self._follow_run(self._supervisor)
+            samples = link.Samples(self._run, stamp, self._versions, batches)
+            self._publisher.publish(messages.array_message(samples.pack()))
+
+    def _follow_run(self, supervisor: Supervisor) -> None:
+        """Number each run at random, so that no update for an earlier one fits it."""
+        if supervisor.run != self._supervised_run:
+            self._supervised_run, self._run = supervisor.run, secrets.randbits(48)
+            self._versions = [self._run] * len(supervisor.channels)
+
+    def _on_parameters(self, parameters: list[Any]) -> Any:
+        values = {item.name: item.value for item in parameters if item.name.startswith(link.PREFIX)}
+        try:
+            if values:
+                self._install(values)
+        except DdorError as error:
+            self._node.get_logger().warning(f"Update rejected: {error}", throttle_duration_sec=1.0)
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _install(self, values: dict[str, Any]) -> None:
+        supervisor = self._supervisor
+        if supervisor is None or not supervisor.running:
+            raise GainError("The regulator is not running.")
+        self._follow_run(supervisor)
+        designs = [channel.design for channel in supervisor.channels]
+        joint, version, retune = link.retune_of(values, designs)
+        loop = supervisor.channels[joint].loop
+        if version != self._versions[joint]:
+            raise GainError("The update was computed for a gain that is no longer in force.")
+        oldest = max(_STALE_SECONDS / supervisor.dt, _STALE_BATCHES * supervisor.batch)
+        if retune.state is not None and loop.samples - retune.sample > oldest:
+            raise GainError("The update has arrived too late to be right.")
+        loop.install(retune)
+        self._versions[joint] += 1

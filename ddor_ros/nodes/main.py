@@ -1,0 +1,70 @@
+"""The start and the end of a node's process."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from types import FrameType
+from typing import NoReturn
+
+from ddor_ros.errors import DdorError
+
+#: The exit status of a node that refuses its input, or whose work has failed.
+REFUSED = 2
+#: If this holds a process's id, the node stops when that process is no longer its parent.
+PARENT_VARIABLE = "DDOR_PARENT"
+
+
+def run(role: str) -> NoReturn:
+    """Run one node until it is done or interrupted."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    interrupted: list[int] = []
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        interrupted.append(number)
+
+    # With our own handlers the context outlives Ctrl-C, so the safe command can still be sent.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, interrupt)
+    try:
+        status = _spin(role, interrupted)
+    except DdorError as error:
+        print(f"{role}: {error}", file=sys.stderr)
+        status = REFUSED
+    sys.exit(status)
+
+
+def _spin(role: str, interrupted: list[int]) -> int:
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    node_type = getattr(import_module(f"ddor_ros.nodes.{role}"), f"{role.title()}Node")
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise DdorError(
+            f"ROS cannot read the arguments: {error}. The launch files and `ddor run` also accept "
+            "lists that mix whole numbers with decimals."
+        ) from None
+    parent = int(os.environ.get(PARENT_VARIABLE, 0))
+    try:
+        node = node_type()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        try:
+            # The node's own steady timer wakes this loop, which a timeout here would slow down.
+            while not (interrupted or node.done or (parent and os.getppid() != parent)):
+                executor.spin_once()
+        finally:
+            node.close()
+            executor.shutdown()
+            node.destroy_node()
+    finally:
+        rclpy.shutdown()
+    return 0
+
+
+def main() -> NoReturn:
+    """Run the node that the executable is named after: ddor_regulator runs the regulator."""
+    run(os.path.basename(sys.argv[0]).removeprefix("ddor_"))

@@ -1,0 +1,117 @@
+"""The plant node: a simulated plant behind ros2_control's topics."""
+
+import time
+from functools import partial
+from typing import Any
+
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, Int64
+
+from ddor_ros.nodes import messages
+from ddor_ros.nodes.base import Role
+from ddor_ros.records.parameters import build
+from ddor_ros.records.topics import RECORD_TOPIC
+from ddor_ros.sim.linear_plant import LinearPlant
+from ddor_ros.sim.rig import Rig
+from ddor_ros.sim.settings import Pacing, Recipe
+
+_REPEAT = 0.5
+
+
+class PlantNode(Role):
+    """Steps on each command in lockstep, or else in real time from the first command on."""
+
+    def __init__(self) -> None:
+        super().__init__("plant")
+        self.set_up("plant")
+        self._rig, self._pacing = Rig(self.values), build(Pacing, self.values)
+        self._count = round(self._pacing.duration / self._rig.dt)
+        self._message = messages.joint_state(0, self.wiring.joints)
+        lockstep = self.wiring.lockstep
+        self._states = self.create_publisher(JointState, "joint_states", messages.sending(lockstep))
+        self._offer_record()
+        self._commands: list[float] | None = None
+        if lockstep:
+            self._set_up_lockstep()
+        else:
+            self._started, self._origin = time.monotonic_ns(), self.get_clock().now().nanoseconds
+            self._ticks = 0
+            self.every(self._rig.dt, self._catch_up)
+        topic = self.wiring.commands_topic
+        self.create_subscription(Float64MultiArray, topic, self._on_command, messages.RELIABLE)
+
+    def _offer_record(self) -> None:
+        if isinstance(self._rig.plant, LinearPlant) and not self.values["designs"]:
+            record = self._rig.plant.record(build(Recipe, self.values))
+            publisher = self.create_publisher(Float64MultiArray, RECORD_TOPIC, messages.LATCHED)
+            publisher.publish(messages.array_message([record.dt, *record.u, *record.y]))
+
+    def _set_up_lockstep(self) -> None:
+        self._horizons = dict.fromkeys(self._pacing.paced_by, -1)
+        for topic in self._horizons:
+            on_horizon = partial(self._on_horizon, topic)
+            self.create_subscription(Int64, topic, on_horizon, messages.LATCHED)
+        self._sent_at: float | None = None
+        self._time = Clock()
+        self._clocks = (
+            self.create_publisher(Clock, "/clock", 1) if self._pacing.publish_clock else None
+        )
+
+    def _on_command(self, message: Any) -> None:
+        commands = messages.commands_of(message, len(self.wiring.joints))
+        if commands is None:
+            self.get_logger().error(
+                f"A command needs {len(self.wiring.joints)} finite values. It is ignored.",
+                throttle_duration_sec=1.0,
+            )
+        elif not self.wiring.lockstep:
+            self._commands = commands
+        # The regulator labels a command with its stamp, so that a repeat is not a second step.
+        elif self._sent_at is not None and messages.label_of(message) in ("", str(self._rig.stamp)):
+            self._rig.advance(commands)
+            self._sent_at = None
+            self._go_on()
+
+    def _on_horizon(self, topic: str, message: Any) -> None:
+        self._horizons[topic] = message.data
+        self._go_on()
+
+    def _go_on(self) -> None:
+        """In lockstep, send the next measurement once every slower node is ready for it."""
+        stamp = self._rig.stamp
+        if self._count and self._rig.samples >= self._count:
+            self.done = True
+        elif self._sent_at is None and stamp <= min(self._horizons.values(), default=stamp):
+            self._publish(stamp)
+            self._sent_at = time.monotonic()
+            if self._clocks is not None:
+                self._time.clock = self._message.header.stamp
+                self._clocks.publish(self._time)
+
+    def tick(self) -> None:
+        """In lockstep, repeat a measurement that got no answer: its receiver may be new."""
+        if self.wiring.lockstep:
+            if self._sent_at is not None and time.monotonic() - self._sent_at > _REPEAT:
+                self._sent_at = None
+            self._go_on()
+
+    def _catch_up(self) -> None:
+        step = self._rig.dt * 1e9
+        due = round((time.monotonic_ns() - self._started) / step)
+        if due <= self._ticks:
+            return
+        for _ in range(due - self._ticks if self._commands else 0):
+            self._rig.advance(self._commands or [])
+        self._ticks = due
+        self._publish(self._origin + round(due * step))
+        self.done = 0 < self._count <= self._rig.samples
+
+    def _publish(self, stamp: int) -> None:
+        fields = messages.fields_of(self._rig.readings)
+        self._states.publish(messages.restamp(self._message, stamp, **fields))
+
+    def close(self) -> None:
+        """Let followers and the recorder get the last measurements."""
+        if self.done:
+            self.flush(self._states, 5.0)

@@ -1,0 +1,95 @@
+"""The recorder node: writes a run to a rosbag2 bag, also where `ros2 bag` is missing."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.callback_groups import ReentrantCallbackGroup
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, Int64, String
+
+from ddor_ros.errors import ParameterError
+from ddor_ros.nodes import messages
+from ddor_ros.nodes.base import Role
+from ddor_ros.records.bag_writer import BagWriter
+from ddor_ros.records.topics import DESIGN_TOPIC, STATE_TOPIC
+
+#: Until two measurements show the sample time, the plant may run this far, in nanoseconds.
+_FIRST_HORIZON = 2**62
+
+
+class _Unserved(ReentrantCallbackGroup):
+    """Keeps the executor away from subscriptions whose messages are taken by hand."""
+
+    def can_execute(self, entity: Any) -> bool:
+        """Say no."""
+        return False
+
+
+class RecorderNode(Role):
+    """Collects what has arrived on each tick, which costs far less than a callback each.
+
+    In lockstep it holds the plant back, so that it misses nothing.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        self.set_up("recorder")
+        if not self.values["bag"]:
+            raise ParameterError("Set bag to the folder to record in.")
+        wiring = self.wiring
+        self._bag = BagWriter(Path(self.values["bag"]))
+        stream = messages.listening(wiring.lockstep, messages.LOCKSTEP_DEPTH)
+        topics = [
+            ("joint_states", JointState, stream),
+            (wiring.reference_topic or "reference", JointState, stream),
+            (wiring.commands_topic, Float64MultiArray, stream),
+            (STATE_TOPIC, JointState, stream),
+            (DESIGN_TOPIC, String, messages.LATCHED),
+            ("/diagnostics", DiagnosticArray, messages.listening(False, 100)),
+        ]
+        self._sources = [
+            self.create_subscription(
+                kind, topic, lambda _: None, qos, raw=True, callback_group=_Unserved()
+            )
+            for topic, kind, qos in topics
+        ]
+        self._stamps = [0, 0]
+        self._told = False
+        self._horizon = (
+            self.create_publisher(Int64, "~/horizon", messages.LATCHED) if wiring.lockstep else None
+        )
+
+    def tick(self) -> None:
+        """Write what has arrived."""
+        for subscription in self._sources:
+            kind = subscription.msg_type
+            name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+            while True:
+                with subscription.handle:
+                    taken = subscription.handle.take_message(kind, True)
+                if taken is None:
+                    break
+                self._write(subscription, name, *taken)
+        if self._bag.failure and not self._told:
+            self._told = True
+            self.get_logger().error(f"{self._bag.failure} The loop goes on.")
+        if self._horizon is not None:
+            before, last = self._stamps
+            ahead = (last - before) * messages.LOCKSTEP_DEPTH // 4
+            self._horizon.publish(Int64(data=last + ahead if last else _FIRST_HORIZON))
+
+    def _write(self, subscription: Any, name: str, data: bytes, info: Any) -> None:
+        time = info.get("source_timestamp") or self.get_clock().now().nanoseconds
+        self._bag.write(subscription.topic_name, name, time, data)
+        if subscription is self._sources[0]:
+            seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
+            stamp = seconds * 10**9 + nanoseconds
+            if stamp > self._stamps[1]:
+                self._stamps = [self._stamps[1], stamp]
+
+    def close(self) -> None:
+        """Write the rest, and the bag's index."""
+        self.tick()
+        self._bag.close()

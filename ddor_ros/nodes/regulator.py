@@ -1,0 +1,230 @@
+"""The regulator node: one command for each measurement, and no waiting for any solver."""
+
+import time
+from typing import Any
+
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import Trigger
+
+from ddor_ros.control.design import Design
+from ddor_ros.control.safety import Reading
+from ddor_ros.control.supervisor import Supervisor
+from ddor_ros.errors import DdorError
+from ddor_ros.nodes import messages
+from ddor_ros.nodes.base import Role
+from ddor_ros.nodes.gain_port import GainPort
+from ddor_ros.nodes.status import Status
+from ddor_ros.records.assembly import load_designs, make_supervisor
+from ddor_ros.records.design_file import design_from_json
+from ddor_ros.records.topics import DESIGN_TOPIC
+
+_DIAGNOSTICS_PERIOD = 0.2
+_PATIENCE = 5.0
+
+
+class RegulatorNode(LifecycleNode, Role):
+    """Configures itself at start, and is silent until it is activated."""
+
+    def __init__(self) -> None:
+        super().__init__("regulator")
+        self.set_up("regulator")
+        wiring = self.wiring
+        self._supervisor: Supervisor | None = None
+        self._status: Status | None = None
+        self._offered: list[Design] = []
+        self._port = GainPort(self)
+        self._overheard: Any = None
+        self._pending: tuple[int, list[Reading]] | None = None
+        self._stamp: int | None = None
+        self._usable = 0
+        self._heard_at = self._usable_at = self._created = time.monotonic()
+        self._others: list[str] | None = None
+        self._diagnosed_at, self._told = 0.0, ""
+        self._commands = self.create_publisher(
+            Float64MultiArray, wiring.commands_topic, messages.sending(wiring.lockstep)
+        )
+        if wiring.reference_topic:
+            qos = messages.listening(wiring.lockstep, 100)
+            self.create_subscription(JointState, wiring.reference_topic, self._on_reference, qos)
+        # Only the newest measurement matters: an answer to an older one would come too late.
+        qos = messages.listening(wiring.lockstep, 5)
+        self.create_subscription(JointState, "joint_states", self._on_measurement, qos)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self._early: list[Any] = []
+        if self.values["designs"]:
+            self._start(load_designs(self.values))
+        else:
+            self.get_logger().info(f"No designs are given. Waiting for one on {DESIGN_TOPIC}.")
+            self.create_subscription(String, DESIGN_TOPIC, self._on_design, messages.LATCHED)
+
+    def _on_design(self, message: Any) -> None:
+        if not self._offered:
+            self._start([design_from_json(message.data, f"The topic {DESIGN_TOPIC}")])
+            for reference in self._early:
+                self._on_reference(reference)
+
+    def _start(self, designs: list[Design]) -> None:
+        make_supervisor(self.values, designs)  # a mistake ends the process, with its message
+        self._offered = designs
+        self.trigger_configure()
+        if self.values["autostart"] and self.wiring.lockstep:
+            self.trigger_activate()
+
+    def on_configure(self, state: Any) -> Any:
+        """Read the designs again, so that cleanup and configure pick up new files."""
+        try:
+            supervisor = make_supervisor(self.values, load_designs(self.values) or self._offered)
+        except DdorError as error:
+            self.get_logger().error(str(error))
+            return TransitionCallbackReturn.FAILURE
+        self._supervisor, self._status = supervisor, Status(self, supervisor)
+        self._port.attach(supervisor)
+        self._listen_to_commands()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        """Start from the command that is holding the joints."""
+        assert self._supervisor is not None
+        self.values["autostart"] = False
+        self.destroy_subscription(self._overheard)
+        self._overheard = None
+        self._supervisor.activate()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        """Leave the safe command behind, and fall silent."""
+        self._stop()
+        self._listen_to_commands()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        """Forget the designs."""
+        self._stop()
+        if self._status is not None:
+            self._status.close()
+        self._supervisor = self._status = None
+        self._port.attach(None)
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def close(self) -> None:
+        """Leave the safe command behind."""
+        self.on_cleanup(None)
+
+    def _stop(self) -> None:
+        supervisor = self._supervisor
+        if supervisor is not None and supervisor.active:
+            if supervisor.commands is not None and not self.wiring.lockstep:
+                self._send_constants(supervisor)
+            supervisor.deactivate()
+            self.flush(self._commands)
+
+    def _listen_to_commands(self) -> None:
+        def remember(message: Any) -> None:
+            commands = messages.commands_of(message, len(self.wiring.joints))
+            if (
+                commands is not None
+                and self._supervisor is not None
+                and not self._supervisor.active
+            ):
+                self._supervisor.commands = commands
+
+        if self._overheard is None:
+            self._overheard = self.create_subscription(
+                Float64MultiArray, self.wiring.commands_topic, remember, messages.listening(False)
+            )
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        supervisor = self._supervisor
+        response.success = supervisor is not None and supervisor.active
+        response.message = "Starting afresh." if response.success else "The node is not active."
+        if supervisor is not None and supervisor.active:
+            supervisor.activate()
+        return response
+
+    def _on_reference(self, message: Any) -> None:
+        if self._supervisor is None:
+            self._early = [message]
+            return
+        readings = messages.readings_of(message, self.wiring.joints)
+        stamp = messages.stamp_of(message)
+        if not stamp and not self.wiring.lockstep:
+            stamp = self._stamp or 0  # an unstamped reference applies from now
+        for channel, reading in zip(self._supervisor.channels, readings or (), strict=False):
+            channel.reference.add(stamp, getattr(reading, self.wiring.interface))
+        if self._pending is not None:
+            self._step_in_lockstep(*self._pending)
+
+    def _on_measurement(self, message: Any) -> None:
+        readings = messages.readings_of(message, self.wiring.joints)
+        if readings is None:
+            self._others = message.name
+            return
+        self._heard_at, stamp = time.monotonic(), messages.stamp_of(message)
+        if self.wiring.lockstep:
+            self._step_in_lockstep(stamp, readings)
+        else:
+            self._step(stamp or time.monotonic_ns(), readings)
+
+    def _step_in_lockstep(self, stamp: int, readings: list[Reading]) -> None:
+        """Wait for the reference with the same stamp, and answer a repeat with a repeat."""
+        supervisor, self._pending = self._supervisor, (stamp, readings)
+        if supervisor is None or not supervisor.active:
+            return
+        newest = supervisor.channels[0].reference.newest
+        if self.wiring.reference_topic and (newest is None or newest < stamp):
+            return
+        self._pending = None
+        if stamp == self._stamp and supervisor.commands is not None:
+            self._commands.publish(messages.array_message(supervisor.commands, str(stamp)))
+        else:
+            self._step(stamp, readings, str(stamp))
+
+    def _step(self, stamp: int, readings: list[Reading], label: str = "") -> None:
+        supervisor, self._stamp = self._supervisor, stamp
+        if supervisor is None or self._status is None:
+            return
+        commands = supervisor.measure(stamp, readings)
+        if supervisor.usable_samples != self._usable:
+            self._usable, self._usable_at = supervisor.usable_samples, self._heard_at
+        if commands is not None:
+            self._commands.publish(messages.array_message(commands, label))
+            self._status.publish_state(stamp, commands)
+            self._port.send(stamp)
+
+    def _send_constants(self, supervisor: Supervisor) -> None:
+        supervisor.commands = supervisor.constants
+        self._commands.publish(messages.array_message(supervisor.commands))
+
+    def tick(self) -> None:
+        """Notice measurements that have stopped, and report."""
+        supervisor, now = self._supervisor, time.monotonic()
+        if supervisor is None or self._status is None:
+            return
+        # Starting on measurements, not at once, leaves time to overhear a holding command.
+        if self.values["autostart"] and supervisor.ready:
+            self.trigger_activate()
+        silent = now - self._usable_at > supervisor.timeout and not self.wiring.lockstep
+        waiting = self._why_silent(supervisor, now) if silent else ""
+        if silent and supervisor.active and supervisor.commands is not None:
+            supervisor.trip(f"The measurements are stale: {waiting}.")
+            if now - self._heard_at > supervisor.timeout or not supervisor.lacking:
+                self._send_constants(supervisor)
+        news = supervisor.fault or (waiting if now - self._created > _PATIENCE else "")
+        if news and news != self._told:
+            hint = " Sending the safe command until ~/reset is called." if supervisor.fault else "."
+            self.get_logger().error(news + hint)
+        if news != self._told or now - self._diagnosed_at > _DIAGNOSTICS_PERIOD:
+            self._status.publish_diagnostics(waiting, self._port.connected)
+            self._diagnosed_at, self._told = now, news
+
+    def _why_silent(self, supervisor: Supervisor, now: float) -> str:
+        topic = self.resolve_topic_name("joint_states")
+        if self._stamp is not None and now - self._heard_at < supervisor.timeout:
+            return supervisor.lacking or f"the stamps on {topic} do not advance"
+        if self._stamp is None and self._others is not None:
+            return f"{topic} has the joints {self._others}, not {list(self.wiring.joints)}"
+        return f"nothing arrives on {topic}"

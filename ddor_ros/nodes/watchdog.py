@@ -1,0 +1,64 @@
+"""The watchdog node: sends the safe command when commands stop."""
+
+import time
+from typing import Any
+
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from ddor_ros.control.safety import SafeCommand
+from ddor_ros.nodes import messages
+from ddor_ros.nodes.base import Role
+from ddor_ros.records.joint_rules import joint_rules
+
+_LABEL = "watchdog"
+
+
+class WatchdogNode(Role):
+    """Arms on the first command, steps in when they stop, and yields when they resume."""
+
+    def __init__(self) -> None:
+        super().__init__("watchdog")
+        self.set_up("watchdog")
+        self._rules = joint_rules(self.values)
+        self._commanded_at: float | None = None
+        self._measured_at = self._stamp = 0.0
+        self._holds: list[SafeCommand] = []
+        topic, qos = self.wiring.commands_topic, messages.listening(False)
+        self._publisher = self.create_publisher(Float64MultiArray, topic, messages.RELIABLE)
+        self.create_subscription(Float64MultiArray, topic, self._on_command, qos)
+        if any(joint.kp or joint.kd for joint in self._rules):
+            self.create_subscription(JointState, "joint_states", self._on_measurement, qos)
+
+    def _on_command(self, message: Any) -> None:
+        if messages.label_of(message) != _LABEL:
+            self._commanded_at, self._holds = time.monotonic(), []
+
+    def _on_measurement(self, message: Any) -> None:
+        readings = messages.readings_of(message, self.wiring.joints) if self._holds else None
+        stamp = messages.stamp_of(message) / 1e9 or time.monotonic()
+        if readings is not None and stamp != self._stamp:
+            self._measured_at, self._stamp = time.monotonic(), stamp
+            pairs = zip(self._holds, readings, strict=True)
+            self._send([hold(reading, stamp) for hold, reading in pairs])
+
+    def tick(self) -> None:
+        """Step in once commands are overdue."""
+        now = time.monotonic()
+        if self._commanded_at is None or now - self._commanded_at < self.values["command_timeout"]:
+            return
+        if not self._holds:
+            self._holds = [SafeCommand(joint) for joint in self._rules]
+            self._measured_at = 0.0
+            self.get_logger().error("Commands have stopped. Sending the safe command.")
+        if now - self._measured_at > self.values["measurement_timeout"]:
+            self._send([joint.constant for joint in self._rules])
+
+    def close(self) -> None:
+        """Leave the constant behind: a hold's last command would stay in force for ever."""
+        if self._commanded_at is not None:
+            self._send([joint.constant for joint in self._rules])
+            self.flush(self._publisher)
+
+    def _send(self, commands: list[float]) -> None:
+        self._publisher.publish(messages.array_message(commands, _LABEL))

@@ -1,0 +1,45 @@
+"""A design's figures of merit, as data and in words."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from ddor_ros.control.design import Design
+
+
+def design_facts(design: Design) -> dict[str, Any]:
+    """Return the specification and the report, with the margins that the peak guarantees."""
+    facts = {"dt": design.dt, **asdict(design.specification), **asdict(design.report)}
+    peak = design.report.peak_sensitivity
+    if peak is not None:
+        peak = max(peak, 1.001)
+        facts["gain_margin"] = peak / (peak - 1)
+        facts["phase_margin_deg"] = math.degrees(2 * math.asin(0.5 / peak))
+    return facts
+
+
+def describe_design(design: Design) -> str:
+    """Return a few lines for a person."""
+    report, facts = design.report, design_facts(design)
+    rows = [
+        ("sample time", f"{design.dt:.6g} s"),
+        ("order", str(report.order)),
+        ("delay", f"{report.delay} samples ({report.delay * design.dt:.3g} s)"),
+    ]
+    if report.validation_fit is not None:
+        rows.append(("validation fit", f"{report.validation_fit:.1f} of 100, on unseen samples"))
+    if report.peak_sensitivity is not None:
+        margins = (
+            f"peak sensitivity {report.peak_sensitivity:.2f}, so a gain margin of at least "
+            f"{facts['gain_margin']:.1f} and a phase margin of "
+            f"{facts['phase_margin_deg']:.0f} degrees"
+        )
+        rows.append(("margins", margins))
+        rows.append(
+            ("robustness", f"stable for {report.robustness:.3g} times the model's uncertainty")
+        )
+    if report.lock_periods is not None:
+        typical, worst = report.lock_periods
+        rows.append(("lock time", f"about {typical:.1f} periods; {worst:.1f} at worst in the band"))
+    rows += [("warning", warning) for warning in report.warnings]
+    return "\n".join(f"{name:<15} {text}" for name, text in rows)

@@ -1,0 +1,67 @@
+"""A MuJoCo model whose named joints are driven by torque."""
+
+import math
+
+from ddor_ros.control.safety import Reading
+from ddor_ros.errors import ParameterError
+from ddor_ros.records.settings import Wiring
+from ddor_ros.sim.settings import Plant
+
+_LONGEST_STEP = 0.001
+
+
+class MujocoPlant:
+    """Starts from the model's first keyframe. Other joints keep the model's own actuators.
+
+    Attributes:
+        dt: The sample time in seconds.
+    """
+
+    def __init__(self, settings: Plant, wiring: Wiring) -> None:
+        try:
+            import mujoco
+        except ImportError:
+            raise ParameterError(
+                "plant.mujoco needs MuJoCo. Install this package's mujoco extra."
+            ) from None
+        try:
+            model = mujoco.MjModel.from_xml_path(settings.mujoco)
+        except ValueError as error:
+            raise ParameterError(f"Cannot load plant.mujoco {settings.mujoco}: {error}") from None
+        simple = (mujoco.mjtJoint.mjJNT_HINGE, mujoco.mjtJoint.mjJNT_SLIDE)
+        names = [
+            model.joint(i).name
+            for i in range(model.njnt)
+            if int(model.jnt_type[i]) in map(int, simple)
+        ]
+        for name in wiring.joints:
+            if name not in names:
+                raise ParameterError(f"{settings.mujoco} has no joint {name!r}. It has: {names}.")
+        ids = [model.joint(name).id for name in wiring.joints]
+        self._positions, self._dofs = model.jnt_qposadr[ids], model.jnt_dofadr[ids]
+        for actuator in range(model.nu):
+            on_joint = int(model.actuator_trntype[actuator]) == int(mujoco.mjtTrn.mjTRN_JOINT)
+            if on_joint and model.actuator_trnid[actuator, 0] in ids:
+                model.actuator_gainprm[actuator] = model.actuator_biasprm[actuator] = 0
+        for name, target in (("friction", model.dof_frictionloss), ("damping", model.dof_damping)):
+            if getattr(settings, name):
+                target[self._dofs] = wiring.per_joint(f"plant.{name}", getattr(settings, name), 0)
+        self.dt = settings.dt
+        self._substeps = math.ceil(self.dt / min(model.opt.timestep, _LONGEST_STEP) - 1e-9)
+        model.opt.timestep = self.dt / self._substeps
+        self._model, self._data, self._step = model, mujoco.MjData(model), mujoco.mj_step
+        if model.nkey:
+            mujoco.mj_resetDataKeyframe(model, self._data, 0)
+        if settings.x0:
+            self._data.qpos[self._positions] = wiring.per_joint("plant.x0", settings.x0, 0)
+
+    def read(self) -> list[Reading]:
+        """Return each joint's true position and velocity, and the torque on it."""
+        data, dofs = self._data, self._dofs
+        columns = data.qpos[self._positions], data.qvel[dofs], data.qfrc_applied[dofs]
+        return [Reading(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+    def advance(self, inputs: list[float]) -> None:
+        """Hold the torques for one sample."""
+        self._data.qfrc_applied[self._dofs] = inputs
+        self._step(self._model, self._data, self._substeps)

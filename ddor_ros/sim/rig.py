@@ -1,0 +1,97 @@
+"""A simulated plant with its drive and its sensor."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ddor_ros.control.arrays import finite_array, interval
+from ddor_ros.control.safety import Reading
+from ddor_ros.errors import ParameterError
+from ddor_ros.records.parameters import build
+from ddor_ros.records.settings import Wiring
+from ddor_ros.sim.linear_plant import LinearPlant
+from ddor_ros.sim.mujoco_plant import MujocoPlant
+from ddor_ros.sim.settings import Plant
+
+
+def is_simulated(values: Mapping[str, Any]) -> bool:
+    """Say whether the parameters describe a plant."""
+    return bool(_sources(build(Plant, values)))
+
+
+def _sources(settings: Plant) -> list[str]:
+    return [name for name in ("a", "denominator", "design", "mujoco") if getattr(settings, name)]
+
+
+class Rig:
+    """Adds delay, saturation and a disturbance to the input, and noise and steps to the output.
+
+    Attributes:
+        plant: The plant itself.
+        dt: The sample time in seconds.
+        samples: The number of steps taken.
+        readings: The current measurement of each joint.
+    """
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        settings, wiring = build(Plant, values), build(Wiring, values)
+        if len(_sources(settings)) != 1:
+            raise ParameterError(
+                "Describe the plant by exactly one of plant.a, plant.denominator, plant.design "
+                "and plant.mujoco."
+            )
+        if not (settings.dt >= 1e-6 or settings.design):
+            raise ParameterError("Set plant.dt, the sample time, to at least a microsecond.")
+        if not settings.mujoco and (len(wiring.joints) != 1 or wiring.interface != "position"):
+            raise ParameterError("A linear plant has one joint, and its interface is position.")
+        self.plant = MujocoPlant(settings, wiring) if settings.mujoco else LinearPlant(settings)
+        self.dt = self.plant.dt
+        self._settings = settings
+        self._limits = interval("plant.saturation", settings.saturation or (-math.inf, math.inf))
+        finite_array(
+            "plant.disturbance_amplitudes",
+            settings.disturbance_amplitudes,
+            (len(settings.disturbance_hz),),
+        )
+        self._on_the_way: deque[Sequence[float]] = deque()
+        self._rng = np.random.default_rng(settings.seed)
+        self.samples = 0
+        self.readings: list[Reading] = []
+        self._sense()
+
+    @property
+    def stamp(self) -> int:
+        """The simulated time in nanoseconds."""
+        return round(self.samples * self.dt * 1e9)
+
+    def advance(self, commands: Sequence[float]) -> None:
+        """Apply the commands for one sample, and measure again."""
+        settings, (low, high) = self._settings, self._limits
+        if not self.samples:
+            self._on_the_way.extend([commands] * settings.delay)
+        self._on_the_way.append(commands)
+        phase = math.tau * self.samples * self.dt
+        tones = zip(settings.disturbance_hz, settings.disturbance_amplitudes, strict=True)
+        disturbance = sum(size * math.sin(hertz * phase) for hertz, size in tones)
+        self.plant.advance(
+            [min(max(u, low), high) + disturbance for u in self._on_the_way.popleft()]
+        )
+        self.samples += 1
+        self._sense()
+
+    def _sense(self) -> None:
+        noise, step = self._settings.noise, self._settings.encoder_step
+        readings = []
+        for index, (position, velocity, effort) in enumerate(self.plant.read()):
+            if noise:
+                position += noise * self._rng.standard_normal()
+            if step and math.isfinite(position):
+                position = round(position / step) * step
+                # An encoder knows its speed only from its counts.
+                if self.readings and not math.isnan(velocity):
+                    velocity = (position - self.readings[index].position) / self.dt
+            readings.append(Reading(position, velocity, effort))
+        self.readings = readings

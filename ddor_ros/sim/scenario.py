@@ -1,0 +1,167 @@
+"""Which nodes a parameter file starts, and with what. The launch files and `ddor run` share it."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ddor_ros.control.sample_clock import FEWEST_SAMPLES
+from ddor_ros.errors import ParameterError
+from ddor_ros.records.assembly import load_designs, make_procedure, make_supervisor
+from ddor_ros.records.files import PathLike, check_unused
+from ddor_ros.records.parameters import build, parameters_of
+from ddor_ros.records.settings import Excitation, Watching, Wiring
+from ddor_ros.sim.exosystem import Exosystem, has_reference
+from ddor_ros.sim.rig import Rig, is_simulated
+from ddor_ros.sim.roles import ROLES
+from ddor_ros.sim.scenario_file import ScenarioFile, find_scenario
+from ddor_ros.sim.self_design import specification_of
+from ddor_ros.sim.settings import Staging
+
+KINDS = ("sim", "experiment", "robot")
+SIM_NAMESPACE = "/ddor_sim"
+_NAME = re.compile(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+#: The parameters of each node in one namespace, by the node's name.
+Team = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked parameter file.
+
+    Attributes:
+        kind: sim, experiment or robot.
+        teams: The nodes of each namespace.
+        isolated: Whether they are kept to this machine.
+    """
+
+    kind: str
+    teams: dict[str, Team]
+    isolated: bool
+
+    @classmethod
+    def load(cls, kind: str, file: PathLike | None, **overrides: Any) -> "Scenario":
+        """Read a file, or a shipped scenario by its name. Raise DdorError if it is bad."""
+        if not file and kind != "sim":
+            raise ParameterError(f"{kind} needs a parameter file; docs/robot.md shows one.")
+        source = ScenarioFile(find_scenario(file or "paper"), overrides)
+        staging = build(Staging, source.values("/launch"))
+        _check_ros_names(staging.namespace, *staging.followers)
+        root = "/" + staging.namespace.strip("/")
+        spaces = [f"{root.rstrip('/')}/{name}" for name in staging.followers] or [root]
+        simulated = is_simulated(source.values(f"{spaces[0].rstrip('/')}/plant"))
+        if kind == "sim" and not simulated:
+            raise ParameterError(f"{source.path} describes no plant. Set the plant.* parameters.")
+        if staging.followers and kind != "sim":
+            raise ParameterError("followers applies only to sim.")
+        if simulated and not staging.namespace:
+            spaces = [(SIM_NAMESPACE + space).rstrip("/") for space in spaces]
+        teams = {space: _team(kind, source, space, simulated) for space in spaces}
+        source.check_all_used(spaces)
+        for team in teams.values():
+            _check(team, confined=simulated and not staging.namespace)
+        _chain(teams)
+        return cls(kind, teams, simulated and staging.localhost_only)
+
+
+def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
+    team: Team = {}
+    for role, groups in ROLES.items():
+        values = source.values(f"{space.rstrip('/')}/{role}")
+        if kind == "sim":
+            values = {"lockstep": True, "autostart": True, **values}
+        elif values.get("lockstep"):
+            raise ParameterError(f"lockstep applies only to sim: {kind} runs in real time.")
+        own = [item.name for item in parameters_of(groups)] + ["use_sim_time"]
+        team[role] = {name: values[name] for name in own if name in values}
+    # A choice made for the node in command also holds for the watchdog that stands behind it.
+    leader = team["experiment" if kind == "experiment" else "regulator"]
+    for role, groups in ROLES.items():
+        shared = {item.name for item in parameters_of(groups)} & set(leader)
+        for name in shared:
+            if (
+                team[role].setdefault(name, leader[name]) != leader[name]
+                and name != "measurement_timeout"
+            ):
+                raise ParameterError(f"The {role} has another {name} than the other nodes.")
+    wanted = {
+        "plant": simulated,
+        "exosystem": kind != "experiment" and has_reference(team["exosystem"]),
+        "regulator": kind != "experiment",
+        "identifier": kind != "experiment",
+        "experiment": kind == "experiment",
+        "watchdog": kind != "sim",
+        "recorder": bool(team["recorder"].get("bag")),
+    }
+    return {role: values for role, values in team.items() if wanted[role]}
+
+
+def _check_ros_names(*names: str) -> None:
+    for name in names:
+        if name.strip("/") and not _NAME.fullmatch(name.removeprefix("/")):
+            raise ParameterError(f"{name!r} is not a ROS name: use letters, digits, _ and /.")
+
+
+def _check(team: Team, confined: bool) -> None:
+    """Build what the nodes will build, so that a mistake stops the run before anything starts."""
+    wiring = build(Wiring, next(iter(team.values())))
+    _check_ros_names(wiring.commands_topic or "?", wiring.reference_topic)
+    if confined and wiring.commands_topic.startswith("/"):
+        raise ParameterError(
+            f"A simulation must not command {wiring.commands_topic}, outside its namespace. "
+            "Use a relative commands_topic, or set namespace to say that this is meant."
+        )
+    if "plant" in team:
+        Rig(team["plant"])
+    if "exosystem" in team:
+        Exosystem(team["exosystem"])
+    if "experiment" in team:
+        make_procedure(team["experiment"])
+        check_unused(Path(build(Excitation, team["experiment"]).bag))
+        team.get("plant", {}).pop("duration", None)
+    elif (
+        team["regulator"].get("designs") or "watchdog" in team or team["plant"].get("plant.mujoco")
+    ):
+        _fit_watchdog_to(team)
+    else:
+        specification_of(team["identifier"])
+
+
+def _fit_watchdog_to(team: Team) -> None:
+    """Check the designs, and give the watchdog their command limits and their pace."""
+    supervisor = make_supervisor(team["regulator"], load_designs(team["regulator"]))
+    if "watchdog" in team:
+        values = team["watchdog"]
+        for index, name in enumerate(("limits.command_min", "limits.command_max")):
+            ends = [channel.rules.command[index] for channel in supervisor.channels]
+            values[name] = tuple(
+                end if math.isfinite(end) else math.copysign(1e300, end) for end in ends
+            )
+        least = FEWEST_SAMPLES * supervisor.dt
+        values["command_timeout"] = max(build(Watching, values).command_timeout, least)
+
+
+def _chain(teams: dict[str, Team]) -> None:
+    """Make each team follow the one before, and have the plants wait for their slower nodes."""
+    spaces = list(teams)
+    for index, (space, team) in enumerate(teams.items()):
+        if index:
+            team.pop("exosystem", None)
+            team["plant"]["publish_clock"] = False
+            for values in team.values():
+                values["reference_topic"] = f"{spaces[index - 1]}/joint_states"
+        elif "exosystem" not in team and team.get("regulator", {}).get("lockstep"):
+            team["regulator"]["reference_topic"] = ""
+        if "recorder" in team:
+            bag = Path(team["recorder"]["bag"], *space.split("/")[-1:] * (len(teams) > 1))
+            team["recorder"]["bag"] = str(bag)
+            check_unused(bag)
+        if "plant" in team and team["plant"].get("lockstep"):
+            team["plant"]["paced_by"] = tuple(
+                f"{later.rstrip('/')}/{role}/horizon"
+                for later in spaces[index:]
+                for role in ("identifier", "recorder")
+                if role in teams[later]
+            )

@@ -1,0 +1,98 @@
+"""A scenario's parameter file: where it is, and which values each node gets from it."""
+
+import difflib
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from ddor_ros.errors import ParameterError
+from ddor_ros.records.files import PathLike
+from ddor_ros.records.parameter_file import matches, read_sections
+from ddor_ros.records.parameters import check_names, parameters_of
+from ddor_ros.sim.roles import PARAMETERS, ROLES
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    """Return the scenarios in config/, from a checkout, a colcon workspace or a wheel."""
+    package = Path(__file__).resolve().parents[1]
+    prefixes = [*package.parents, sys.prefix, *os.environ.get("AMENT_PREFIX_PATH", "").split(":")]
+    folders = [package.parent / "config", *(Path(p, "share/ddor_ros/config") for p in prefixes)]
+    for folder in folders:
+        if (folder / "paper.yaml").is_file():
+            return {item.stem: item for item in sorted(folder.glob("*.yaml"))}
+    raise ParameterError("The shipped scenarios are missing. Install ddor_ros again.")
+
+
+def find_scenario(file: PathLike) -> Path:
+    """Return the file itself, or else the shipped scenario of that name."""
+    path = Path(file).expanduser()
+    if path.exists() and not path.is_dir():
+        return path
+    shipped = shipped_scenarios()
+    if str(file) not in shipped:
+        raise ParameterError(f"{file} does not exist. Shipped scenarios: {', '.join(shipped)}.")
+    return shipped[str(file)]
+
+
+class ScenarioFile:
+    """A file's sections with their values read, and with paths made absolute."""
+
+    def __init__(self, path: Path, overrides: dict[str, Any]) -> None:
+        self.path = path
+        self._sections = []
+        for pattern, values in [*read_sections(path), ("/**", overrides)]:
+            last = pattern.rpartition("/")[2]
+            if last in ROLES:
+                own = [item.name for item in parameters_of(ROLES[last])]
+                stray = [name for name in values if name in PARAMETERS and name not in own]
+                if stray:
+                    raise ParameterError(
+                        f"The {last} has no parameter {stray[0]}. Put it under /**."
+                    )
+            elif "*" not in last:
+                close = difflib.get_close_matches(last, ROLES, 1, 0.7)
+                if close or set(values) & set(PARAMETERS) - {"joints"}:
+                    raise ParameterError(
+                        f"There is no node {last!r}. There are: {', '.join(close or ROLES)}."
+                    )
+                continue  # another package's node
+            check_names(values, PARAMETERS)
+            self._sections.append(
+                (pattern, {name: self._read(name, values[name]) for name in values})
+            )
+
+    def _read(self, name: str, text: Any) -> Any:
+        if name not in PARAMETERS:
+            return PARAMETERS["lockstep"].read(text) if name == "use_sim_time" else None
+        item = PARAMETERS[name]
+        value = item.read(text)
+        if not item.is_path or not value:
+            return value
+        return tuple(map(self._locate, value)) if item.is_list else self._locate(value)
+
+    def _locate(self, text: str) -> str:
+        """Resolve a path from the working folder, or a file that exists only beside this one."""
+        path = Path(text).expanduser()
+        beside = self.path.parent / path
+        return str((beside if beside.is_file() and not path.exists() else path).absolute())
+
+    def values(self, node: str) -> dict[str, Any]:
+        """Return the values for a node's full name. Narrower patterns win, then later ones."""
+        merged: dict[str, Any] = {}
+        overrides = self._sections[-1]
+        by_width = sorted(self._sections[:-1], key=lambda item: len(re.findall(r"/[^*]", item[0])))
+        for pattern, values in [*by_width, overrides]:
+            if matches(pattern, node):
+                merged.update(values)
+        return merged
+
+    def check_all_used(self, spaces: list[str]) -> None:
+        """Refuse a section for a namespace in which nothing runs."""
+        nodes = [f"{space.rstrip('/')}/{role}" for space in spaces for role in ROLES]
+        for pattern, _ in self._sections:
+            if not any(matches(pattern, node) for node in nodes):
+                raise ParameterError(
+                    f"The section {pattern} matches no node in {', '.join(spaces)}."
+                )

@@ -1,0 +1,10 @@
+"""The experiment that records a robot's joints, and the watchdog."""
+
+from launch import LaunchDescription
+
+from ddor_ros.nodes.launching import describe
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Take params:=FILE, and bag:=DIR to record the run."""
+    return describe("experiment")

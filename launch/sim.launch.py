@@ -1,0 +1,10 @@
+"""A simulated plant, its reference, the regulator and the identifier."""
+
+from launch import LaunchDescription
+
+from ddor_ros.nodes.launching import describe
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Take params:=FILE, and bag:=DIR to record the run."""
+    return describe("sim")
