@@ -3,6 +3,7 @@
   ros__parameters:
     lockstep: false
     duration: 10.0
+    measurement_timeout: 0.5
     set_point: [1.0]
     plant:
       dt: 0.004

@@ -44,7 +44,9 @@ class Health:
         self._saturated = 0
         self._samples = 0
         self._level, self._quiet = 0.0, 0
-        self._doubled: deque[int] = deque(maxlen=_DOUBLINGS + 1)
+        # The counts of samples and of swings at each doubling of the error.
+        self._doubled: deque[tuple[int, int]] = deque(maxlen=2 * _DOUBLINGS + 1)
+        self._swings, self._side = 0, 1.0
         self._swing = 0.0
         self._stuck = 0.0
         self.divergence = ""
@@ -55,8 +57,10 @@ class Health:
         self._references.append(reference)
         self._saturated += saturated
         self._samples += 1
+        if self._side * error < -self._level / 2:
+            self._swings, self._side = self._swings + 1, -self._side
         if abs(error) > 2 * self._level:
-            self._note_doubling(abs(error))
+            self._note_doubling(error)
 
     def close_block(self, residuals: Array) -> None:
         """Sum up the samples since the last call."""
@@ -109,18 +113,27 @@ class Health:
         locked = mean.error <= max(_LOCKED**2 * signal, 2.5 * mean.roughness)
         return "locked" if locked else "adapting", f"RMS error {error:.3g} {where}"
 
-    def _note_doubling(self, size: float) -> None:
+    def _note_doubling(self, error: float) -> None:
         """Look for exponential growth, in which each doubling takes as long as the last.
 
-        The response to a step or a ramp grows too, but ever more slowly.
+        The response to a step or a ramp grows too, but ever more slowly, and without swinging.
         """
+        size = abs(error)
         if size > 4 * self._level:
             self._doubled.clear()
         self._level, self._quiet = size, 0
-        self._doubled.append(self._samples)
-        if len(self._doubled) <= _DOUBLINGS or size < 3 * self._peak * self._swing:
+        self._doubled.append((self._samples, self._swings))
+        seen = [*self._references, *(end for b in self._blocks for end in (b.lowest, b.highest))]
+        ordinary = self._peak * (max(seen) - min(seen)) / 2
+        if size < 3 * ordinary or not self._is_steady(_DOUBLINGS):
             return
-        first, middle, last = self._doubled[0], self._doubled[2], self._doubled[4]
-        steady = (middle - first) / 2.5 < last - middle < 1.3 * (middle - first)
-        if steady and last - first >= 8 and self._blocks:
+        swinging = self._swings - self._doubled[-1 - _DOUBLINGS][1] >= 4
+        settled_in = len(self._blocks) > self._longest and ordinary > 0
+        if swinging or settled_in or self._is_steady(2 * _DOUBLINGS):
             self.divergence = f"the error keeps doubling, and has reached {size:.3g}"
+
+    def _is_steady(self, doublings: int) -> bool:
+        if len(self._doubled) <= doublings:
+            return False
+        first, middle, last = (self._doubled[-1 - n][0] for n in (doublings, doublings // 2, 0))
+        return last - first >= 8 and (middle - first) / 2.5 < last - middle < 1.3 * (middle - first)

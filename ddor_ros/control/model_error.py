@@ -41,7 +41,7 @@ class ModelError:
         model, n = fit.model(), fit.order
         angles = _grid(band, np.concatenate([model.poles(), model.zeros()]))
         states = model.bank.response(np.exp(1j * angles))
-        noise = _spectrum(fit.residuals, angles)
+        noise = spectrum(fit.residuals, angles)
         of_a = -SIGMAS * np.sqrt(noise) * (fit.root[:n].T @ states)
         of_b = SIGMAS * np.sqrt(noise) * (fit.root[n : 2 * n].T @ states)
         coupling = (of_a * of_b.conj()).sum(axis=0) * np.exp(1j * angles * fit.delay) * gain
@@ -85,7 +85,7 @@ def _grid(band: tuple[float, float], roots: Array) -> Array:
     return np.unique(np.clip(angles, low / 300, np.pi))
 
 
-def _spectrum(residuals: Array, angles: Array) -> Array:
+def spectrum(residuals: Array, angles: Array) -> Array:
     """Return the residuals' power density, averaged over ±25% around each angle."""
     window = np.hanning(len(residuals))
     power = np.abs(np.fft.rfft(residuals * window)) ** 2 / (window @ window)

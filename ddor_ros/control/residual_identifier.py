@@ -146,8 +146,8 @@ class ResidualIdentifier:
 
         # With more tones than places, one in force yields only to a clearly stronger one.
         if len(seen) > most:
-            a = np.abs(self._design.model.factors(np.array([tone.angle for tone in seen]))[0])
-            merit = [abs(tone.phasor) * (1.3 if match(tone) else 1.0) for tone in seen] / a
+            merit = self._tuner.leftover(np.array([tone.angle for tone in seen]), self._first_row)
+            merit *= [abs(tone.phasor) * (1.3 if match(tone) else 1.0) for tone in seen]
             seen = [seen[index] for index in np.argsort(-merit)[:most]]
         slots = []
         for tone in seen:

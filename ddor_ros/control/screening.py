@@ -54,7 +54,7 @@ def screen_signals(record: Record, specification: Specification) -> list[str]:
 def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[str]:
     """Check what a fit reveals. Return warnings, or raise a DdorError."""
     band = specification.band(record.dt)
-    score = fit.run.score()
+    score = max(fit.run.score(), fit.run.above(band[0]).score())
     # Only a record free of noise can vouch for periods longer than itself.
     if len(record) * band[0] < 2 * np.pi and min(score, fit.validation_score) < 99.9:
         raise _too_short(record, specification)
@@ -73,9 +73,9 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
             "stronger excitation, so that the response stands out from the noise."
         )
     warnings = _screen_excitation(specification, fit, band) + _screen_gain(specification, fit, band)
-    if fit.validation_score < _DOUBTFUL:
+    if max(fit.validation_score, fit.validation.above(band[0]).score(fit.held_out)) < _DOUBTFUL:
         warnings.append(
-            f"The model scores only {fit.validation_score:.0f} of 100 on the part of the record "
+            f"The model scores only {max(fit.validation_score, 0):.0f} of 100 on the part of the record "
             "that was held out. The record is noisy, or the plant is not quite linear. "
             "Start at low limits."
         )

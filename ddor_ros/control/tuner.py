@@ -16,8 +16,6 @@ SETTLED = 0.02
 #: The internal model's decay rates on offer, as shares of the slowest tone's frequency.
 _SPEEDS = np.geomspace(0.6, 0.002, 20)
 _FASTEST_DECAY = 0.3
-#: How much more command sensor noise may cause than a tone of the same size would.
-_EFFORT = 10.0
 #: Covers peaks between grid points, and small errors of the model.
 _HEADROOM = 0.98
 
@@ -32,6 +30,9 @@ class TuningPlan:
         uncertainty: The model's error bounds.
         max_sensitivity: The peak sensitivity that no gain exceeds.
         noise_share: The share of the sensor noise's power that may reach the output for free.
+        effort: How much more command sensor noise may cause than a tone of its size would.
+        disturbance: The spectrum of what disturbed the record, at `uncertainty.angles`, in units
+            of the power that may be left in the error for free.
     """
 
     feedbacks: Array
@@ -39,6 +40,8 @@ class TuningPlan:
     uncertainty: Uncertainty
     max_sensitivity: float
     noise_share: float
+    effort: float
+    disturbance: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,10 @@ class Tuner:
             )
         return found
 
+    def leftover(self, angles: Array, row: int) -> Array:
+        """Return the error that one feedback leaves of a unit tone in the residual."""
+        return np.asarray(np.abs(self._paths(angles, self._plan.feedbacks[[row]])[0, 0]))
+
     def _paths(self, angles: Array, feedbacks: Array) -> Array:
         """Return the responses (r→e, v→e, r→u, v→u, a) under u = Kζ + v, for each feedback."""
         n = self._model.order
@@ -112,18 +119,20 @@ class Tuner:
         return np.array([kept / loop, b / loop, on_error / loop, a / loop, a * np.ones_like(loop)])
 
     def _margins(self, angles: Array, paths: Array, filter_: Array) -> tuple[Array, ...]:
-        """Return (sensitivity, risk, noise share, noise in the command) for v = filter_·r."""
+        """Return (sensitivity, risk, noise share, effort, disturbance left) for v = filter_·r."""
         r_to_e, v_to_e, r_to_u, v_to_u, a = paths[:, :, None]
         error, command = r_to_e + v_to_e * filter_, r_to_u + v_to_u * filter_
         widths = np.gradient(angles) / np.pi
         # Doubt about a pole matters only where the loop acts: there the second test is no milder.
+        sensitivity = np.abs(a * error)
         reach = self._plan.uncertainty.reach
         additive = reach(angles, v_to_e / v_to_u, np.ones(1)) * np.abs(command)
         return (
-            np.abs(a * error).max(axis=-1),
+            sensitivity.max(axis=-1),
             np.fmin(reach(angles, error, command), additive).max(axis=-1),
             np.abs(1 - a * error) ** 2 @ widths,
             np.sqrt(np.abs(a * command) ** 2 @ widths),
+            sensitivity**2 @ (widths * np.interp(angles, self._grid, self._plan.disturbance)),
         )
 
     def _best(
@@ -149,12 +158,12 @@ class Tuner:
             angles, paths = angles[order], paths[..., order]
             modes = 1 / (np.exp(1j * (angles + 1e-12)) - poles[:, None])
             filter_ = (cancel[:, None] * injection) @ modes / (1 + injection @ modes)
-            peak, risk, noise, effort = self._margins(angles, paths, filter_)
+            peak, risk, noise, effort, left = self._margins(angles, paths, filter_)
             settling = np.array([self._stages[row].settling(pace) for row in rows])[:, None]
             # Nothing is gained by settling much faster than the half period of a fade.
             cost = np.hypot(settling, np.pi / pace[0]) + 2 / decays
             cost *= np.maximum(noise / self._plan.noise_share, 1) ** 2
-            cost *= np.maximum(effort / (_EFFORT * needed), 1)
+            cost *= np.maximum(effort / (self._plan.effort * needed), 1) * np.maximum(left, 1)
         cost[~((peak <= _HEADROOM * self._plan.max_sensitivity) & (risk < 1) & (cost > 0))] = np.inf
         if not np.isfinite(cost).any():
             return None

@@ -12,6 +12,7 @@ from ddor_ros.control.fit import Fit, Progress
 from ddor_ros.control.gain import Gain
 from ddor_ros.control.internal_model import ToneModel
 from ddor_ros.control.model import PlantModel
+from ddor_ros.control.model_error import spectrum
 from ddor_ros.control.observer import with_kalman_filters
 from ddor_ros.control.riccati import LqProblem
 from ddor_ros.control.solvers import make_solver
@@ -21,8 +22,12 @@ from ddor_ros.errors import GainError
 
 #: With this share of white sensor noise in the output, the loop adds 0.2 dB to the noise floor.
 _NOISE_SHARE = 0.05
+_EFFORT = 10.0
+#: The sensor noise that the effort is meant for, and the disturbance that is not worth fighting,
+#: as shares of the record's output.
+_USUAL_NOISE, _HARMLESS = 0.01, 0.001
 #: The periods that a tone which cannot be regulated counts for.
-_NEVER = 1000.0
+_NEVER = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +60,14 @@ def search_tuning(fit: Fit, specification: Specification, progress: Progress) ->
     progress("solving for the feedback gains")
     feedbacks = _state_feedbacks(fit.model, levels, str(specification.solver))
     gentle = _safe_under_limits(fit, feedbacks, band)
+    tolerances = _tolerances(fit, band)
     candidates = []
     for level in [10 * levels[0], *levels]:
         with suppress(GainError):
             model, state_map = with_kalman_filters(fit.model, level)
             uncertainty = fit.error.uncertainty.moved(fit.model, model)
             gains = feedbacks @ state_map
-            plan = TuningPlan(gains, gains[gentle], uncertainty, math.inf, _NOISE_SHARE)
+            plan = TuningPlan(gains, gains[gentle], uncertainty, math.inf, *tolerances)
             candidates.append((model, plan, np.array(Tuner(model, plan, band).bare_margins())))
     bound, noise_share = _reachable([margins for *_, margins in candidates], specification)
 
@@ -72,7 +78,10 @@ def search_tuning(fit: Fit, specification: Specification, progress: Progress) ->
         if not usable.any():
             continue
         plan = replace(
-            plan, feedbacks=plan.feedbacks[usable], max_sensitivity=bound, noise_share=noise_share
+            plan,
+            feedbacks=plan.feedbacks[usable],
+            max_sensitivity=bound,
+            noise_share=max(noise_share, plan.noise_share),
         )
         with suppress(GainError):
             tuning = _evaluate(model, plan, specification)
@@ -89,6 +98,26 @@ def _too_uncertain() -> GainError:
     return GainError(
         "No loop is stable for every plant that this record allows: the model is too uncertain. "
         "Record for longer, with a stronger excitation over the band and somewhat beyond it."
+    )
+
+
+def _tolerances(fit: Fit, band: tuple[float, float]) -> tuple[float, float, Array]:
+    """Return the noise share, the effort and the disturbance that the record calls for.
+
+    Where sensor noise dominates, the loop should be quiet. Where friction or other loads
+    dominate, as on a robot's joint, it should be as stiff as the margins allow.
+    """
+    angles = fit.error.uncertainty.angles
+    density = spectrum(fit.run.miss, angles) / np.var(fit.run.measured)
+    noise = float(np.median(density[angles > np.pi / 2]))
+    excess = np.maximum(density - 2 * noise, 0.0)
+    power = float((excess * (angles > band[0] / 2)) @ np.gradient(angles)) / np.pi
+    if power < max(20 * noise, _HARMLESS**2):
+        return _NOISE_SHARE, _EFFORT, np.zeros(len(angles))
+    return (
+        0.5,
+        _EFFORT * np.clip(_USUAL_NOISE / math.sqrt(noise + 1e-20), 1, 100),
+        excess / _HARMLESS**2,
     )
 
 
@@ -130,7 +159,7 @@ def _safe_under_limits(fit: Fit, feedbacks: Array, band: tuple[float, float]) ->
 
 
 def _reachable(margins: list[Array], specification: Specification) -> tuple[float, float]:
-    """Return the sensitivity bound and noise share: those asked for, if the plant allows them."""
+    """Return the sensitivity bound, raised if the plant demands it, and the least noise share."""
     peak, risk, noise = np.hstack([np.zeros((3, 0)), *(part[..., 0] for part in margins)])
     usable = risk < 1
     if not usable.any():
@@ -141,7 +170,7 @@ def _reachable(margins: list[Array], specification: Specification) -> tuple[floa
     if least - 1 > 0.8 * (bound - 1):
         bound = max(bound, 1.4 * least)
     usable &= peak - 1 <= 0.8 * (bound - 1)
-    return bound, max(_NOISE_SHARE, 1.5 * float(noise[usable].min()))
+    return bound, 1.5 * float(noise[usable].min())
 
 
 def _evaluate(model: PlantModel, plan: TuningPlan, specification: Specification) -> Tuning:

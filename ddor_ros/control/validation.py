@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import sosfilt, zpk2sos
+from scipy.signal import butter, sosfilt, zpk2sos
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.orthonormal import run_bank, stable_poles
@@ -71,6 +71,13 @@ class FreeRun:
         measured = self.measured[part]
         spread = np.linalg.norm(measured - measured.mean())
         return float(100 * (1 - np.linalg.norm(self.miss[part]) / (spread or 1.0)))
+
+    def above(self, low: float) -> "FreeRun":
+        """Return the same run without the frequencies under an angle, where friction drifts."""
+        both = np.array([self.measured, self.simulated])
+        sections = butter(3, low / np.pi, "highpass", output="sos")
+        measured, simulated = sosfilt(sections, both - both[:, :1])
+        return FreeRun(measured, simulated, True)
 
 
 def reshape(signals: Array, zeros: Array, poles: Array) -> Array:

@@ -181,4 +181,6 @@ def _tuning_plan(stored: dict[str, Any], n: int) -> TuningPlan:
         ),
         max_sensitivity=positive("max_sensitivity", stored["max_sensitivity"]),
         noise_share=positive("noise_share", stored["noise_share"]),
+        effort=positive("effort", stored["effort"]),
+        disturbance=finite_array("disturbance", stored["disturbance"], shape),
     )

@@ -1,0 +1,74 @@
+"""Closes a loop, and scores it on the true error."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmarks.plants import Case, Plant
+from ddor_ros import DdorWarning, Experiment, Regulator
+from ddor_ros.control.arrays import Array
+from ddor_ros.report.summary import LOCKED, lock_sample, rms
+
+
+@dataclass(frozen=True)
+class Score:
+    """The lock time in periods of the slowest tone, the attenuation in dB over the last five,
+    and the peak error over the reference's peak."""
+
+    lock: float
+    attenuation: float
+    peak: float
+
+    @classmethod
+    def of(cls, error: Array, reference: Array, period: int) -> "Score":
+        """Score the true error of a run."""
+        lock = lock_sample(error, LOCKED * rms(reference), period)
+        return cls(
+            math.inf if lock is None else lock / period,
+            20 * math.log10(rms(reference) / rms(error[-5 * period :])),
+            float(np.abs(error).max() / np.abs(reference).max()),
+        )
+
+
+def design(record: Experiment, band_hz: tuple[float, float], **options: Any) -> Regulator:
+    """Design a regulator, leaving its warnings in its report."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DdorWarning)
+        return Regulator.from_experiment(record, band_hz, **options)
+
+
+def close_loop(
+    plant: Plant, regulator: Regulator, reference: Array, noise: Any = 0.0, gain: Any = 1.0
+) -> tuple[Array, Array]:
+    """Return the true error and the command. `noise` and the plant's `gain` may vary in time."""
+    state = np.zeros(len(plant.b))
+    error, command = np.empty((2, len(reference)))
+    signals = np.broadcast_arrays(reference, noise, gain)
+    for k, (wanted, sensor, factor) in enumerate(
+        zip(*(part.tolist() for part in signals), strict=True)
+    ):
+        error[k] = true = float(plant.c @ state) - wanted
+        command[k] = u = regulator.step(true + sensor)
+        state = plant.a @ state + plant.b * (factor * u)
+    return error, command
+
+
+def run_case(case: Case, seed: int) -> Score:
+    """Design from a noisy record, then follow unit sines of random phase plus 0.5 for 40 periods."""
+    rng, plant = np.random.default_rng(seed), case.plant
+    regulator = design(plant.record(rng), case.band_hz, tones=len(case.tones_hz), constant=True)
+    period = round(1 / (min(case.tones_hz) * plant.dt))
+    phases = (
+        2
+        * np.pi
+        * (
+            np.outer(np.arange(40 * period) * plant.dt, case.tones_hz)
+            + rng.random(len(case.tones_hz))
+        )
+    )
+    reference = 0.5 + np.sin(phases).sum(axis=1)
+    noise = 0.01 * rms(reference) * rng.normal(size=len(reference))
+    return Score.of(close_loop(plant, regulator, reference, noise)[0], reference, period)

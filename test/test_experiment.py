@@ -1,0 +1,126 @@
+"""Records as people save them."""
+
+import numpy as np
+import pytest
+from scipy import io
+
+from ddor_ros import Experiment, RecordError
+
+U = np.round(np.sin(np.arange(12.0)), 2)
+Y = np.round(1200 * np.cos(np.arange(12.0)), 2)
+
+
+def table(header="time,duty,speed", row="{t:.2f},{u},{y}", end="\n"):
+    rows = [row.format(t=k / 100, k=k, u=U[k], y=Y[k], ms=10 * k) for k in range(len(U))]
+    return end.join([header, *rows] if header else rows) + end
+
+
+def load(tmp_path, content, names=("duty", "speed"), dt=None):
+    path = tmp_path / "run.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return Experiment.load(path, *names, dt=dt)
+
+
+FORMS = {
+    "plain": table(),
+    "CRLF": table(end="\r\n"),
+    "CR": table(end="\r"),
+    "BOM": table().encode("utf-8-sig"),
+    "UTF-16": table().encode("utf-16"),
+    "UTF-16 without a mark": table().encode("utf-16-be"),
+    "Windows-1252": table("time,duty (%),speed (°/s)").encode("cp1252"),
+    "tabs": table().replace(",", "\t"),
+    "spaces": table("time  duty  speed", " {t:.2f}   {u} {y}"),
+    "spaces and units": table("time (s) duty [-] speed [rad/s]", "{t:.2f} {u} {y}"),
+    "comma and space": table().replace(",", ", "),
+    "decimal commas": table().replace(",", ";").replace(".", ","),
+    "decimal commas and spaces": table().replace(",", " ").replace(".", ","),
+    "quoted decimal commas": table(row='"{t:.2f}"|"{u}"|"{y}"').replace(".", ",").replace("|", ","),
+    "thousands": table(row='{t:.2f},{u},"{y:,}"'),
+    "title": "Run 3 of 12\nGain,2.5\n\n" + table(),
+    "comments": "# rig A\n" + table().replace("\n0.05", "\n# pause\n0.05"),
+    "commented header": table("# time duty speed", "{t:.2f} {u} {y}"),
+    "empty rows": table(end="\n,,\n\n"),
+    "trailing separators": table(end=",\n"),
+    "case and units": table("Time [s],DUTY (%),Speed [rad/s]"),
+    "row of units": table("time,duty,speed\ns,%,rpm"),
+    "ms": table("time [ms],duty,speed", "{ms},{u},{y}"),
+    "µs": table("t (µs),duty,speed", "{ms}000,{u},{y}"),
+    "ns by suffix": table("time_ns,duty,speed", "{ms}000000,{u},{y}"),
+    "epoch s": table(row="1700000000.{k:02},{u},{y}"),
+    "epoch ms": table("timestamp,duty,speed", "1700000000{ms:03},{u},{y}"),
+    "epoch ns": table("%time,duty,speed", "1700000000{ms:03}000000,{u},{y}"),
+    "ISO dates": table(row="2024-02-01T10:00:00.{k:02}Z,{u},{y}"),
+    "local dates": table(row="01/02/2024 10:00:00.{k:02},{u},{y}"),
+    "date and time apart": table("date,time,duty,speed", "2024-02-01,10:00:00.{k:02},{u},{y}"),
+    "PlotJuggler": table("__time,/a/duty,/b/speed", "{t:.2f},,{y}\n{t:.2f}1,{u},"),
+    "cut off": table() + "0.12,0.3",
+    "a column of text": table("time,mode,duty,speed", "{t:.2f},run,{u},{y}"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_record(tmp_path, form):
+    record = load(tmp_path, FORMS[form])
+    np.testing.assert_array_equal([record.u, record.y], [U, Y])
+    assert record.dt == pytest.approx(0.01, rel=1e-5)
+
+
+def test_columns_by_number_with_and_without_time(tmp_path):
+    timed = load(tmp_path, table(None), (2, "3"))
+    untimed = load(tmp_path, table(None, "{u} {y}"), (1, 2), dt=0.01)
+    for record in (timed, untimed):
+        np.testing.assert_array_equal([record.u, record.y, [record.dt] * 12], [U, Y, [0.01] * 12])
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "no table"),
+        (b"\x89PNG\0\0\0\1" * 3 + b"abc" * 50, "not a text file"),
+        (table("time,duty,sped"), "Did you mean 'sped'. It has: 'time', 'duty', 'sped'"),
+        (
+            table("time,duty,duty [V],speed", "{t},{u},{u},{y}").replace("duty,", "duty [A],"),
+            "several",
+        ),
+        (table("duty,speed", "{u},{y}"), "no time column"),
+        (table(row="{ms},{u},{y}"), "unit that is not clear"),
+        (table(row="{t:.1f},{u},{y}"), "too few digits"),
+        (table().replace("0.07,", "0.01,"), "runs backwards"),
+        (table().replace("0.07,0.66", "0.07,oops"), "Line 9 .*'oops' in 'duty'"),
+        (table().replace("0.07,0.66", "0.07,0,66"), "Line 9 .* 4 values"),
+        (table("time [ms];duty;speed", "{ms};1,{k:03};2"), "decimal or a thousands"),
+    ],
+)
+def test_an_ambiguous_or_damaged_table_is_refused(tmp_path, content, cause):
+    with pytest.raises(RecordError, match=cause):
+        load(tmp_path, content)
+
+
+def test_a_dt_that_contradicts_the_file_is_refused(tmp_path):
+    with pytest.raises(RecordError, match="0.01 s, but dt is 0.02"):
+        load(tmp_path, table(), dt=0.02)
+
+
+def test_a_missing_row_is_filled_in_and_reported(tmp_path):
+    lines = table().splitlines()
+    record = load(tmp_path, "\n".join(lines[:6] + lines[7:]))
+    assert (record.u[5], record.y[5]) == (U[4], pytest.approx((Y[4] + Y[6]) / 2))
+    assert "1 missing sample" in record.notes[0]
+
+
+def test_mat_and_npz_files(tmp_path):
+    io.savemat(tmp_path / "a.mat", {"run": {"t": np.arange(12) / 100, "U": U, "y": Y}})
+    np.savez(tmp_path / "a.npz", u=U, y=Y, dt=0.01, code=np.array([print], dtype=object))
+    for name in ("a.mat", "a.npz"):
+        record = Experiment.load(tmp_path / name, "u", "y")
+        np.testing.assert_array_equal([record.u, record.y, [record.dt] * 12], [U, Y, [0.01] * 12])
+    with pytest.raises(RecordError, match="no signal 'code'"):
+        Experiment.load(tmp_path / "a.npz", "u", "code")
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.npz", "a.mcap", "a.db3"])
+def test_a_damaged_binary_file_is_refused(tmp_path, name):
+    (tmp_path / name).write_bytes(b"not what its name says" * 20)
+    with pytest.raises(RecordError, match=name):
+        Experiment.load(tmp_path / name, "u", "y")
