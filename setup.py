@@ -43,7 +43,7 @@ setup(
             "ros-ament-index-python==1.11.0",
         ],
         "mujoco": ["mujoco>=3"],
-        "test": ["pytest", "hypothesis"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "psutil", "setuptools"],
         "lint": ["ruff==0.17.8", "mypy==2.5.0", "types-PyYAML"],
     },
     entry_points={

@@ -63,7 +63,8 @@ def main() -> None:
         regulator = rig.regulator(count)
         rows = [(*rig.steady(regulator, tones), rig.amplification(regulator)) for tones in sets]
         print(
-            "{} tone(s), worst: {:.2f} dB over the noise, transient ratio {:.2f}, amplification {:.1f} dB".format(
+            "{} tone(s), worst: {:.2f} dB over the noise, transient ratio {:.2f}, "
+            "amplification {:.1f} dB".format(
                 count, *np.max(rows, axis=0)
             )
         )
@@ -76,7 +77,7 @@ def main() -> None:
             settled = (np.flatnonzero(levels > 3 * rms(rig.noise)).max(initial=-1) + 1) / 20
             peak = np.abs(part).max() / np.abs(alone).max()
             print(
-                f"step {step}: under 3 times the noise after {settled:.2f} s, peak {peak:.2f} of open loop"
+                f"step {step}: under 3 times the noise after {settled:.2f} s, peak {peak:.2f}"
             )
         sweep = np.interp(np.arange(21 * RATE) / RATE, [4, 8.5, 12.5, 17], [50, 95, 95, 50])
         output, alone = rig.run(regulator, sweep[None])
@@ -84,9 +85,8 @@ def main() -> None:
             ("up", slice(4 * RATE, 17 * RATE // 2)),
             ("down", slice(25 * RATE // 2, 17 * RATE)),
         ):
-            print(
-                f"chirp {name} at 10 Hz/s: {20 * np.log10(rms(alone[part]) / rms(output[part])):.1f} dB removed"
-            )
+            removed = 20 * np.log10(rms(alone[part]) / rms(output[part]))
+            print(f"chirp {name} at 10 Hz/s: {removed:.1f} dB removed")
 
 
 if __name__ == "__main__":

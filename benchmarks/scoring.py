@@ -57,7 +57,7 @@ def close_loop(
 
 
 def run_case(case: Case, seed: int) -> Score:
-    """Design from a noisy record, then follow unit sines of random phase plus 0.5 for 40 periods."""
+    """Design from a noisy record, then follow sines of random phase plus 0.5 for 40 periods."""
     rng, plant = np.random.default_rng(seed), case.plant
     regulator = design(plant.record(rng), case.band_hz, tones=len(case.tones_hz), constant=True)
     period = round(1 / (min(case.tones_hz) * plant.dt))

@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.plants import CASES, DATA
 from benchmarks.scoring import design
+from ddor_ros import save_design
 
 settings.register_profile(
     "seeded",
@@ -38,3 +39,25 @@ def motor_record():
 @pytest.fixture(scope="session")
 def motor_design(motor_record):
     return design(motor_record, (1, 20), tones=2, constant=True, u_limits=(-20, 20)).design
+
+
+@pytest.fixture(scope="session")
+def bench_design(tmp_path_factory):
+    from support.bench import LIMIT, PLANT
+
+    path = tmp_path_factory.mktemp("design") / "elbow.json"
+    record = PLANT.record(np.random.default_rng(0), count=3000)
+    save_design(design(record, (1, 6), constant=True, u_limits=(-LIMIT, LIMIT)).design, path)
+    return path
+
+
+@pytest.fixture
+def bench(tmp_path, bench_design):
+    """A robot for the nodes to drive. Whatever a test does, no command may be out of bounds."""
+    from support.bench import LIMIT, Bench
+
+    robot = Bench(tmp_path, bench_design)
+    yield robot
+    robot.close()
+    assert np.all(np.abs(robot.commands) <= LIMIT)
+    assert "Traceback" not in robot.describe()

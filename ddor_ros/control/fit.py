@@ -115,9 +115,10 @@ def fit_plant(
         white = _whitened(data, noise, np.pi if closed else 3 * band[1])
         other = search(white, "fitting the plant again", THRIFT * closed, fit)[1]
         runs = validation, validate(other, white)
-        # Under feedback a biased model predicts better, so there validation cannot choose.
+        # Under feedback a biased model predicts better, and slow noise makes any score a matter
+        # of luck. Validation chooses only where there is neither.
         missed = [100 - run.score(len(data) - seen) for run in runs]
-        if closed or missed[1] < 1.15 * missed[0]:
+        if closed or correlation_time(fit.residuals) > 8 or missed[1] < 1.15 * missed[0]:
             fit, fitted, validation = other, white, runs[1]
 
     gain = float(record.y.std() / record.u.std())

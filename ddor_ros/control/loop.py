@@ -182,10 +182,12 @@ class Loop:
                 raise GainError("The internal model's starting state is out of range.")
         self._stage = _Stage(gain, self._model, np.concatenate([state, old.now[kept:-2]]))
         self._set_recovery(gain)
-        if retune.fade:
-            self._fading.append((old, self.samples, retune.fade))
-        else:
+        left = sum(start + length - self.samples for _, start, length in self._fading[-1:])
+        if not retune.fade:
             self._fading.clear()
+        # A small correction takes over the running fade, which one of its own would cut short.
+        elif retune.state is not None or retune.fade > left:
+            self._fading.append((old, self.samples, max(retune.fade, left)))
 
     def _set_recovery(self, gain: Gain) -> None:
         if len(gain.recovery):

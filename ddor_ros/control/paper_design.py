@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array, finite_array, positive, spectral_radius, whole
+from ddor_ros.control.arrays import Array, finite_array, positive, whole
 from ddor_ros.control.data_matrices import fit_in_fixed_filters
 from ddor_ros.control.design import Design, DesignReport
 from ddor_ros.control.filters import FilterBank
@@ -14,7 +14,7 @@ from ddor_ros.control.fit import Fit
 from ddor_ros.control.internal_model import CompanionModel
 from ddor_ros.control.model import PlantModel
 from ddor_ros.control.observer import with_kalman_filters
-from ddor_ros.control.paper_gain import PaperPlan, paper_gain
+from ddor_ros.control.paper_gain import PaperPlan, paper_gain, settling_samples
 from ddor_ros.control.record import Record
 from ddor_ros.control.solvers import make_solver
 from ddor_ros.control.specification import Specification
@@ -129,9 +129,7 @@ def _complete(
     )
     internal = CompanionModel(theta, model.dt, time_unit)
     gain = paper_gain(model, internal, plan, make_solver(str(specification.solver)))
-    # The regression holds in steady state, so by default a jump waits for the slowest pole.
-    slowest = -model.dt / math.log(spectral_radius(gain.closed_loop(model)[0]))
-    plan.dwell[:] = given("dwell", slowest * np.array([6.0, 9.0]))
+    plan.dwell[:] = given("dwell", settling_samples(model, gain) * model.dt * np.array([0.5, 10]))
     if not 0 < plan.dwell[0] <= plan.dwell[1]:
         raise ParameterError(
             f"dwell must be two positive times, the shorter first: {options.dwell}."

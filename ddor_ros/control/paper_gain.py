@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.arrays import Array, spectral_radius
 from ddor_ros.control.gain import Gain
 from ddor_ros.control.internal_model import CompanionModel
 from ddor_ros.control.model import PlantModel
@@ -65,3 +65,8 @@ def paper_gain(model: PlantModel, internal: CompanionModel, plan: PaperPlan, sol
     gain = Gain(internal, feedback, internal.input, np.zeros(len(feedback)), unwind, np.zeros(0))
     gain.check(model)
     return gain
+
+
+def settling_samples(model: PlantModel, gain: Gain) -> float:
+    """Return eight time constants of the slowest pole. The identifier's regression holds after."""
+    return float(-8 / np.log(spectral_radius(gain.closed_loop(model)[0])))

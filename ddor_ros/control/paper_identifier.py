@@ -10,7 +10,7 @@ from ddor_ros.control.design import Design
 from ddor_ros.control.gain import Retune
 from ddor_ros.control.internal_model import CompanionModel
 from ddor_ros.control.loop import Batch
-from ddor_ros.control.paper_gain import PaperPlan, paper_gain
+from ddor_ros.control.paper_gain import PaperPlan, paper_gain, settling_samples
 from ddor_ros.control.solvers import make_solver
 from ddor_ros.errors import GainError
 
@@ -36,6 +36,7 @@ class PaperIdentifier:
         size = len(internal.theta)
         self._gram, self._moment = np.zeros((size, size)), np.zeros(size)
         self._due: float | None = None
+        self._settling = settling_samples(design.model, design.gain)
         self._calm = 0
         self.jumps = 0
         self.excitation = 0.0
@@ -50,7 +51,6 @@ class PaperIdentifier:
             return None
         plan, state = self._plan, batch.state
         self.jumps += 1
-        self._due = batch.end + self._dwell()
         self._gram = plan.forgetting * self._gram + np.outer(state, state)
         self._moment = plan.forgetting * self._moment + state * (batch.theta @ state - batch.error)
         values = np.linalg.eigvalsh(self._gram)
@@ -63,14 +63,13 @@ class PaperIdentifier:
         trusted = self.excitation > _EXCITING and np.linalg.norm(theta - estimate) < plan.tolerance
         self._calm = self._calm + 1 if still and trusted else 0
         self.finished = self._calm >= len(theta) or self.jumps == plan.max_jumps
-        if not values[-1] > 0:
-            return None
+        retune, self.refusal = None, ""
         try:
-            retune = self._retune(theta)
+            if values[-1] > 0:
+                retune = self._retune(theta)
         except GainError as error:
             self.refusal = str(error)
-            return None
-        self.refusal = ""
+        self._due = batch.end + self._dwell()
         return retune
 
     def synthesise(self, batch: Batch) -> Retune:
@@ -79,8 +78,13 @@ class PaperIdentifier:
 
     def _retune(self, theta: Array) -> Retune:
         internal = replace(self._internal, theta=theta)
-        return Retune(paper_gain(self._design.model, internal, self._plan, self._solve))
+        gain = paper_gain(self._design.model, internal, self._plan, self._solve)
+        self._settling = settling_samples(self._design.model, gain)
+        return Retune(gain)
 
     def _dwell(self) -> float:
-        shortest, longest = self._plan.dwell
-        return float(shortest + (longest - shortest) * (self.jumps * _GOLDEN % 1)) / self._design.dt
+        """Return the samples until the next jump: within the bounds, long enough to settle."""
+        shortest, longest = self._plan.dwell / self._design.dt
+        shortest = max(shortest, min(self._settling, longest / 1.5))
+        longest = min(longest, 1.5 * shortest)
+        return float(shortest + (longest - shortest) * (self.jumps * _GOLDEN % 1))

@@ -67,10 +67,10 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
         )
     if score < _UNRELATED:
         raise RecordError(
-            f"The output is unrelated to the input, or related in a wholly non-linear way: the "
-            f"best model scores {max(score, 0):.0f} of 100. "
-            "Check that both signals come from the same joint and run. If so, record with a "
-            "stronger excitation, so that the response stands out from the noise."
+            "The output is unrelated to the input, or related in a wholly non-linear way: the "
+            f"best model scores {max(score, 0):.0f} of 100. Check that both signals come from the "
+            "same joint and run. If so, record with a stronger excitation, so that the response "
+            "stands out from the noise."
         )
     warnings = _screen_excitation(specification, fit, band) + _screen_gain(specification, fit, band)
     if max(fit.validation_score, fit.validation.above(band[0]).score(fit.held_out)) < _DOUBTFUL:

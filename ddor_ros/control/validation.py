@@ -19,14 +19,12 @@ class FreeRun:
     filter that cancels the offending poles, which leaves the band nearly untouched.
 
     Attributes:
-        measured: The output.
-        simulated: The model's output, with its offset and initial state fitted.
-        filtered: Whether that filter was needed.
+        measured: The output, less a fitted offset and the response to a fitted initial state.
+        simulated: The model's output.
     """
 
     measured: Array
     simulated: Array
-    filtered: bool
 
     @classmethod
     def of(cls, fit: Regression, data: Signals, low: float, seen: int | None = None) -> "FreeRun":
@@ -56,9 +54,7 @@ class FreeRun:
             measured = measured - weights @ rows[: len(weights)]
         known = slice(None if seen is None else seen - fit.delay)
         start = np.linalg.lstsq(free.T[known], (measured - simulated)[known], rcond=None)[0]
-        if drifting.any():
-            return cls(measured - start @ free, simulated, True)
-        return cls(measured, simulated + start @ free, False)
+        return cls(measured - start @ free, simulated)
 
     @property
     def miss(self) -> Array:
@@ -77,7 +73,7 @@ class FreeRun:
         both = np.array([self.measured, self.simulated])
         sections = butter(3, low / np.pi, "highpass", output="sos")
         measured, simulated = sosfilt(sections, both - both[:, :1])
-        return FreeRun(measured, simulated, True)
+        return FreeRun(measured, simulated)
 
 
 def reshape(signals: Array, zeros: Array, poles: Array) -> Array:

@@ -89,7 +89,7 @@ class _Table:
         self._mark = cells.decimal_mark([cell for row in data for cell in row])
         self._start = self._find_start()
         self._first = next(_split([lines[self._start]], self._separator))
-        self.names = self._header(max(map(_width, data[len(data) // 2 :])))
+        self.names = self._header(Counter(map(_width, data)).most_common(1)[0][0])
 
     def _find_start(self) -> int:
         """Return the first line of the first run of data rows, past titles that hold numbers."""

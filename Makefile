@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+# The ROS wheels must never be put over a sourced ROS, whose own packages are used instead.
+EXTRAS := $(if $(ROS_DISTRO),,ros)
+VENV_OPTIONS := $(if $(ROS_DISTRO),--system-site-packages)
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+# Another environment's mark would keep this one's wheels from finding their libraries.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: demo test clean
+
+demo: $(VENV)/demo.stamp
+	$(BIN)/ddor demo
+
+test: $(VENV)/test.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10) and "Python 3.10 or later is needed.")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || \
+		{ $(SUDO) apt-get update && $(SUDO) apt-get install -y python3-venv; }
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	@touch $(VENV)/COLCON_IGNORE
+
+$(VENV)/demo.stamp: setup.py | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".$(EXTRAS:%=[%])"
+	@touch $@
+
+$(VENV)/test.stamp: setup.py | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,)mujoco,test,lint]"
+	@touch $@

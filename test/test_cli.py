@@ -1,0 +1,52 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from ddor_ros import load_design
+from ddor_ros.cli.main import main
+from support.processes import environment
+
+
+@pytest.fixture
+def arguments(tmp_path, motor_record):
+    columns = np.column_stack([np.arange(4000) * 0.002, motor_record.u[:4000], motor_record.y[:4000]])
+    np.savetxt(tmp_path / "run.csv", columns, delimiter=",", header="t,Duty,speed [rad/s]")
+    signals = ["--input", "duty", "--output", "3", "--band", "1", "20"]
+    return ["design", str(tmp_path / "run.csv"), *signals, "-o", str(tmp_path / "d.json")]
+
+
+def test_design_shows_progress_and_reports(arguments, capsys):
+    assert main([*arguments, "--tones", "2", "--constant", "--limits", "-1e1", "5"]) == 0
+    out, err = capsys.readouterr()
+    assert "fitting the plant" in err
+    for label in ("order           2", "delay           1", "validation fit", "margins", "lock time"):
+        assert label in out
+    assert load_design(arguments[-1]).specification.u_limits == (-10, 5)
+
+
+def test_json_is_all_that_is_printed(arguments, capsys):
+    assert main([*arguments, "--json", "--order", "3"]) == 0
+    assert json.loads(capsys.readouterr().out)["order"] == 3
+    assert main(["simulate", "--params", "ripple", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["locked"] and result["joints"][0]["frequencies_hz"] == [pytest.approx(4.3, rel=1e-3)]
+
+
+def test_bad_input_gives_a_short_message(arguments, capsys):
+    for change, cause in [
+        (["--input", "volts"], "no signal 'volts'"),
+        (["--band", "1", "400"], "carries only"),
+        (["-o", arguments[1]], "not a design file"),
+    ]:
+        assert main([*arguments, *change, "--json"]) == 2
+        out, err = capsys.readouterr()
+        assert out == "" and cause in err and err.count("\n") == 1
+
+
+@pytest.mark.parametrize("module", ["cli.main", "nodes.regulator", "nodes.watchdog"])
+def test_a_start_imports_no_solver_and_no_plotting(module):
+    code = f"import sys, ddor_ros.{module}; print({{'cvxpy', 'matplotlib'}} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment()) == b"set()\n"

@@ -1,0 +1,53 @@
+"""The safe command follows when the regulator, the user or the sensor stops.
+
+benchmarks/safety.py measures how soon.
+"""
+
+import os
+import signal
+
+import pytest
+
+
+def running(bench, **values):
+    run = bench.launch("robot", safe_command=[0.5], **values)
+    bench.lock()
+    bench.wait(lambda: bench.node.count_publishers("commands") == 2)
+    bench.run(100)
+    return run
+
+
+def test_the_watchdog_holds_after_the_regulator_is_killed(bench):
+    run = running(bench, command_timeout=0.1, hold={"kp": [2.0]})
+    assert [role for role in run.children() if "regulator" in role] == ["regulator"]
+    os.kill(run.children()["regulator"], signal.SIGKILL)
+    bench.wait(lambda: bench.commands[-1] == [0.5])
+    bench.run(10, values=[1.0])
+    bench.run(10, values=[1.25])
+    bench.wait(lambda: bench.commands[-1] == [pytest.approx(0.5 - 2.0 * 0.25)])
+    run.interrupt()
+    assert run.wait() == 0
+    bench.wait(lambda: bench.commands[-1] == [0.5])
+
+
+def test_ctrl_c_leaves_the_safe_command_and_no_process(bench):
+    run = running(bench)
+    children = run.children()
+    assert set(children) == {"regulator", "identifier", "watchdog"}
+    run.interrupt()
+    assert run.wait() == 0
+    bench.wait(lambda: bench.commands[-1] == [0.5])
+    assert not any(os.path.exists(f"/proc/{pid}") for pid in children.values())
+
+
+def test_the_nodes_stop_safely_when_their_starter_is_killed(bench):
+    running(bench).popen.kill()
+    bench.wait(lambda: bench.commands[-1] == [0.5])
+    bench.wait(lambda: bench.node.count_publishers("commands") == 0)
+
+
+def test_the_safe_command_follows_when_measurements_stop(bench):
+    running(bench, measurement_timeout=1.5)
+    bench.wait(lambda: bench.commands[-1] == [0.5] and "nothing arrives" in bench.status)
+    bench.run(30)
+    assert bench.commands[-10:] == [[0.5]] * 10
