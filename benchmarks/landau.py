@@ -64,9 +64,7 @@ def main() -> None:
         rows = [(*rig.steady(regulator, tones), rig.amplification(regulator)) for tones in sets]
         print(
             "{} tone(s), worst: {:.2f} dB over the noise, transient ratio {:.2f}, "
-            "amplification {:.1f} dB".format(
-                count, *np.max(rows, axis=0)
-            )
+            "amplification {:.1f} dB".format(count, *np.max(rows, axis=0))
         )
         if count > 1:
             continue
@@ -76,9 +74,7 @@ def main() -> None:
             levels = np.array([rms(block) for block in part.reshape(-1, RATE // 20)])
             settled = (np.flatnonzero(levels > 3 * rms(rig.noise)).max(initial=-1) + 1) / 20
             peak = np.abs(part).max() / np.abs(alone).max()
-            print(
-                f"step {step}: under 3 times the noise after {settled:.2f} s, peak {peak:.2f}"
-            )
+            print(f"step {step}: under 3 times the noise after {settled:.2f} s, peak {peak:.2f}")
         sweep = np.interp(np.arange(21 * RATE) / RATE, [4, 8.5, 12.5, 17], [50, 95, 95, 50])
         output, alone = rig.run(regulator, sweep[None])
         for name, part in (

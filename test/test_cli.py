@@ -12,7 +12,9 @@ from support.processes import environment
 
 @pytest.fixture
 def arguments(tmp_path, motor_record):
-    columns = np.column_stack([np.arange(4000) * 0.002, motor_record.u[:4000], motor_record.y[:4000]])
+    columns = np.column_stack(
+        [np.arange(4000) * 0.002, motor_record.u[:4000], motor_record.y[:4000]]
+    )
     np.savetxt(tmp_path / "run.csv", columns, delimiter=",", header="t,Duty,speed [rad/s]")
     signals = ["--input", "duty", "--output", "3", "--band", "1", "20"]
     return ["design", str(tmp_path / "run.csv"), *signals, "-o", str(tmp_path / "d.json")]
@@ -22,7 +24,13 @@ def test_design_shows_progress_and_reports(arguments, capsys):
     assert main([*arguments, "--tones", "2", "--constant", "--limits", "-1e1", "5"]) == 0
     out, err = capsys.readouterr()
     assert "fitting the plant" in err
-    for label in ("order           2", "delay           1", "validation fit", "margins", "lock time"):
+    for label in (
+        "order           2",
+        "delay           1",
+        "validation fit",
+        "margins",
+        "lock time",
+    ):
         assert label in out
     assert load_design(arguments[-1]).specification.u_limits == (-10, 5)
 
@@ -32,7 +40,9 @@ def test_json_is_all_that_is_printed(arguments, capsys):
     assert json.loads(capsys.readouterr().out)["order"] == 3
     assert main(["simulate", "--params", "ripple", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
-    assert result["locked"] and result["joints"][0]["frequencies_hz"] == [pytest.approx(4.3, rel=1e-3)]
+    assert result["locked"] and result["joints"][0]["frequencies_hz"] == [
+        pytest.approx(4.3, rel=1e-3)
+    ]
 
 
 def test_bad_input_gives_a_short_message(arguments, capsys):

@@ -12,7 +12,11 @@ EXPERIMENT = {"band_hz": [1, 6], "amplitude": [2], "duration": 6, "ramp": 0.3, "
 
 
 def test_each_joint_is_excited_in_turn_and_its_bag_gives_a_design(bench):
-    bench.joints, bench.state, bench.reference = ["elbow", "<wrist>", "idle"], np.zeros((3, 1)), None
+    bench.joints, bench.state, bench.reference = (
+        ["elbow", "<wrist>", "idle"],
+        np.zeros((3, 1)),
+        None,
+    )
     settings = {**EXPERIMENT, "amplitude": [2, 1, 0], "keep_holding": False}
     run = bench.launch("experiment", experiment=settings, hold={"kp": [0.5]})
     bench.run_until(lambda: run.popen.poll() is not None)
@@ -27,7 +31,9 @@ def test_each_joint_is_excited_in_turn_and_its_bag_gives_a_design(bench):
     signals = ["--input", "/commands/data[0]", "--output", "/joint_states/elbow/position"]
     result = ddor("design", bag, *signals, "--band", 1, 6, "-o", bench.folder / "d.json", "--json")
     assert json.loads(result.stdout)["validation_fit"] > 99
-    again = ddor("run", "experiment", "--params", bench.parameters(experiment=settings), cwd=bench.folder)
+    again = ddor(
+        "run", "experiment", "--params", bench.parameters(experiment=settings), cwd=bench.folder
+    )
     assert again.returncode == 2 and "never overwritten" in again.stderr
 
 

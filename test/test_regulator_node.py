@@ -176,7 +176,9 @@ def test_a_malformed_update_is_rejected(bench):
     bench.run_until(lambda: len(heard) > 3)
     version = link.Samples.unpack(heard[-1].data).versions[0]
     gain = load_design(bench.design).gain
-    good = link.update_of(0, version, Retune(gain, np.zeros(1), link.Samples.unpack(heard[-1].data).batches[0].end))
+    good = link.update_of(
+        0, version, Retune(gain, np.zeros(1), link.Samples.unpack(heard[-1].data).batches[0].end)
+    )
     good["gain.theta"] = [2.0]
     for change, cause in [
         ({}, "K must have shape"),
@@ -189,7 +191,9 @@ def test_a_malformed_update_is_rejected(bench):
         ({"gain.fade": ...}, "lacks gain.fade"),
     ]:
         values = {**good, **change}
-        parameters = [Parameter(k, value=v).to_parameter_msg() for k, v in values.items() if v is not ...]
+        parameters = [
+            Parameter(k, value=v).to_parameter_msg() for k, v in values.items() if v is not ...
+        ]
         name = "regulator/set_parameters_atomically"
         result = bench.call(SetParametersAtomically, name, parameters=parameters).result
         assert not result.successful and cause in result.reason

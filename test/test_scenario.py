@@ -86,7 +86,12 @@ def test_a_safe_command_outside_the_limits_is_refused(tmp_path, motor_design):
 
 
 def test_the_rig_adds_delay_saturation_and_a_disturbance():
-    delay = {"plant.dt": 0.25, "plant.discrete": True, "plant.numerator": [1], "plant.denominator": [1, 0]}
+    delay = {
+        "plant.dt": 0.25,
+        "plant.discrete": True,
+        "plant.numerator": [1],
+        "plant.denominator": [1, 0],
+    }
     extras = {"plant.delay": 1, "plant.saturation": [-2, 2], "plant.disturbance_hz": [1]}
     rig, seen = Rig({**delay, **extras, "plant.disturbance_amplitudes": [0.1]}), []
     for command in (0, 1, 5, -5, 0):

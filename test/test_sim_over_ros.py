@@ -38,7 +38,9 @@ def test_the_demo_locks_on_2_rad_per_s_and_equals_the_simulation(tmp_path):
     assert (tmp_path / "error_and_theta.png").read_bytes().startswith(b"\x89PNG")
     metadata = (tmp_path / "bag" / "metadata.yaml").read_text()
     namespace = "/ddor_demo_" + metadata.split("/ddor_demo_")[1].split("/")[0]
-    assert_same(Trace.from_bag(tmp_path / "bag", namespace, "joint"), *simulate(Scenario.load("sim", None)))
+    assert_same(
+        Trace.from_bag(tmp_path / "bag", namespace, "joint"), *simulate(Scenario.load("sim", None))
+    )
     again = ddor("demo", "--out", tmp_path)
     assert again.returncode == 2 and "never overwritten" in again.stderr
 
@@ -55,7 +57,9 @@ def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
 def test_all_three_followers_lock_on_the_leaders_tone(tmp_path):
     file = parameter_file(tmp_path / "p.yaml", "followers", duration=4.0)
     bag = over_ros(file, tmp_path)
-    for name, simulated in zip(("motor", "servo", "flexible"), simulate(Scenario.load("sim", file)), strict=True):
+    for name, simulated in zip(
+        ("motor", "servo", "flexible"), simulate(Scenario.load("sim", file)), strict=True
+    ):
         trace = Trace.from_bag(bag / name, f"{SPACE}/{name}", "joint")
         assert_same(trace, simulated)
         summary = RunSummary.of(trace)
@@ -79,7 +83,9 @@ def test_a_design_from_half_a_real_record_locks_on_the_other_half(tmp_path, data
     assert summary.locked and summary.frequencies_hz == [pytest.approx(4.7, rel=1e-3)]
 
 
-@pytest.mark.parametrize("order", ["plant exosystem regulator identifier", "identifier regulator exosystem plant"])
+@pytest.mark.parametrize(
+    "order", ["plant exosystem regulator identifier", "identifier regulator exosystem plant"]
+)
 def test_the_order_of_starting_does_not_matter(bench, order):
     values = {
         "lockstep": True,
@@ -93,15 +99,22 @@ def test_the_order_of_starting_does_not_matter(bench, order):
     started = {}
     for role in order.split():
         started[role] = bench.start(role, **values)
-        bench.wait(lambda role=role: (role, bench.namespace) in bench.node.get_node_names_and_namespaces())
+        bench.wait(
+            lambda role=role: (role, bench.namespace) in bench.node.get_node_names_and_namespaces()
+        )
     bench.wait(lambda: started["plant"].popen.poll() == 0 and bench.status.startswith("locked"))
     assert float(bench.details["frequencies_hz"]) == pytest.approx(2.3, rel=1e-4)
 
 
 def test_a_free_running_plant_is_regulated_and_ctrl_c_ends_it_quietly(bench):
     plant = {"dt": 0.02, "numerator": [2], "denominator": [1, 1], "noise": 0.001}
-    values = {"reference": {"tones_hz": [0.8], "rate": 20}, "design": {"band_hz": [0.4, 2], "u_limits": [-8, 8]}}
-    run = bench.launch("sim", lockstep=False, designs=[], reference_timeout=5, plant=plant, **values)
+    values = {
+        "reference": {"tones_hz": [0.8], "rate": 20},
+        "design": {"band_hz": [0.4, 2], "u_limits": [-8, 8]},
+    }
+    run = bench.launch(
+        "sim", lockstep=False, designs=[], reference_timeout=5, plant=plant, **values
+    )
     bench.wait(lambda: bench.status.startswith("locked") and bench.details["frequencies_hz"])
     assert float(bench.details["frequencies_hz"]) == pytest.approx(0.8, rel=0.03)
     run.interrupt()

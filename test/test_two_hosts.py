@@ -44,6 +44,8 @@ def test_the_loop_stays_locked_while_the_link_is_cut_and_restored(hosts, tmp_pat
         "ROS_STATIC_PEERS": ";".join(ADDRESSES),
     }
     arguments = [str(tmp_path), str(bench_design), hosts[1]]
-    result = subprocess.run([*command, *arguments], env=variables, capture_output=True, text=True, timeout=200)
+    result = subprocess.run(
+        [*command, *arguments], env=variables, capture_output=True, text=True, timeout=200
+    )
     assert result.returncode == 0, result.stderr
     assert float(result.stdout) == pytest.approx(3.7, rel=5e-3)

@@ -75,8 +75,8 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
     warnings = _screen_excitation(specification, fit, band) + _screen_gain(specification, fit, band)
     if max(fit.validation_score, fit.validation.above(band[0]).score(fit.held_out)) < _DOUBTFUL:
         warnings.append(
-            f"The model scores only {max(fit.validation_score, 0):.0f} of 100 on the part of the record "
-            "that was held out. The record is noisy, or the plant is not quite linear. "
+            f"The model scores only {max(fit.validation_score, 0):.0f} of 100 on the part of the "
+            "record that was held out. The record is noisy, or the plant is not quite linear. "
             "Start at low limits."
         )
     return warnings

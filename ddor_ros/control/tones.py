@@ -228,12 +228,12 @@ def _pruned(window: Array, fit: ToneFit, floor: float) -> ToneFit:
         if strength[weakest] < _SIGNIFICANT or not _is_sound(fit):
             trials.append((weakest, fit.angles[keep], fit.sweeps[keep]))
         count = len(window)
-        for index in np.flatnonzero(sweeping):
+        for index in np.flatnonzero(sweeping).tolist():
             bend = np.abs(fit.phasors[index] * fit.sweeps[index]) ** 2 * count**5 / 1440
             if bend < 10 * _SIGNIFICANT * noise[index]:
                 only = np.arange(len(strength)) == index
                 centred = fit.angles - only * fit.sweeps * count / 2
-                trials.append((int(index), centred, fit.sweeps * ~only))
+                trials.append((index, centred, fit.sweeps * ~only))
         for index, angles, sweeps in trials:
             simpler = _refine(window, angles, sweeps, sweeps != 0)
             if simpler.energy - fit.energy < _SIGNIFICANT * noise[index] or not _is_sound(fit):

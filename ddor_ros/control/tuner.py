@@ -76,7 +76,7 @@ class Tuner:
         self._on_grid = self._paths(self._grid, plan.feedbacks)
         self._stages = [_Transient(model, feedback, band[0]) for feedback in plan.feedbacks]
 
-    def bare_margins(self) -> tuple[Array, Array, Array]:
+    def bare_margins(self) -> tuple[Array, ...]:
         """Return each feedback's sensitivity, risk and noise share, without an internal model."""
         return self._margins(self._grid, self._on_grid, np.zeros((1, 1, 1)))[:3]
 

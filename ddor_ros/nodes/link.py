@@ -96,7 +96,7 @@ def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int
         raise GainError(
             f"An update must be set atomically, and this one lacks {', '.join(missing)}."
         )
-    parts = {
+    parts: dict[str, Any] = {
         name: [] if values[PREFIX + name] is None else values[PREFIX + name] for name in UPDATE
     }
     joint = whole("gain.joint", parts["joint"], 0, len(designs) - 1)

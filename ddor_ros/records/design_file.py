@@ -149,7 +149,7 @@ def _design(content: dict[str, Any]) -> Design:
         plan = _tuning_plan(content["plan"], n)
     gain = gain_from_parts(like, specification, content["gain"])
     gain.check(model)
-    report = {
+    report: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in content["report"].items()
     }

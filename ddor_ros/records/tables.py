@@ -109,7 +109,7 @@ class _Table:
         return run[0]
 
     def _header(self, width: int) -> list[str]:
-        found = []
+        found: list[tuple[bool, list[str]]] = []
         for line in reversed(self._lines[max(self._start - 10, 0) : self._start]):
             commented = line.lstrip().startswith(_COMMENTS)
             text = line.strip().lstrip("#%/ ") if commented else line

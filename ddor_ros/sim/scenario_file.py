@@ -17,7 +17,8 @@ from ddor_ros.sim.roles import PARAMETERS, ROLES
 def shipped_scenarios() -> dict[str, Path]:
     """Return the scenarios in config/, from a checkout, a colcon workspace or a wheel."""
     package = Path(__file__).resolve().parents[1]
-    prefixes = [*package.parents, sys.prefix, *os.environ.get("AMENT_PREFIX_PATH", "").split(":")]
+    sourced = os.environ.get("AMENT_PREFIX_PATH", "").split(":")
+    prefixes = [*package.parents, *map(Path, [sys.prefix, *sourced])]
     folders = [package.parent / "config", *(Path(p, "share/ddor_ros/config") for p in prefixes)]
     for folder in folders:
         if (folder / "paper.yaml").is_file():

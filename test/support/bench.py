@@ -39,7 +39,9 @@ class Bench:
         self.node = rclpy.create_node("bench", namespace=self.namespace, context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
-        self.states = self.node.create_publisher(JointState, "joint_states", qos_profile_sensor_data)
+        self.states = self.node.create_publisher(
+            JointState, "joint_states", qos_profile_sensor_data
+        )
         self.references = self.node.create_publisher(JointState, "reference", 100)
         self.node.create_subscription(Float64MultiArray, "commands", self._on_command, 1000)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
@@ -81,7 +83,9 @@ class Bench:
     def start(self, role, options=None, **values):
         """Start one node, as `ros2 run` would."""
         ros = ["--ros-args", "-r", f"__ns:={self.namespace}", "--params-file"]
-        return self.spawn("ddor_ros.nodes", role, *ros, self.parameters(**values), **(options or {}))
+        return self.spawn(
+            "ddor_ros.nodes", role, *ros, self.parameters(**values), **(options or {})
+        )
 
     def launch(self, kind, **values):
         """Start a launch file's nodes."""
@@ -114,7 +118,9 @@ class Bench:
         """Measure, wait for the answer, and apply the command in force for one sample."""
         if self.reference is not None:
             ahead = [self.reference(self.time + 3 * DT)] * len(self.joints)
-            self.references.publish(joint_state(self.stamp + 30_000_000, self.joints, position=ahead))
+            self.references.publish(
+                joint_state(self.stamp + 30_000_000, self.joints, position=ahead)
+            )
             self.errors.append(self.output - self.reference(self.time))
         if not lost:
             count = len(self.commands)
@@ -136,7 +142,11 @@ class Bench:
             self.step(**options)
 
     def recent_error(self, samples=100):
-        return np.sqrt(np.mean(np.square(self.errors[-samples:]))) if len(self.errors) >= samples else 1
+        return (
+            np.sqrt(np.mean(np.square(self.errors[-samples:])))
+            if len(self.errors) >= samples
+            else 1
+        )
 
     def lock(self):
         self.run_until(lambda: self.status.startswith("locked") and self.recent_error() < 0.01)
@@ -157,4 +167,6 @@ class Bench:
     def transition(self, number):
         request = ChangeState.Request()
         request.transition.id = number
-        return self.call(ChangeState, "regulator/change_state", transition=request.transition).success
+        return self.call(
+            ChangeState, "regulator/change_state", transition=request.transition
+        ).success

@@ -21,7 +21,9 @@ def environment():
 def ddor(*arguments, cwd=None):
     """Run the ddor command to its end."""
     command = [sys.executable, "-m", "ddor_ros.cli", *map(str, arguments)]
-    return subprocess.run(command, env=environment(), cwd=cwd, capture_output=True, text=True, timeout=240)
+    return subprocess.run(
+        command, env=environment(), cwd=cwd, capture_output=True, text=True, timeout=240
+    )
 
 
 def parameter_file(path, base=None, **values):
