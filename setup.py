@@ -28,7 +28,9 @@ setup(
         "scs",
         "PyYAML",
         "matplotlib>=3.5",
-        "rosbags>=0.11",
+        # The recorder ends MCAP chunks through its storage object, so a new series needs a look.
+        # It brings the zstd and lz4 decoders.
+        "rosbags>=0.11.9,<0.12",
         "tqdm",
     ],
     extras_require={
@@ -43,7 +45,16 @@ setup(
             "ros-ament-index-python==1.11.0",
         ],
         "mujoco": ["mujoco>=3"],
-        "test": ["pytest", "pytest-xdist", "hypothesis", "psutil", "setuptools"],
+        "test": [
+            "pytest",
+            "pytest-xdist",
+            "hypothesis",
+            "psutil",
+            "setuptools",
+            "mcap",
+            "selenium",
+        ],
+        "bench": ["pyadrc", "nfoursid", "psutil"],
         "lint": ["ruff==0.17.8", "mypy==2.5.0", "types-PyYAML"],
     },
     entry_points={

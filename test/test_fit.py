@@ -58,7 +58,11 @@ def test_a_load_in_closed_loop_gives_no_bias():
         y[k] = plant.c @ state + 1e-5 * rng.normal()
         u[k] = push[k] - 3 * y[k]
         state = plant.a @ state + plant.b * (u[k] + load[k])
-    assert miss(Experiment(u, y, plant.dt), plant) < 0.08
+    found, response = fit(Experiment(u, y, plant.dt))
+    misses = np.abs(response / plant.response(HERTZ) - 1)
+    # At 1 Hz the load is as large as the excitation, so there the estimate scatters.
+    assert misses[1:].max() < 0.08
+    assert np.all(misses < found.error.uncertainty.relative(found.model, 2 * np.pi * HERTZ / 500))
 
 
 def test_a_ripple_in_the_record_is_not_taken_for_a_mode(motor_record):

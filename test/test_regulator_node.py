@@ -107,12 +107,13 @@ def test_a_continuous_joint_wraps_without_a_lunge(bench):
     bench.state[:] = math.pi / 20
     bench.start("regulator", continuous=["elbow"], safe_command=[math.pi / 2])
     bench.start("identifier")
-    for _ in range(6000):
-        wrapped = [math.remainder(bench.output[0], math.tau)]
-        bench.step(wrapped, patience=5 if bench.commands else 0.01)
-        if bench.status.startswith("locked") and len(bench.commands) > 600:
-            break
-    assert max(abs(math.remainder(error[0], math.tau)) for error in bench.errors[-100:]) < 0.01
+
+    def wrapped(values):
+        return [math.remainder(value, math.tau) for value in np.ravel(values)]
+
+    while len(bench.commands) < 600 or np.abs(wrapped(bench.errors[-100:])).max() > 0.01:
+        assert bench.time < 300, bench.describe()
+        bench.step(wrapped(bench.output), patience=5 if bench.commands else 0.01)
     assert np.abs(np.array(bench.commands) - math.pi / 2).max() < 1.5
 
 

@@ -9,19 +9,17 @@ import pytest
 from benchmarks.measured import pairs
 from benchmarks.scoring import Score, design
 from ddor_ros import save_design
-from ddor_ros.records.trace import Trace
+from ddor_ros.records.run_bag import read_run
 from ddor_ros.report.summary import RunSummary
 from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.simulation import simulate
 from support.processes import ddor, parameter_file
 
-SPACE = "/ddor_sim"
-
 
 def over_ros(file, folder):
     result = ddor("run", "sim", "--params", file, "--bag", folder / "bag")
     assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
-    return folder / "bag"
+    return read_run(folder / "bag").traces
 
 
 def assert_same(recorded, simulated):
@@ -36,18 +34,15 @@ def test_the_demo_locks_on_2_rad_per_s_and_equals_the_simulation(tmp_path):
     assert abs(2 * np.pi * summary["frequencies_hz"][0] - 2) < 1e-4
     assert summary["error_peak"] < 1e-3 * summary["signal_rms"]
     assert (tmp_path / "error_and_theta.png").read_bytes().startswith(b"\x89PNG")
-    metadata = (tmp_path / "bag" / "metadata.yaml").read_text()
-    namespace = "/ddor_demo_" + metadata.split("/ddor_demo_")[1].split("/")[0]
-    assert_same(
-        Trace.from_bag(tmp_path / "bag", namespace, "joint"), *simulate(Scenario.load("sim", None))
-    )
+    assert "joint locked after" in (tmp_path / "report.html").read_text()
+    assert_same(*read_run(tmp_path / "bag").traces, *simulate(Scenario.load("sim", None)))
     again = ddor("demo", "--out", tmp_path)
     assert again.returncode == 2 and "never overwritten" in again.stderr
 
 
 def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
     file = parameter_file(tmp_path / "p.yaml", "two_mass", duration=7.0)
-    trace = Trace.from_bag(over_ros(file, tmp_path), SPACE, "joint")
+    (trace,) = over_ros(file, tmp_path)
     assert_same(trace, *simulate(Scenario.load("sim", file)))
     noise = 0.0132 * np.random.default_rng(0).standard_normal(len(trace.times))
     score = Score.of(trace.error - noise, trace.reference, round(500 / 2.2))
@@ -56,11 +51,10 @@ def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
 
 def test_all_three_followers_lock_on_the_leaders_tone(tmp_path):
     file = parameter_file(tmp_path / "p.yaml", "followers", duration=4.0)
-    bag = over_ros(file, tmp_path)
-    for name, simulated in zip(
-        ("motor", "servo", "flexible"), simulate(Scenario.load("sim", file)), strict=True
-    ):
-        trace = Trace.from_bag(bag / name, f"{SPACE}/{name}", "joint")
+    traces = {trace.name: trace for trace in over_ros(file, tmp_path)}
+    assert len(traces) == 3
+    for simulated in simulate(Scenario.load("sim", file)):
+        trace = traces[simulated.name]
         assert_same(trace, simulated)
         summary = RunSummary.of(trace)
         assert summary.locked and summary.frequencies_hz == [pytest.approx(2.1, rel=2e-3)]
@@ -79,7 +73,7 @@ def test_a_design_from_half_a_real_record_locks_on_the_other_half(tmp_path, data
         plant={"design": "plant.json", "noise": 0.05},
         reference={"tones_hz": [4.7], "amplitudes": [20], "offset": [50]},
     )
-    summary = RunSummary.of(Trace.from_bag(over_ros(file, tmp_path), SPACE, "joint"))
+    summary = RunSummary.of(*over_ros(file, tmp_path))
     assert summary.locked and summary.frequencies_hz == [pytest.approx(4.7, rel=1e-3)]
 
 

@@ -73,11 +73,12 @@ GROWTH = {
 }
 
 
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("name", GROWTH)
-def test_only_exponential_growth_counts_as_divergence(motor_design, name):
+def test_only_exponential_growth_counts_as_divergence(motor_design, name, seed):
     error, diverges = GROWTH[name]
     health = Health(motor_design, 8, 2.0)
-    for block in (error + 1e-5 * np.random.default_rng(0).normal(size=5000)).reshape(-1, 8):
+    for block in (error + 1e-5 * np.random.default_rng(seed).normal(size=5000)).reshape(-1, 8):
         for value in block:
             health.add(value, 0.0, False)
         health.close_block(block)

@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import math
 import os
 import sys
+import textwrap
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -15,7 +17,7 @@ from ddor_ros.cli.run import INTERRUPTED, require_ros, run
 from ddor_ros.errors import RunError
 from ddor_ros.nodes.processes import environment
 from ddor_ros.records.files import write_atomically
-from ddor_ros.records.trace import Trace
+from ddor_ros.records.run_bag import read_run
 from ddor_ros.report.summary import RunSummary
 from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.scenario_file import shipped_scenarios
@@ -39,13 +41,18 @@ def execute(options: argparse.Namespace) -> int:
         raise RunError("A node of the demo has failed; its message is above.")
 
     from ddor_ros.report.figures import error_and_theta  # slow to import
+    from ddor_ros.report.run_page import run_page
 
-    trace = Trace.from_bag(bag, namespace, "joint")
+    recorded = read_run(bag)
+    (trace,) = recorded.traces
     summary = RunSummary.of(trace)
     write_atomically(folder / "error_and_theta.png", error_and_theta(trace))
     write_atomically(folder / "summary.json", json.dumps(asdict(summary), indent=2) + "\n")
-    print(summary)
-    print(f"The bag, the figures and this summary are in {folder}")
+    run_page(recorded, [summary], "the paper's example").save(folder / "report.html")
+    print(textwrap.fill(summary.verdict, 90))
+    for tone in summary.frequencies_hz:
+        print(f"The estimate is {math.tau * tone:.7f} rad/s, and the true frequency 2 rad/s.")
+    print(f"The bag and the figures are in {folder}. Open report.html there.")
     return 0 if summary.locked else 1
 
 

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from ddor_ros.control.designer import make_design
 from ddor_ros.control.specification import Specification
+from ddor_ros.errors import DdorError, OutputError
 from ddor_ros.records.design_file import check_replaceable, save_design
 from ddor_ros.records.experiment import Experiment
+from ddor_ros.report import page
 from ddor_ros.report.design_summary import describe_design, design_facts
 
 
@@ -27,19 +29,31 @@ def execute(options: argparse.Namespace) -> int:
         solver=options.solver,
     )
     check_replaceable(Path(options.file))
+    if options.report:
+        page.check_replaceable(Path(options.report))
+        if Path(options.report).resolve() == Path(options.file).resolve():
+            raise OutputError("The design and its report need a file each.")
     record = Experiment.load(options.record, options.input, options.output, options.dt)
     progress = _Progress()
     try:
-        design = make_design(record, specification, progress=progress.show)[0]
+        design, fit = make_design(record, specification, progress=progress.show)
+    except DdorError as error:
+        raise type(error)(" ".join([str(error), *record.notes])) from None
     finally:
         progress.clear()
     warnings = (*record.notes, *design.report.warnings)
     design = replace(design, report=replace(design.report, warnings=warnings))
     save_design(design, options.file)
+    if options.report and fit is not None:
+        from ddor_ros.report.design_page import design_page  # slow to import
+
+        names = Path(options.record[0]).resolve().name, options.input, options.output
+        design_page(design, fit, record, names).save(options.report)
     if options.json:
         print(json.dumps({"file": options.file, "samples": len(record), **design_facts(design)}))
     else:
-        print(f"{describe_design(design)}\nWrote {options.file}")
+        written = " and ".join(filter(None, [options.file, options.report]))
+        print(f"{describe_design(design)}\nWrote {written}")
     return 0
 
 

@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     demo = commands.add_parser("demo", help="run the paper's example over ROS 2")
-    demo.add_argument("--out", metavar="DIR", help="where to leave the bag and the figures")
+    demo.add_argument("--out", metavar="DIR", help="where to leave the bag and the report")
 
     run = commands.add_parser("run", help="start a launch file's nodes without ros2 launch")
     run.add_argument("kind", choices=("sim", "experiment", "robot"))
@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     design = commands.add_parser("design", help="make a design file from a record")
     # Before Python 3.13, argparse takes -1e-3 for an option.
     design._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
-    design.add_argument("record", help="a table, a MAT or NPZ file, or a bag")
+    design.add_argument("record", nargs="+", help="a table, a MAT or NPZ file, or one or more bags")
     design.add_argument("--input", required=True, metavar="SIGNAL", help=f"the command: {_SIGNAL}")
     design.add_argument("--output", required=True, metavar="SIGNAL", help="the measurement")
     design.add_argument(
@@ -90,6 +90,19 @@ def _parser() -> argparse.ArgumentParser:
         "-o", dest="file", required=True, metavar="DESIGN.json", help="the file to write"
     )
 
-    for command in (simulate, design):
+    design.add_argument("--report", metavar="FILE.html", help="also write a page on the design")
+
+    report = commands.add_parser("report", help="explain a recorded run in one HTML page")
+    report.add_argument("-o", dest="file", required=True, metavar="FILE.html", help="the page")
+
+    export = commands.add_parser("export", help="list a bag's series, or write them as CSV")
+    export.add_argument("-o", dest="file", metavar="FILE.csv", help="the new file to write")
+    export.add_argument(
+        "--signals", nargs="+", default=[], metavar="SIGNAL", help="only these series"
+    )
+
+    for command in (report, export):
+        command.add_argument("bag", nargs="+", help="a bag's folder, or a .mcap or .db3 file")
+    for command in (simulate, design, report):
         command.add_argument("--json", action="store_true", help="print one JSON object")
     return parser

@@ -2,9 +2,8 @@
 
 import argparse
 import json
-from dataclasses import asdict
 
-from ddor_ros.report.summary import RunSummary
+from ddor_ros.report.summary import RunSummary, run_facts
 from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.simulation import simulate
 
@@ -14,8 +13,7 @@ def execute(options: argparse.Namespace) -> int:
     scenario = Scenario.load("sim", options.params, bag="")
     summaries = [RunSummary.of(trace) for trace in simulate(scenario)]
     if options.json:
-        locked = all(summary.locked for summary in summaries)
-        print(json.dumps({"locked": locked, "joints": [asdict(summary) for summary in summaries]}))
+        print(json.dumps(run_facts(summaries)))
     else:
-        print(*summaries, sep="\n")
+        print(*(summary.verdict for summary in summaries), sep="\n")
     return 0

@@ -11,7 +11,7 @@ from ddor_ros.control.record import Record
 from ddor_ros.control.screening import screen_fit, screen_signals
 from ddor_ros.control.specification import Specification
 from ddor_ros.control.tuning_search import Tuning, search_tuning
-from ddor_ros.errors import ParameterError
+from ddor_ros.errors import GainError, ParameterError
 
 #: The periods that the identifier takes to be sure of a tone and to fade its gain in.
 _SIGHTING_PERIODS = 1.3
@@ -35,14 +35,39 @@ def make_design(
     if len(paper.filter_rates):
         return design_in_fixed_filters(record, specification, paper), None
     warnings = screen_signals(record, specification)
-    fit = fit_plant(record, band, specification.order, progress)
+    order = specification.order
+    fit = fit_plant(record, band, order, progress)
+    try:
+        return _from_fit(record, fit, specification, paper, warnings, progress), fit
+    except GainError:
+        if order is None or order == 1:
+            raise
+        # Poles that the record does not need settle on its drift, where no command moves them.
+        fit = fit_plant(record, band, None, progress, max_order=order)
+        if fit.order == order:
+            raise
+    warnings.append(
+        f"The record does not pin down {order} poles well enough for a safe loop, so the design "
+        f"uses {fit.order}."
+    )
+    return _from_fit(record, fit, specification, paper, warnings, progress), fit
+
+
+def _from_fit(
+    record: Record,
+    fit: Fit,
+    specification: Specification,
+    paper: PaperOptions,
+    warnings: list[str],
+    progress: Progress,
+) -> Design:
     progress("checking the fit")
-    warnings += screen_fit(record, specification, fit)
+    warnings = warnings + screen_fit(record, specification, fit)
     if specification.method == "paper":
-        return design_from_fit(fit, specification, paper, warnings), fit
+        return design_from_fit(fit, specification, paper, warnings)
     tuning = search_tuning(fit, specification, progress)
     report = _report(fit, tuning, specification, warnings)
-    return Design(specification, tuning.model, tuning.start.gain, tuning.plan, report), fit
+    return Design(specification, tuning.model, tuning.start.gain, tuning.plan, report)
 
 
 def _report(

@@ -10,7 +10,7 @@ from ddor_ros.control.disturbances import ripple_shapes, undriven_modes
 from ddor_ros.control.model import PlantModel
 from ddor_ros.control.model_error import ModelError
 from ddor_ros.control.observer import with_delay
-from ddor_ros.control.orthonormal import stable_poles
+from ddor_ros.control.orthonormal import run_bank, stable_poles
 from ddor_ros.control.record import Record
 from ddor_ros.control.regression import (
     ROUND_OFF,
@@ -46,6 +46,7 @@ class Fit:
         run: The model run over the whole record, in units of the output's standard deviation.
         validation: The same structure, fitted without the last `held_out` samples.
         held_out: The number of samples kept for validation.
+        scale: The unit of `run` and `validation`, in the record's units.
     """
 
     model: PlantModel
@@ -55,6 +56,7 @@ class Fit:
     run: FreeRun
     validation: FreeRun
     held_out: int
+    scale: float
 
     @property
     def validation_score(self) -> float:
@@ -63,14 +65,18 @@ class Fit:
 
 
 def fit_plant(
-    record: Record, band: tuple[float, float], order: int | None = None, progress: Progress = silent
+    record: Record,
+    band: tuple[float, float],
+    order: int | None = None,
+    progress: Progress = silent,
+    max_order: int = MAX_ORDER,
 ) -> Fit:
-    """Fit the plant, choosing the delay, and the order unless it is given.
+    """Fit the plant, choosing the delay, and the order up to `max_order` unless it is given.
 
     `band` is in radians per sample.
     """
     data = Signals.normalised(record.u, record.y)
-    limit = order or max(1, min(MAX_ORDER, len(data) // SAMPLES_PER_POLE))
+    limit = order or max(1, min(max_order, len(data) // SAMPLES_PER_POLE))
     seen = _split(record.u)
 
     def search(
@@ -130,6 +136,7 @@ def fit_plant(
         run=FreeRun.of(fit, data, band[0]),
         validation=validation,
         held_out=len(data) - seen,
+        scale=float(record.y.std()),
     )
 
 
@@ -160,14 +167,17 @@ def _whitened(data: Signals, noise: Regression, top: float) -> Signals:
 
 def _has_feedback(u: Array, noise: Regression) -> bool:
     """Say whether surprises in the output help to predict the input."""
-    lags = 8
-    past_u, past_noise = (
-        np.lib.stride_tricks.sliding_window_view(signal[:100_000], lags + 1)
-        for signal in (u[noise.delay :], noise.residuals)
-    )
+    lags, slow = 8, np.exp(-np.geomspace(0.003, 0.1, 4))
+
+    def past(signal: Array) -> Array:
+        """Return the signal in the last column, behind its recent and its slow past."""
+        recent = np.lib.stride_tricks.sliding_window_view(signal, lags + 1)
+        return np.column_stack([run_bank(slow, signal).T[lags:], recent])
+
+    past_u, past_noise = past(u[noise.delay :][:100_000]), past(noise.residuals[:100_000])
     own = np.column_stack([past_u[:, :-1], np.ones(len(past_u))])
     left = [
         np.sum((past_u[:, -1] - rows @ np.linalg.lstsq(rows, past_u[:, -1], rcond=None)[0]) ** 2)
         for rows in (own, np.column_stack([own, past_noise]))
     ]
-    return bool(left[0] > left[1] * (1.02 + 50 / len(own)) + 1e-12 * len(own))
+    return bool(left[0] > left[1] * (1 + 50 / len(own)) + 1e-12 * len(own))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.arrays import Array, finite_array, spectral_radius
+from ddor_ros.control.filters import FilterBank
 from ddor_ros.control.internal_model import InternalModel
 from ddor_ros.control.model import PlantModel
 from ddor_ros.errors import GainError
@@ -50,6 +51,12 @@ class Gain:
         output = np.concatenate([np.zeros(len(self.injection)), model.weights])
         closed = a + np.outer(by_error, output) + np.outer(by_command, self.feedback)
         return closed, by_error, output
+
+    def sensitivity(self, model: PlantModel, angles: Array) -> Array:
+        """Return the response from a disturbance of the output to e, at angles per sample."""
+        closed, by_residual, output = self.closed_loop(model)
+        states = FilterBank(closed, by_residual).response(np.exp(1j * angles))
+        return np.asarray(model.factors(angles)[0] * (1 + output @ states))
 
     def check(self, model: PlantModel) -> None:
         """Raise a DdorError unless this gain fits the model and stabilises it."""

@@ -13,6 +13,7 @@ from ddor_ros.control.tuner import TuningPlan
 #: Locked means that the error is under this share of the signal, or down to the sensor's noise.
 _LOCKED = 0.05
 _DOUBLINGS = 4
+_FIRST_SAMPLES = 16
 
 
 class _Block(NamedTuple):
@@ -44,8 +45,8 @@ class Health:
         self._saturated = 0
         self._samples = 0
         self._level, self._quiet = 0.0, 0
-        # The counts of samples and of swings at each doubling of the error.
-        self._doubled: deque[tuple[int, int]] = deque(maxlen=2 * _DOUBLINGS + 1)
+        # The counts of samples and of swings, and the error's logarithm, at each doubling.
+        self._doubled: deque[tuple[int, int, float]] = deque(maxlen=2 * _DOUBLINGS + 1)
         self._swings, self._side = 0, 1.0
         self._swing = 0.0
         self._stuck = 0.0
@@ -119,21 +120,27 @@ class Health:
         The response to a step or a ramp grows too, but ever more slowly, and without swinging.
         """
         size = abs(error)
-        if size > 4 * self._level:
+        # In the first samples it is only the noise that shows its size.
+        if size > 4 * self._level or self._samples < _FIRST_SAMPLES:
             self._doubled.clear()
         self._level, self._quiet = size, 0
-        self._doubled.append((self._samples, self._swings))
+        self._doubled.append((self._samples, self._swings, math.log(size)))
         seen = [*self._references, *(end for b in self._blocks for end in (b.lowest, b.highest))]
         ordinary = self._peak * (max(seen) - min(seen)) / 2
         if size < 3 * ordinary or not self._is_steady(_DOUBLINGS):
             return
-        swinging = self._swings - self._doubled[-1 - _DOUBLINGS][1] >= 4
+        swinging = all(
+            self._swings - self._doubled[-1 - back][1] >= least
+            for back, least in ((_DOUBLINGS, 4), (_DOUBLINGS // 2, 2))
+        )
         settled_in = len(self._blocks) > self._longest and ordinary > 0
-        if swinging or settled_in or self._is_steady(2 * _DOUBLINGS):
+        for_long = self._is_steady(2 * _DOUBLINGS) and self._is_steady(_DOUBLINGS + 2)
+        if swinging or settled_in or for_long:
             self.divergence = f"the error keeps doubling, and has reached {size:.3g}"
 
     def _is_steady(self, doublings: int) -> bool:
         if len(self._doubled) <= doublings:
             return False
-        first, middle, last = (self._doubled[-1 - n][0] for n in (doublings, doublings // 2, 0))
-        return last - first >= 8 and (middle - first) / 2.5 < last - middle < 1.3 * (middle - first)
+        first, middle, last = (self._doubled[-1 - n] for n in (doublings, doublings // 2, 0))
+        early, late = ((b[0] - a[0]) / (b[2] - a[2]) for a, b in ((first, middle), (middle, last)))
+        return last[0] - first[0] >= 8 and early / 2.5 < late < 1.3 * early

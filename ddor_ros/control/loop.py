@@ -131,9 +131,10 @@ class Loop:
         self.command = command
         return command
 
-    def skip(self) -> None:
-        """Let a sample pass that was lost, and during which the last command stayed in force."""
-        self._advance(self._foreseen(), self.command)
+    def skip(self, error: float = math.nan) -> None:
+        """Let a lost or late sample pass, during which the last command stayed in force."""
+        usable = -_LARGEST_ERROR < error < _LARGEST_ERROR
+        self._advance(error if usable else self._foreseen(), self.command)
 
     def _foreseen(self) -> float:
         return float(self.gain.prediction @ self._stage.now[:-2])

@@ -80,13 +80,16 @@ class Channel:
         self.error = self.rules.difference(measured, reference) if wraps else measured - reference
         return reference
 
-    def step(self, stamp: int, measured: float) -> float:
+    def step(self, stamp: int, measured: float, late: bool) -> float:
         """Return the command for one measurement."""
         reference = self.compare(stamp, measured)
-        command = self.loop.step(self.error)
+        if late:
+            self.loop.skip(self.error)
+        else:
+            self.loop.step(self.error)
         if math.isfinite(self.error):
             self.health.add(self.error, reference, self.loop.saturated)
-        return command
+        return self.loop.command
 
 
 class Supervisor:
@@ -152,8 +155,14 @@ class Supervisor:
             for channel in self.channels:
                 channel.safe = SafeCommand(channel.rules)
 
-    def measure(self, stamp: int, readings: Sequence[Reading]) -> list[float] | None:
-        """Return the commands for a measurement stamped in nanoseconds, or None to send none."""
+    def measure(
+        self, stamp: int, readings: Sequence[Reading], late: bool = False
+    ) -> list[float] | None:
+        """Return the commands for a measurement stamped in nanoseconds, or None to send none.
+
+        It is `late` if a newer one has come. The plant has then had the last command meanwhile,
+        so the filters are told that one, and it is sent again.
+        """
         interval = self._clock.since_last(stamp)
         if -self.timeout < interval <= 0:
             return None
@@ -168,7 +177,7 @@ class Supervisor:
             self._begin(stamp, readings)
             steps = 1
         if self.running:
-            self.commands = self._regulate(stamp, readings, steps)
+            self.commands = self._regulate(stamp, readings, steps, late)
         if not self.running:
             for channel, reading in zip(self.channels, readings, strict=True):
                 channel.compare(stamp, reading[self._field])
@@ -227,13 +236,15 @@ class Supervisor:
         self.run += 1
         self._unreported = 1
 
-    def _regulate(self, stamp: int, readings: Sequence[Reading], steps: int) -> list[float]:
+    def _regulate(
+        self, stamp: int, readings: Sequence[Reading], steps: int, late: bool
+    ) -> list[float]:
         self.lost_samples += steps - 1
         commands = []
         for channel, reading in zip(self.channels, readings, strict=True):
             for _ in range(steps - 1):
                 channel.loop.skip()
-            commands.append(channel.step(stamp, reading[self._field]))
+            commands.append(channel.step(stamp, reading[self._field], late))
             name, newest = channel.rules.name, channel.reference.newest
             if newest is not None and stamp - newest > self._policy.reference_timeout * 1e9:
                 self.trip(f"The reference of {name} is stale by {(stamp - newest) / 1e9:.3g} s.")

@@ -1,5 +1,6 @@
 """What all the nodes share: their parameters, a steady timer and a way to end."""
 
+import json
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +9,12 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
+from std_msgs.msg import String
 
+from ddor_ros.nodes.messages import LATCHED
 from ddor_ros.records.parameters import Parameter, build, check_names, parameters_of
 from ddor_ros.records.settings import Wiring
+from ddor_ros.records.topics import PARAMETERS_TOPIC
 from ddor_ros.sim.roles import PARAMETERS, ROLES
 
 _TICK = 0.02
@@ -37,6 +41,9 @@ class Role(Node):
             stored = (list(value) or None) if item.is_list else value
             self.declare_parameter(item.name, stored, _describe(item), ignore_override=True)
         self.wiring = build(Wiring, self.values)
+        content = {"node": self.get_fully_qualified_name(), "parameters": self.values}
+        publisher = self.create_publisher(String, PARAMETERS_TOPIC, LATCHED)
+        publisher.publish(String(data=json.dumps(content)))
         self.done = False
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.every(_TICK, self.tick)

@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
@@ -41,13 +40,16 @@ class ExperimentNode(Role):
         self._positions: list[float] = []
         self._usable_at = time.monotonic()
         self._problem = f"nothing arrives on {self.resolve_topic_name('joint_states')}"
+        self._sent: list[float] = []
         self._marked = ""
         self._ended = False
         self._publisher = self.create_publisher(
             Float64MultiArray, self.wiring.commands_topic, messages.RELIABLE
         )
-        qos = messages.listening(False, 5)
-        self.create_subscription(JointState, "joint_states", self._on_measurement, qos)
+        self._markers = self.create_publisher(String, MARKER_TOPIC, messages.LATCHED)
+        self._measurements = self.create_subscription(
+            JointState, "joint_states", self._on_measurements, messages.listening(False, 100)
+        )
 
     def _timeout(self) -> float:
         dt = self._procedure.dt
@@ -55,13 +57,14 @@ class ExperimentNode(Role):
             max(self.values["measurement_timeout"], FEWEST_SAMPLES * dt if dt else _FIRST_TIMEOUT)
         )
 
-    def _on_measurement(self, message: Any) -> None:
-        readings = messages.readings_of(message, self.wiring.joints)
-        if readings is None:
-            if self._stamp is None:
-                self._problem = f"the joints on joint_states are {message.name}"
-            return
-        stamp = messages.stamp_of(message) or self.get_clock().now().nanoseconds
+    def _on_measurements(self, first: Any) -> None:
+        ours, others = messages.measurements_in(first, self._measurements, self.wiring.joints)
+        if others is not None and self._stamp is None:
+            self._problem = f"the joints on joint_states are {others}"
+        for stamp, readings, late in ours:
+            self._step(stamp or self.get_clock().now().nanoseconds, readings, late)
+
+    def _step(self, stamp: int, readings: list[Reading], late: bool) -> None:
         interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
         lacking = self._procedure.lacking(readings)
         if lacking or (interval is not None and -self._timeout() < interval <= 0):
@@ -73,17 +76,20 @@ class ExperimentNode(Role):
         if interval is not None and not 0 < interval <= self._timeout():
             self._procedure.abort(f"The measurements' stamps jumped by {interval:.3g} s.")
         self._stamp, self._usable_at, self._problem = stamp, time.monotonic(), "they have stopped"
-        command = messages.array_message(self._procedure.step(stamp / 1e9, readings))
-        self._publisher.publish(command)
+        commands = self._procedure.step(stamp / 1e9, readings)
+        # While a measurement waited, the robot had the last command, and the record must say so.
+        if not (late and self._sent):
+            self._sent = commands
+        self._publisher.publish(messages.array_message(self._sent))
         if self._bag is not None and not self._ended:
-            self._record(self._bag, stamp, readings, command)
+            self._record(self._bag, stamp, readings)
 
-    def _record(self, bag: BagWriter, stamp: int, readings: list[Reading], command: Any) -> None:
+    def _record(self, bag: BagWriter, stamp: int, readings: list[Reading]) -> None:
         """Log a measurement at its stamp, and the answer to it a nanosecond later."""
         if self._procedure.excited != self._marked:
             self._marked = self._procedure.excited
-            marker = serialize_message(String(data=self._marked))
-            bag.write(self.resolve_topic_name(MARKER_TOPIC), "std_msgs/msg/String", stamp, marker)
+            bag.write_text(self._markers.topic_name, stamp, self._marked)
+            self._markers.publish(String(data=self._marked))
             if self._marked:
                 self.get_logger().info(f"Exciting {self._marked}.")
         # Continuous joints are unwrapped, since a fit would take each wrap for a motion.
@@ -96,12 +102,8 @@ class ExperimentNode(Role):
             )
         ]
         fields = {**messages.fields_of(readings), "position": self._positions}
-        state = serialize_message(messages.joint_state(stamp, self.wiring.joints, **fields))
-        bag.write(
-            self.resolve_topic_name("joint_states"), "sensor_msgs/msg/JointState", stamp, state
-        )
-        topic, data = self._publisher.topic_name, serialize_message(command)
-        bag.write(topic, "std_msgs/msg/Float64MultiArray", stamp + 1, data)
+        bag.write_joints(self._measurements.topic_name, stamp, self.wiring.joints, fields)
+        bag.write_array(self._publisher.topic_name, stamp + 1, self._sent)
 
     def _prepare(self) -> None:
         try:

@@ -1,16 +1,17 @@
 """The regulator's side of its link to the identifier."""
 
+import json
 import secrets
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 
 from ddor_ros.control.supervisor import Supervisor
 from ddor_ros.errors import DdorError, GainError
 from ddor_ros.nodes import link, messages
 from ddor_ros.nodes.base import Role
-from ddor_ros.records.topics import SAMPLES_TOPIC
+from ddor_ros.records.topics import GAINS_TOPIC, SAMPLES_TOPIC
 
 #: A starting state older than this many seconds, and batches, has been held up on the way.
 _STALE_SECONDS, _STALE_BATCHES = 2.0, 20
@@ -26,6 +27,9 @@ class GainPort:
         self._versions: list[int] = []
         self._publisher = node.create_publisher(
             Float64MultiArray, SAMPLES_TOPIC, messages.sending(node.wiring.lockstep, 100)
+        )
+        self._gains = node.create_publisher(
+            String, GAINS_TOPIC, messages.sending(node.wiring.lockstep, 100)
         )
         for name, description in link.UPDATE.items():
             descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
@@ -81,3 +85,9 @@ class GainPort:
             raise GainError("The update has arrived too late to be right.")
         loop.install(retune)
         self._versions[joint] += 1
+        if self._node.wiring.lockstep or self._gains.get_subscription_count():
+            update = link.update_of(joint, version, retune)
+            content = {name.removeprefix(link.PREFIX): value for name, value in update.items()}
+            content["joint"] = supervisor.channels[joint].rules.name
+            content["frequencies_hz"] = retune.gain.internal.frequencies_hz.tolist()
+            self._gains.publish(String(data=json.dumps(content)))

@@ -36,8 +36,9 @@ def run(role: str) -> NoReturn:
 
 def _spin(role: str, interrupted: list[int]) -> int:
     import rclpy
-    from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
+
+    from ddor_ros.nodes.dispatch import Dispatcher
 
     node_type = getattr(import_module(f"ddor_ros.nodes.{role}"), f"{role.title()}Node")
     try:
@@ -50,15 +51,14 @@ def _spin(role: str, interrupted: list[int]) -> int:
     parent = int(os.environ.get(PARENT_VARIABLE, 0))
     try:
         node = node_type()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        dispatcher = Dispatcher(node)
         try:
             # The node's own steady timer wakes this loop, which a timeout here would slow down.
             while not (interrupted or node.done or (parent and os.getppid() != parent)):
-                executor.spin_once()
+                dispatcher.spin_once()
         finally:
             node.close()
-            executor.shutdown()
+            dispatcher.shutdown()
             node.destroy_node()
     finally:
         rclpy.shutdown()

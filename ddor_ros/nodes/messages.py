@@ -10,6 +10,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ddor_ros.control.safety import Reading
+from ddor_ros.nodes.dispatch import waiting
 
 #: For what is sent once, and must reach a node that starts later.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -76,6 +77,25 @@ def readings_of(message: Any, joints: Sequence[str]) -> list[Reading] | None:
         Reading(*[math.nan if column is None or index < 0 else column[index] for column in columns])
         for index in indices
     ]
+
+
+def measurements_in(
+    first: Any, subscription: Any, joints: Sequence[str]
+) -> tuple[list[tuple[int, list[Reading], bool]], list[str] | None]:
+    """Read a message and those that wait behind it.
+
+    Returns:
+        The stamp and readings of each that is about these joints, and whether a newer one has
+        overtaken it. Then the names in a message about other joints, if there was one.
+    """
+    ours, others = [], None
+    for message in (first, *waiting(subscription)):
+        readings = readings_of(message, joints)
+        if readings is None:
+            others = message.name
+        else:
+            ours.append((stamp_of(message), readings))
+    return [(stamp, readings, stamp < ours[-1][0]) for stamp, readings in ours], others
 
 
 def array_message(values: Any, label: str = "") -> Any:

@@ -17,6 +17,8 @@ from ddor_ros.sim.rig import Rig
 from ddor_ros.sim.settings import Pacing, Recipe
 
 _REPEAT = 0.5
+#: In real time, a plant that is this many seconds behind stops waiting for commands.
+_LONGEST_LAG = 0.25
 
 
 class PlantNode(Role):
@@ -36,7 +38,7 @@ class PlantNode(Role):
             self._set_up_lockstep()
         else:
             self._started, self._origin = time.monotonic_ns(), self.get_clock().now().nanoseconds
-            self._ticks = 0
+            self._ticks = self._answer_by = 0
             self.every(self._rig.dt, self._catch_up)
         topic = self.wiring.commands_topic
         self.create_subscription(Float64MultiArray, topic, self._on_command, messages.RELIABLE)
@@ -66,7 +68,8 @@ class PlantNode(Role):
                 throttle_duration_sec=1.0,
             )
         elif not self.wiring.lockstep:
-            self._commands = commands
+            self._commands, self._answer_by = commands, 0
+            self._catch_up()
         # The regulator labels a command with its stamp, so that a repeat is not a second step.
         elif self._sent_at is not None and messages.label_of(message) in ("", str(self._rig.stamp)):
             self._rig.advance(commands)
@@ -97,14 +100,21 @@ class PlantNode(Role):
             self._go_on()
 
     def _catch_up(self) -> None:
-        step = self._rig.dt * 1e9
-        due = round((time.monotonic_ns() - self._started) / step)
-        if due <= self._ticks:
+        """Take a step that is due.
+
+        Real hardware does not stall with the computer. So after a stall each sample still waits
+        up to one period for its command, and quick answers make up the time.
+        """
+        step, now = self._rig.dt * 1e9, time.monotonic_ns()
+        behind = int((now - self._started) / step) - self._ticks
+        if behind < 1 or now < self._answer_by:
             return
-        for _ in range(due - self._ticks if self._commands else 0):
+        steps = behind if behind * self._rig.dt > _LONGEST_LAG or not self._commands else 1
+        for _ in range(steps if self._commands else 0):
             self._rig.advance(self._commands or [])
-        self._ticks = due
-        self._publish(self._origin + round(due * step))
+        self._ticks += steps
+        self._publish(self._origin + round(self._ticks * step))
+        self._answer_by = now + round(0.75 * step)
         self.done = 0 < self._count <= self._rig.samples
 
     def _publish(self, stamp: int) -> None:

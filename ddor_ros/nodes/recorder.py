@@ -1,5 +1,6 @@
 """The recorder node: writes a run to a rosbag2 bag, also where `ros2 bag` is missing."""
 
+import os
 import struct
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,9 @@ from std_msgs.msg import Float64MultiArray, Int64, String
 from ddor_ros.errors import ParameterError
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
+from ddor_ros.nodes.dispatch import take
+from ddor_ros.records import topics
 from ddor_ros.records.bag_writer import BagWriter
-from ddor_ros.records.topics import DESIGN_TOPIC, STATE_TOPIC
 
 #: Until two measurements show the sample time, the plant may run this far, in nanoseconds.
 _FIRST_HORIZON = 2**62
@@ -41,22 +43,28 @@ class RecorderNode(Role):
         wiring = self.wiring
         self._bag = BagWriter(Path(self.values["bag"]))
         stream = messages.listening(wiring.lockstep, messages.LOCKSTEP_DEPTH)
-        topics = [
+        latched = messages.sending(True)
+        sources = [
             ("joint_states", JointState, stream),
             (wiring.reference_topic or "reference", JointState, stream),
             (wiring.commands_topic, Float64MultiArray, stream),
-            (STATE_TOPIC, JointState, stream),
-            (DESIGN_TOPIC, String, messages.LATCHED),
+            (topics.STATE_TOPIC, JointState, stream),
+            (topics.GAINS_TOPIC, String, stream),
+            (topics.DESIGNS_TOPIC, String, latched),
+            (topics.PARAMETERS_TOPIC, String, latched),
+            (topics.MARKER_TOPIC, String, latched),
             ("/diagnostics", DiagnosticArray, messages.listening(False, 100)),
         ]
         self._sources = [
             self.create_subscription(
                 kind, topic, lambda _: None, qos, raw=True, callback_group=_Unserved()
             )
-            for topic, kind, qos in topics
+            for topic, kind, qos in sources
         ]
         self._stamps = [0, 0]
         self._told = False
+        if not wiring.lockstep:
+            os.nice(5)  # the control loop comes first
         self._horizon = (
             self.create_publisher(Int64, "~/horizon", messages.LATCHED) if wiring.lockstep else None
         )
@@ -66,11 +74,7 @@ class RecorderNode(Role):
         for subscription in self._sources:
             kind = subscription.msg_type
             name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-            while True:
-                with subscription.handle:
-                    taken = subscription.handle.take_message(kind, True)
-                if taken is None:
-                    break
+            while (taken := take(subscription)) is not None:
                 self._write(subscription, name, *taken)
         if self._bag.failure and not self._told:
             self._told = True

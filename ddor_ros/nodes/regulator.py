@@ -1,6 +1,7 @@
 """The regulator node: one command for each measurement, and no waiting for any solver."""
 
 import time
+from array import array
 from typing import Any
 
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -14,6 +15,7 @@ from ddor_ros.control.supervisor import Supervisor
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
+from ddor_ros.nodes.dispatch import waiting
 from ddor_ros.nodes.gain_port import GainPort
 from ddor_ros.nodes.status import Status
 from ddor_ros.records.assembly import load_designs, make_supervisor
@@ -39,24 +41,28 @@ class RegulatorNode(LifecycleNode, Role):
         self._pending: tuple[int, list[Reading]] | None = None
         self._stamp: int | None = None
         self._usable = 0
+        self._answer = Float64MultiArray()
         self._heard_at = self._usable_at = self._created = time.monotonic()
         self._others: list[str] | None = None
         self._diagnosed_at, self._told = 0.0, ""
         self._commands = self.create_publisher(
             Float64MultiArray, wiring.commands_topic, messages.sending(wiring.lockstep)
         )
+        qos = messages.listening(wiring.lockstep, 100)
         if wiring.reference_topic:
-            qos = messages.listening(wiring.lockstep, 100)
-            self.create_subscription(JointState, wiring.reference_topic, self._on_reference, qos)
-        # Only the newest measurement matters: an answer to an older one would come too late.
-        qos = messages.listening(wiring.lockstep, 5)
-        self.create_subscription(JointState, "joint_states", self._on_measurement, qos)
+            self._references = self.create_subscription(
+                JointState, wiring.reference_topic, self._on_references, qos
+            )
+        self._measurements = self.create_subscription(
+            JointState, "joint_states", self._on_measurements, qos
+        )
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._early: list[Any] = []
         if self.values["designs"]:
             self._start(load_designs(self.values))
         else:
-            self.get_logger().info(f"No designs are given. Waiting for one on {DESIGN_TOPIC}.")
+            if not wiring.lockstep:
+                self.get_logger().info(f"No designs are given. Waiting for one on {DESIGN_TOPIC}.")
             self.create_subscription(String, DESIGN_TOPIC, self._on_design, messages.LATCHED)
 
     def _on_design(self, message: Any) -> None:
@@ -145,6 +151,10 @@ class RegulatorNode(LifecycleNode, Role):
             supervisor.activate()
         return response
 
+    def _on_references(self, first: Any) -> None:
+        for message in (first, *waiting(self._references)):
+            self._on_reference(message)
+
     def _on_reference(self, message: Any) -> None:
         if self._supervisor is None:
             self._early = [message]
@@ -158,16 +168,15 @@ class RegulatorNode(LifecycleNode, Role):
         if self._pending is not None:
             self._step_in_lockstep(*self._pending)
 
-    def _on_measurement(self, message: Any) -> None:
-        readings = messages.readings_of(message, self.wiring.joints)
-        if readings is None:
-            self._others = message.name
-            return
-        self._heard_at, stamp = time.monotonic(), messages.stamp_of(message)
-        if self.wiring.lockstep:
-            self._step_in_lockstep(stamp, readings)
-        else:
-            self._step(stamp or time.monotonic_ns(), readings)
+    def _on_measurements(self, first: Any) -> None:
+        ours, others = messages.measurements_in(first, self._measurements, self.wiring.joints)
+        self._others = others or self._others
+        for stamp, readings, late in ours:
+            self._heard_at = time.monotonic()
+            if self.wiring.lockstep:
+                self._step_in_lockstep(stamp, readings)
+            else:
+                self._step(stamp or time.monotonic_ns(), readings, late)
 
     def _step_in_lockstep(self, stamp: int, readings: list[Reading]) -> None:
         """Wait for the reference with the same stamp, and answer a repeat with a repeat."""
@@ -181,17 +190,21 @@ class RegulatorNode(LifecycleNode, Role):
         if stamp == self._stamp and supervisor.commands is not None:
             self._commands.publish(messages.array_message(supervisor.commands, str(stamp)))
         else:
-            self._step(stamp, readings, str(stamp))
+            self._step(stamp, readings)
 
-    def _step(self, stamp: int, readings: list[Reading], label: str = "") -> None:
+    def _step(self, stamp: int, readings: list[Reading], late: bool = False) -> None:
         supervisor, self._stamp = self._supervisor, stamp
         if supervisor is None or self._status is None:
             return
-        commands = supervisor.measure(stamp, readings)
+        commands = supervisor.measure(stamp, readings, late)
         if supervisor.usable_samples != self._usable:
             self._usable, self._usable_at = supervisor.usable_samples, self._heard_at
         if commands is not None:
-            self._commands.publish(messages.array_message(commands, label))
+            if self.wiring.lockstep:
+                self._commands.publish(messages.array_message(commands, str(stamp)))
+            else:
+                self._answer.data = array("d", commands)
+                self._commands.publish(self._answer)
             self._status.publish_state(stamp, commands)
             self._port.send(stamp)
 
@@ -208,17 +221,19 @@ class RegulatorNode(LifecycleNode, Role):
         if self.values["autostart"] and supervisor.ready:
             self.trigger_activate()
         silent = now - self._usable_at > supervisor.timeout and not self.wiring.lockstep
-        waiting = self._why_silent(supervisor, now) if silent else ""
+        why = self._why_silent(supervisor, now) if silent else ""
         if silent and supervisor.active and supervisor.commands is not None:
-            supervisor.trip(f"The measurements are stale: {waiting}.")
+            supervisor.trip(f"The measurements are stale: {why}.")
             if now - self._heard_at > supervisor.timeout or not supervisor.lacking:
                 self._send_constants(supervisor)
-        news = supervisor.fault or (waiting if now - self._created > _PATIENCE else "")
+        news = supervisor.fault or (why if now - self._created > _PATIENCE else "")
         if news and news != self._told:
-            hint = " Sending the safe command until ~/reset is called." if supervisor.fault else "."
-            self.get_logger().error(news + hint)
+            if supervisor.fault:
+                self.get_logger().error(f"{news} Sending the safe command until ~/reset is called.")
+            else:
+                self.get_logger().warning(f"Waiting: {news}.")
         if news != self._told or now - self._diagnosed_at > _DIAGNOSTICS_PERIOD:
-            self._status.publish_diagnostics(waiting, self._port.connected)
+            self._status.publish_diagnostics(why, self._port.connected)
             self._diagnosed_at, self._told = now, news
 
     def _why_silent(self, supervisor: Supervisor, now: float) -> str:

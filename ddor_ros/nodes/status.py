@@ -1,14 +1,18 @@
 """What the regulator tells the outside: its state for plotting, and its diagnostics."""
 
+import json
+import math
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
 from ddor_ros.control.supervisor import Channel, Supervisor
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
-from ddor_ros.records.topics import STATE_TOPIC
+from ddor_ros.records.design_file import design_to_json
+from ddor_ros.records.topics import DESIGNS_TOPIC, STATE_TOPIC
 
 _LEVELS = {
     "locked": DiagnosticStatus.OK,
@@ -18,7 +22,7 @@ _LEVELS = {
 
 
 class Status:
-    """Publishes regulator/state and /diagnostics for one supervisor."""
+    """Publishes regulator/state, regulator/designs and /diagnostics for one supervisor."""
 
     def __init__(self, node: Role, supervisor: Supervisor) -> None:
         self._node, self._supervisor = node, supervisor
@@ -33,16 +37,21 @@ class Status:
             JointState, STATE_TOPIC, messages.sending(self._lockstep)
         )
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._designs = node.create_publisher(String, DESIGNS_TOPIC, messages.LATCHED)
+        joints = {channel.rules.name: _in_force(channel) for channel in supervisor.channels}
+        self._designs.publish(String(data=json.dumps(joints)))
 
     def close(self) -> None:
         """Let the last messages arrive, and stop publishing."""
-        for publisher in (self._states, self._diagnostics):
+        for publisher in (self._states, self._diagnostics, self._designs):
             self._node.flush(publisher)
             self._node.destroy_publisher(publisher)
 
     def publish_state(self, stamp: int, commands: list[float]) -> None:
         """Publish each joint's error, command and estimates, if anyone is listening."""
         self._count += 1
+        if not self._watched and not self._count % 8:
+            self._watched = self._states.get_subscription_count() > 0
         if self._watched and not self._count % self._every:
             values: list[float] = []
             for channel, command in zip(self._supervisor.channels, commands, strict=True):
@@ -85,6 +94,13 @@ class Status:
             hardware_id=channel.rules.name,
             values=[KeyValue(key=key, value=value) for key, value in details.items()],
         )
+
+
+def _in_force(channel: Channel) -> dict[str, Any]:
+    return {
+        "limits": [end if math.isfinite(end) else None for end in channel.rules.command],
+        "design": json.loads(design_to_json(channel.design)),
+    }
 
 
 def _names(channel: Channel) -> list[str]:

@@ -24,6 +24,7 @@ class WatchdogNode(Role):
         self._commanded_at: float | None = None
         self._measured_at = self._stamp = 0.0
         self._holds: list[SafeCommand] = []
+        self._last: Any = ()
         topic, qos = self.wiring.commands_topic, messages.listening(False)
         self._publisher = self.create_publisher(Float64MultiArray, topic, messages.RELIABLE)
         self.create_subscription(Float64MultiArray, topic, self._on_command, qos)
@@ -32,7 +33,7 @@ class WatchdogNode(Role):
 
     def _on_command(self, message: Any) -> None:
         if messages.label_of(message) != _LABEL:
-            self._commanded_at, self._holds = time.monotonic(), []
+            self._commanded_at, self._holds, self._last = time.monotonic(), [], message.data
 
     def _on_measurement(self, message: Any) -> None:
         readings = messages.readings_of(message, self.wiring.joints) if self._holds else None
@@ -50,7 +51,9 @@ class WatchdogNode(Role):
         if not self._holds:
             self._holds = [SafeCommand(joint) for joint in self._rules]
             self._measured_at = 0.0
-            self.get_logger().error("Commands have stopped. Sending the safe command.")
+            # A node that ends in good order leaves the safe command behind.
+            if list(self._last) != [joint.constant for joint in self._rules]:
+                self.get_logger().error("Commands have stopped. Sending the safe command.")
         if now - self._measured_at > self.values["measurement_timeout"]:
             self._send([joint.constant for joint in self._rules])
 

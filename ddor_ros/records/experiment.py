@@ -1,11 +1,14 @@
 """A recorded experiment, from arrays or from a file."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from ddor_ros.control.arrays import positive
 from ddor_ros.control.record import Record
 from ddor_ros.errors import RecordError
-from ddor_ros.records.bag_series import is_bag, read_bag_series
+from ddor_ros.records.bag_files import is_bag
+from ddor_ros.records.bag_series import read_bag_series
 from ddor_ros.records.files import PathLike
 from ddor_ros.records.resampling import on_one_grid
 from ddor_ros.records.tables import read_table
@@ -26,12 +29,17 @@ class Experiment(Record):
 
     @classmethod
     def load(
-        cls, path: PathLike, input: str | int, output: str | int, dt: float | None = None
+        cls,
+        path: PathLike | Sequence[PathLike],
+        input: str | int,
+        output: str | int,
+        dt: float | None = None,
     ) -> "Experiment":
         """Read a table, a MAT or NPZ file, or a bag.
 
         Args:
-            path: The file, or a bag's folder.
+            path: The file, or a bag's folder. Several bags of one run are given as a list, or
+                as the folder that holds them.
             input: The command: a column's name or number (from 1), a variable, or a series such
                 as "/commands/data[0]".
             output: The measurement, such as "/joint_states/elbow/velocity".
@@ -40,17 +48,20 @@ class Experiment(Record):
         Raises:
             DdorError: The file cannot be read, or can be read in more than one way.
         """
-        source, wanted = Path(path), (input, output)
+        paths = [Path(item) for item in ([path] if isinstance(path, str | os.PathLike) else path)]
+        if len(paths) != 1 and not (paths and all(map(is_bag, paths))):
+            raise RecordError("Give one file, or several bags. Only bags share a clock.")
+        source, wanted = paths[0], (input, output)
+        notes: list[str] = []
         dt = None if dt is None else positive("The sample time dt", dt)
         if is_bag(source):
-            command, measurement = read_bag_series(source, wanted)
+            command, measurement = read_bag_series(paths, wanted, notes)
         elif source.suffix.lower() in (".mat", ".npz"):
             command, measurement = read_variables(source, wanted, dt)
         elif source.suffix.lower() in (".xls", ".xlsx", ".ods"):
             raise RecordError(f"{source} is a spreadsheet. Save the sheet as CSV.")
         else:
             command, measurement = read_table(source, wanted, dt)
-        u, y, step, notes = on_one_grid(command, measurement, dt)
-        experiment = cls(u, y, step)
+        experiment = cls(*on_one_grid(command, measurement, dt, notes))
         experiment.notes = tuple(notes)
         return experiment

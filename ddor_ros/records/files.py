@@ -3,6 +3,7 @@
 import codecs
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from ddor_ros.errors import DdorError, OutputError
@@ -59,7 +60,7 @@ def read_text(path: Path, largest: int, error: type[DdorError], legacy: bool = F
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_atomically(path: PathLike, data: str | bytes) -> None:
+def write_atomically(path: PathLike, data: str | bytes | Iterable[str]) -> None:
     """Write a file, so that a failure leaves whatever was there before."""
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
@@ -69,7 +70,8 @@ def write_atomically(path: PathLike, data: str | bytes) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("xb") as file:
-                file.write(data.encode() if isinstance(data, str) else data)
+                for part in [data] if isinstance(data, str | bytes) else data:
+                    file.write(part.encode(errors="replace") if isinstance(part, str) else part)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)

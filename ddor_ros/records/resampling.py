@@ -4,60 +4,96 @@ import numpy as np
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.errors import RecordError
+from ddor_ros.records.sample_grid import LONGEST_HOLE, grid_of, interpolated, is_sampled_unevenly
 from ddor_ros.records.series import Series
-
-#: A hole of more samples than this is not bridged.
-_LONGEST_HOLE = 20
 
 
 def on_one_grid(
-    command: Series, measurement: Series, dt: float | None
-) -> tuple[Array, Array, float, list[str]]:
-    """Return (u, y, dt, notes). The notes say what was filled in or dropped."""
-    notes: list[str] = []
+    command: Series, measurement: Series, dt: float | None, notes: list[str]
+) -> tuple[Array, Array, float]:
+    """Return (u, y, dt), and add to `notes` what was filled in or dropped."""
     if dt is None and (command.times is None or measurement.times is None):
         raise RecordError("The record has no time column. Give the sample time with dt (--dt).")
-    if command.times is None and len(command.values) != len(measurement.values):
+    if (command.times is None) != (measurement.times is None) or (
+        command.times is None and len(command.values) != len(measurement.values)
+    ):
         raise RecordError(
             f"{command.name!r} has {len(command.values)} samples and {measurement.name!r} has "
             f"{len(measurement.values)}, and there is no time to align them by."
         )
-    (u_times, u), (y_times, y) = (_clean(series, dt, notes) for series in (command, measurement))
-    step, slots = _grid_of(y_times)
+    _, u_times, u = _clean(command, dt, notes, by_stamp=False)
+    clock, times, y = _clean(measurement, dt, notes, by_stamp=True)
+    step, slots = grid_of(clock)
     if dt is not None and abs(step / dt - 1) > 0.02:
         raise RecordError(
             f"The record's own time gives a sample time of {step:.6g} s, but dt is {dt:g} s. "
             "Leave dt out."
         )
-    # Each sample keeps its own stamp, so that a command sent in answer to it stays with it.
-    edges = np.flatnonzero(np.diff(slots) > _LONGEST_HOLE + 1) + 1
-    stretches = zip([0, *edges], [*edges, len(y)], strict=True)
-    first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
-    if len(edges):
+    part = _longest_stretch(measurement.name, slots, notes)
+    clock, times, y, slots = clock[part], times[part], y[part], slots[part] - slots[part][0]
+    grid = np.arange(slots[-1] + 1.0)
+    if len(grid) > len(y):
         notes.append(
-            f"{measurement.name!r} has {len(edges)} long gap(s). Only the longest stretch is used: "
-            f"{last - first} of {len(y)} samples."
+            f"{len(grid) - len(y)} missing sample(s) of {measurement.name!r} were filled in."
         )
-    grid = np.arange(slots[first], slots[last - 1] + 1)
-    if len(grid) > last - first:
-        notes.append(
-            f"{len(grid) - last + first} missing sample(s) of {measurement.name!r} were filled in."
-        )
-    times = np.interp(grid, slots[first:last], y_times[first:last])
-    y = np.interp(grid, slots[first:last], y[first:last])
-    # u[k] is the command in force for most of the time from sample k to the next.
-    middles = np.append((times[:-1] + times[1:]) / 2, times[-1] + step / 2)
-    index = np.searchsorted(u_times, middles, side="right") - 1
-    covered = (index >= 0) & (times <= u_times[-1] + 1.5 * np.median(np.diff(u_times)))
+    if is_sampled_unevenly(clock, y, slots):
+        notes.append(f"{measurement.name!r} was sampled unevenly, and is interpolated.")
+        slots = (clock - clock[0]) / step
+        grid = np.arange(np.floor(slots[-1] + 1e-6) + 1)
+        y, cut = interpolated(grid, slots, y), 0.5
+    else:
+        y, cut = interpolated(grid, slots, y) if len(grid) > len(y) else y, None
+
+    # When each command came, in samples. Its clock is the one that the measurement shares.
+    pace = (times[-1] - times[0]) / max(slots[-1], 1) or step
+    beyond = (u_times - np.clip(u_times, times[0], times[-1])) / pace
+    u, covered = _held(np.interp(u_times, times, slots) + beyond, u, grid, cut)
     if covered.sum() < 2:
         raise RecordError(f"{command.name!r} and {measurement.name!r} do not overlap in time.")
     if (~covered).sum() > 1:
         notes.append(f"{(~covered).sum()} sample(s) before or after the commands were dropped.")
-    return u[index[covered]], y[covered], dt or step, notes
+    return u[covered], y[covered], dt or step
 
 
-def _clean(series: Series, dt: float | None, notes: list[str]) -> tuple[Array, Array]:
-    """Return the finite samples with rising times."""
+def _held(came: Array, u: Array, grid: Array, cut: float | None) -> tuple[Array, Array]:
+    """Return the command for each sample, and whether one is known there.
+
+    Sample k gets the last command that came before k + cut.
+    """
+    interval = float(np.median(np.diff(came)))
+    inside = came[(came >= 0) & (came <= grid[-1])]
+    phase = np.exp(2j * np.pi * inside).sum() / max(len(inside), 1)
+    if cut is None:
+        # An answer stays with its measurement, also if late, or logged a moment before it.
+        # Any other command counts for the sample that it falls in, and so precedes its effect.
+        in_step = abs(phase) > 0.5
+        cut = (np.angle(phase) / (2 * np.pi) + 0.1) % 1 + 0.65 if in_step else 1 - 1e-6
+    index = np.searchsorted(came, grid + cut) - 1
+    covered = (index >= 0) & (grid <= came[-1] + 1.5 * interval)
+    if interval > 0.6:
+        return u[index], covered
+    # Several commands within one sample act as their mean.
+    area = np.concatenate([[0.0], np.cumsum(u[:-1] * np.diff(came))])
+    means = np.interp(grid + 1, came, area) - np.interp(grid, came, area)
+    return means, (grid >= came[0] - 1e-6) & (grid + 1 <= came[-1] + 1e-6)
+
+
+def _longest_stretch(name: str, slots: Array, notes: list[str]) -> slice:
+    edges = np.flatnonzero(np.diff(slots) > LONGEST_HOLE + 1) + 1
+    stretches = zip([0, *edges], [*edges, len(slots)], strict=True)
+    first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
+    if len(edges):
+        notes.append(
+            f"{name!r} has {len(edges)} long gap(s). Only the longest stretch is used: "
+            f"{last - first} of {len(slots)} samples."
+        )
+    return slice(first, last)
+
+
+def _clean(
+    series: Series, dt: float | None, notes: list[str], by_stamp: bool
+) -> tuple[Array, Array, Array]:
+    """Return the finite samples in order: when they were taken, when recorded, and their values."""
     values = series.values
     times = np.arange(len(values)) * (dt or 1.0) if series.times is None else series.times
     if np.isinf(values).any():
@@ -66,42 +102,25 @@ def _clean(series: Series, dt: float | None, notes: list[str]) -> tuple[Array, A
     known = np.isfinite(values) & np.isfinite(times)
     if 0 < (~known).sum() < len(known) / 10:
         notes.append(f"{series.name!r} has {(~known).sum()} empty or NaN value(s).")
-    times, values = times[known], values[known]
-    if len(values) < 2:
+    if known.sum() < 2:
         raise RecordError(f"{series.name!r} has fewer than two values.")
-    steps = np.diff(times)
+    clock = series.clock() if by_stamp and series.stamps is not None else times
+    rows = np.array([clock, times, values])[:, known]
+    steps = np.diff(rows[0])
     if np.all(steps <= 0) and steps.any():
-        times, values, steps = times[::-1], values[::-1], -steps[::-1]
+        rows, steps = rows[:, ::-1], -steps[::-1]
     if np.any(steps < 0):
         raise RecordError(
             f"The time of {series.name!r} runs backwards at sample {int(steps.argmin()) + 2}. "
             "The clock was set back, or two runs were joined: keep one of them."
         )
     repeated = steps == 0
-    if np.count_nonzero(np.diff(values)[repeated]) > len(steps) / 20 or repeated.all():
+    if np.count_nonzero(np.diff(rows[2])[repeated]) > len(steps) / 20 or repeated.all():
         raise RecordError(
             f"Many samples of {series.name!r} share a time, so the time was saved with too few "
             "digits. Save it in full, or remove it and give the sample time with dt (--dt)."
         )
     if repeated.any():
         notes.append(f"{repeated.sum()} sample(s) of {series.name!r} with a repeated time dropped.")
-    keep = np.append(~repeated, True)
-    return times[keep], values[keep]
-
-
-def _grid_of(times: Array) -> tuple[float, Array]:
-    """Return the sample time, and each sample's number on that grid."""
-    steps = np.diff(times)
-    step = float(np.median(steps))
-    usual = steps[steps < 1.75 * step]
-    counts = np.maximum(np.rint(steps / usual.mean()), 1)
-    # A late sample followed by an early one is jitter, and no sample is missing there.
-    for index in np.flatnonzero(counts == 2):
-        around = slice(max(index - 3, 0), index + 4)
-        if steps[around].sum() / usual.mean() < counts[around].sum() - 0.5:
-            counts[index] = 1
-    short = counts <= _LONGEST_HOLE
-    step = float(steps[short].sum() / counts[short].sum())
-    rounded = float(f"{step:.5g}")
-    slots = np.concatenate([[0], np.cumsum(counts)]).astype(int)
-    return rounded if abs(rounded / step - 1) < 1e-6 else step, slots
+    clock, times, values = rows[:, np.append(~repeated, True)]
+    return clock, times, values

@@ -6,20 +6,42 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ddor_ros.control.arrays import Array
 from ddor_ros.errors import RecordError
 
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[{]\s*([^()\[\]{}]*[^\d\s()\[\]{}][^()\[\]{}]*?)\s*[)\]}])$")
-_LISTED = 40
+_LISTED = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One signal. `times` are seconds on a clock that the file's signals share, or None."""
+    """One signal.
+
+    Attributes:
+        name: What it is called in its file.
+        values: Its samples.
+        times: Seconds on a clock that the file's signals share, or None.
+        stamps: The nanoseconds in the headers of a bag's messages, or None.
+    """
 
     name: str
     values: Array
     times: Array | None
+    stamps: Array | None = None
+
+    def part(self, keep: Array) -> "Series":
+        """Return the samples that a mask or indices pick."""
+        clocks = (None if clock is None else clock[keep] for clock in (self.times, self.stamps))
+        return Series(self.name, self.values[keep], *clocks)
+
+    def clock(self) -> Array:
+        """Return seconds by the stamps, as the regulator counts them, unless those stand still."""
+        assert self.times is not None
+        if self.stamps is None or np.mean(np.diff(self.stamps, prepend=-1) > 0) < 0.5:
+            return self.times
+        return np.asarray((self.stamps - self.stamps[0]) / 1e9)
 
 
 def split_unit(name: str) -> tuple[str, str]:

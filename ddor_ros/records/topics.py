@@ -4,9 +4,15 @@
 STATE_TOPIC = "regulator/state"
 #: Regulator to identifier: the residuals, in batches.
 SAMPLES_TOPIC = "regulator/samples"
+#: Regulator to anyone: each update that it has installed, as JSON.
+GAINS_TOPIC = "regulator/gains"
+#: Regulator to anyone: each joint's design and command limits, as JSON.
+DESIGNS_TOPIC = "regulator/designs"
+#: Every node to anyone: its parameters, as JSON.
+PARAMETERS_TOPIC = "parameters"
 #: Identifier to regulator: a design that was made from the plant's record.
 DESIGN_TOPIC = "design"
 #: Simulated plant to identifier: its experiment.
 RECORD_TOPIC = "record"
-#: In the experiment's bag: the joint that starts to be excited, or "" when that stops.
+#: Experiment to anyone: the joint that starts to be excited, or "" when that stops.
 MARKER_TOPIC = "experiment/joint"

@@ -1,14 +1,20 @@
 """The signals of one joint over a run."""
 
+import math
 from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.errors import RecordError
-from ddor_ros.records.bag_series import read_bag
-from ddor_ros.records.topics import STATE_TOPIC
+
+
+class Event(NamedTuple):
+    """A retune, or a change of the regulator's diagnostic state, at a time in seconds."""
+
+    time: float
+    kind: str
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +24,16 @@ class Trace:
     Attributes:
         name: The joint's name, behind its namespace if there are several.
         times: Seconds since the start.
-        output: The measurement.
+        output: The measurement; NaN if it was not recorded.
         error: The measurement less the reference.
-        command: The command.
+        command: The command; NaN if it was not recorded.
         frequencies_hz: The estimates, with NaN for tones not found.
         theta: The paper's θ; no columns for the other method.
-        fault: Why the regulator fell back to the safe command, or "".
+        fault: Why the regulator was sending the safe command at the end, or "".
+        interface: The regulated field.
+        limits: The lowest and the highest command, or None if they are not known.
+        rate_limit: The command's greatest change per second.
+        events: What happened, in order.
     """
 
     name: str
@@ -34,37 +44,17 @@ class Trace:
     frequencies_hz: Array
     theta: Array
     fault: str = ""
+    interface: str = "position"
+    limits: tuple[float, float] | None = None
+    rate_limit: float = math.inf
+    events: tuple[Event, ...] = ()
 
     @property
     def reference(self) -> Array:
         """The reference."""
         return self.output - self.error
 
-    @classmethod
-    def from_bag(cls, path: Path, namespace: str, joint: str) -> "Trace":
-        """Read a joint's position and the regulator's state from a recorded run."""
-        series = read_bag(path, stamped=True).series
-        prefix = f"{namespace}/{STATE_TOPIC}/{joint}/"
-        state = {
-            name.removeprefix(prefix).removesuffix("/position"): found
-            for name, found in series.items()
-            if name.startswith(prefix)
-        }
-        output = series.get(f"{namespace}/joint_states/{joint}/position")
-        times = state["error"].times if state else None
-        if times is None or output is None or output.times is None:
-            raise RecordError(f"{path} holds no run of {joint} in {namespace}.")
-
-        def columns(kind: str) -> Array:
-            found = [item.values for name, item in state.items() if name.startswith(kind)]
-            return np.reshape(found, (len(found), len(times))).T
-
-        return cls(
-            name=joint,
-            times=times - times[0],
-            output=np.interp(times, output.times, output.values),
-            error=state["error"].values,
-            command=state["command"].values,
-            frequencies_hz=columns("frequency_hz"),
-            theta=columns("theta"),
-        )
+    @property
+    def dt(self) -> float:
+        """The usual time between samples, in seconds."""
+        return float(np.median(np.diff(self.times))) or 1.0 if len(self.times) > 1 else 1.0

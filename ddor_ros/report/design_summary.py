@@ -18,8 +18,8 @@ def design_facts(design: Design) -> dict[str, Any]:
     return facts
 
 
-def describe_design(design: Design) -> str:
-    """Return a few lines for a person."""
+def design_rows(design: Design) -> list[tuple[str, str]]:
+    """Return each figure's name and its value in words."""
     report, facts = design.report, design_facts(design)
     rows = [
         ("sample time", f"{design.dt:.6g} s"),
@@ -41,5 +41,10 @@ def describe_design(design: Design) -> str:
     if report.lock_periods is not None:
         typical, worst = report.lock_periods
         rows.append(("lock time", f"about {typical:.1f} periods; {worst:.1f} at worst in the band"))
-    rows += [("warning", warning) for warning in report.warnings]
+    return rows
+
+
+def describe_design(design: Design) -> str:
+    """Return a few lines for a person."""
+    rows = design_rows(design) + [("warning", warning) for warning in design.report.warnings]
     return "\n".join(f"{name:<15} {text}" for name, text in rows)

@@ -96,6 +96,9 @@ def _run(team: Team, references: References | None, prefix: str) -> list[Trace]:
             log[:, 3 : 3 + channel.design.specification.tones],
             log[:, 3 + channel.design.specification.tones :],
             supervisor.fault,
+            interface,
+            channel.rules.command,
+            channel.design.specification.u_rate or np.inf,
         )
         for channel, log in zip(channels, logs, strict=True)
     ]

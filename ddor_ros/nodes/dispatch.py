@@ -1,0 +1,87 @@
+"""Calls a node's subscriptions and timers straight from a wait set.
+
+rclpy's executor does its bookkeeping for every entity on every message, which costs a node with
+a dozen services several times what a step of the regulator does. Here the executor is left with
+the services and events. The nodes also run under any ordinary executor.
+"""
+
+import time
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+
+_EVENTS_PERIOD = 0.5
+
+
+def take(subscription: Any) -> Any:
+    """Return the oldest (message, info) that is waiting, or None."""
+    with subscription.handle:
+        return subscription.handle.take_message(subscription.msg_type, subscription.raw)
+
+
+def waiting(subscription: Any) -> list[Any]:
+    """Return all the messages that are waiting, oldest first."""
+    return [message for message, _ in iter(lambda: take(subscription), None)]
+
+
+class Dispatcher:
+    """Serves subscriptions in the order they were made, then timers, then all else.
+
+    So after a stall a timer never sees a timeout that a waiting message would have lifted.
+    """
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor.add_node(node)
+        self._entities: tuple[list[Any], ...] = ()
+        self._wait_set: Any = None
+        self._events_at = 0.0
+        # A client's answers go through futures, which only the executor completes.
+        self._is_client = any(True for _ in node.clients)
+
+    def spin_once(self) -> None:
+        """Wait until something is ready, and serve it."""
+        if self._is_client:
+            self._executor.spin_once()
+            return
+        subscriptions, timers = self._wait()
+        ready = self._wait_set.get_ready_entities
+        for subscription in subscriptions:
+            if subscription.handle.pointer in ready("subscription"):
+                taken = take(subscription)
+                if taken is not None:
+                    subscription.callback(taken[0])
+        for timer in timers if ready("timer") else ():
+            if timer.is_ready():
+                timer.handle.call_timer()
+                timer.callback()
+        if ready("service") or time.monotonic() > self._events_at:
+            self._events_at = time.monotonic() + _EVENTS_PERIOD
+            self._executor.spin_once(timeout_sec=0.0)
+
+    def shutdown(self) -> None:
+        """Let go of the node's entities."""
+        self._wait_set = None
+        self._executor.shutdown()
+
+    def _wait(self) -> tuple[list[Any], list[Any]]:
+        node = self._node
+        served = [item for item in node.subscriptions if item.callback_group.can_execute(item)]
+        timers, services = list(node.timers), list(node.services)
+        if self._entities != (served, timers, services):
+            self._entities = served, timers, services
+            self._wait_set = rclpy_implementation.WaitSet(
+                len(served), 0, len(timers), 0, len(services), 0, node.context.handle
+            )
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for subscription in served:
+            wait_set.add_subscription(subscription.handle)
+        for timer in timers:
+            wait_set.add_timer(timer.handle)
+        for service in services:
+            wait_set.add_service(service.handle)
+        wait_set.wait(-1)
+        return served, timers

@@ -1,0 +1,55 @@
+"""The even grid that a measurement's times lie on, or near."""
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+
+#: A hole of more samples than this is not bridged.
+LONGEST_HOLE = 20
+
+
+def grid_of(times: Array) -> tuple[float, Array]:
+    """Return the sample time, and each sample's number on that grid."""
+    steps = np.diff(times)
+    # Samples that arrive in bursts leave the median of single steps near zero.
+    span = min(8, len(steps))
+    typical = max(np.median(steps), np.median(times[span:] - times[:-span]) / span / 1.5)
+    lost = steps > 1.75 * typical
+    usual = steps[~lost & (steps > typical / 4)]
+    step = float(
+        usual.mean() if len(usual) > len(steps) / 2 else steps[steps < 20 * typical].mean()
+    )
+    counts = np.maximum(np.rint(steps / step), 1)
+    # A late sample followed by early ones is jitter, and no sample is missing there.
+    for index in np.flatnonzero((counts > 1) & (counts <= LONGEST_HOLE)):
+        around = slice(max(index - 1, 0), index + 2 + int(counts[index]))
+        excess = counts[around].sum() - np.rint(steps[around].sum() / step)
+        counts[index] -= np.clip(excess, 0, counts[index] - 1)
+    short = counts <= LONGEST_HOLE
+    step = float(steps[short].sum() / counts[short].sum())
+    rounded = float(f"{step:.5g}")
+    slots = np.concatenate([[0], np.cumsum(np.minimum(counts, 1e9))]).astype(np.int64)
+    return rounded if abs(rounded / step - 1) < 1e-6 else step, slots
+
+
+def is_sampled_unevenly(times: Array, values: Array, slots: Array) -> bool:
+    """Say whether the signal moves with the times' jitter. If not, only the times are noisy."""
+    even = (slots[2:] - slots[:-2]) == 2
+    late = (times[1:-1] - (times[2:] + times[:-2]) / 2)[even]
+    span = (times[2:] - times[:-2])[even]
+    if len(late) < 20 or np.mean(late**2) < 1e-4 * np.mean(span**2):
+        return False
+    expected = late * (values[2:] - values[:-2])[even] / span
+    found = (values[1:-1] - (values[2:] + values[:-2]) / 2)[even]
+    return bool(expected @ found > 0.5 * expected @ expected + 3 * np.linalg.norm(expected * found))
+
+
+def interpolated(at: Array, known: Array, values: Array) -> Array:
+    """Interpolate by a spline if that foretells the known samples better than a line does."""
+    line = values[2:-2] - (values[1:-3] + values[3:-1]) / 2
+    cubic = line + (values[:-4] - values[1:-3] - values[3:-1] + values[4:]) / 6
+    if len(values) < 20 or np.median(np.abs(cubic)) > 0.7 * np.median(np.abs(line)):
+        return np.asarray(np.interp(at, known, values))
+    from scipy.interpolate import CubicSpline
+
+    return np.asarray(CubicSpline(known, values)(at))

@@ -1,0 +1,65 @@
+"""The report of a run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddor_ros.records.run_bag import Run
+from ddor_ros.records.trace import Trace
+from ddor_ros.report import figures
+from ddor_ros.report.page import Page
+from ddor_ros.report.summary import RunSummary
+
+_LISTED_EVENTS = 60
+
+
+def run_page(run: Run, summaries: Sequence[RunSummary], source: str) -> Page:
+    """Return the page: every joint's verdict, then each joint's figures."""
+    page = Page(f"Run in {source}")
+    for summary in summaries:
+        page.paragraph(summary.verdict, "good" if summary.locked else "bad")
+    for note in run.notes:
+        page.paragraph(note, "note")
+    for trace, summary in zip(run.traces, summaries, strict=True):
+        page.heading(trace.name)
+        _add_figures(page, trace, summary)
+        _add_timeline(page, trace)
+    if run.parameters:
+        page.heading("Parameters")
+    for node, values in sorted(run.parameters.items()):
+        rows = [(name, str(value)) for name, value in values.items() if value != []]
+        page.table(["parameter", "value"], rows, folded=node)
+    return page
+
+
+def _add_figures(page: Page, trace: Trace, summary: RunSummary) -> None:
+    if np.isfinite(trace.output).any():
+        caption = "The whole run, then its last three periods."
+        page.picture("Tracking", caption, figures.tracking(trace, summary))
+    caption = "The measured error, with the sensor's noise. No peak is left out."
+    page.picture("Error", caption, figures.error(trace, summary))
+    if np.isfinite(trace.frequencies_hz).any():
+        caption = "The tones that the internal model holds."
+        page.picture("Frequency estimates", caption, figures.frequencies(trace))
+    if np.isfinite(trace.command).any():
+        page.picture("Command", summary.saturation, figures.command(trace))
+    caption = "A peak that is left at the end is a tone that is not regulated."
+    page.picture("Error spectrum, before and after", caption, figures.spectra(trace, summary))
+
+
+def _add_timeline(page: Page, trace: Trace) -> None:
+    if not trace.events:
+        page.heading("Timeline", 3)
+        page.paragraph("The bag holds no retunes and no diagnostics.")
+        return
+    retunes = sum(event.kind == "retune" for event in trace.events)
+    faults = [event for event in trace.events if event.kind == "faulted"]
+    caption = (
+        f"{retunes} retune(s) and {len(faults)} fault(s). The states are the regulator's own, "
+        "which judges its lock more leniently than this report."
+    )
+    page.picture("Timeline", caption, figures.timeline(trace))
+    for title, events in (("", faults), ("The first events", trace.events)):
+        rows = [(f"{e.time:.3f}", e.kind, e.text) for e in events[:_LISTED_EVENTS]]
+        if rows:
+            page.table(["time (s)", "event", "detail"], rows, folded=title)
