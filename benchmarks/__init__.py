@@ -1,1 +1,1 @@
-"""Benchmarks. Run one with `python -m benchmarks.NAME`; docs/benchmarks.md has the results."""
+"""Benchmarks. Each module's `table` gives one table of docs/benchmarks.md; see `make bench`."""

@@ -1,14 +1,18 @@
 """Landau's active vibration benchmark (European Journal of Control, 2013), from a 30 s record."""
 
+from typing import Any
+
 import numpy as np
 from scipy import io, signal
 
+from benchmarks.markdown import markdown, verdict
 from benchmarks.plants import DATA, vibration_rig
 from benchmarks.scoring import close_loop, design
 from ddor_ros import Experiment, Regulator
 from ddor_ros.control.arrays import Array
 from ddor_ros.report.summary import rms
 
+NEEDS_DATA = True
 RATE = 800
 BAND = (48.0, 97.0)
 TONE_SETS = {
@@ -25,23 +29,26 @@ class Rig:
         self.plant, self._primary = vibration_rig()
         self.noise = io.loadmat(DATA / "models" / "active_vibration_noise.mat")["bruitbench"][:, 0]
 
-    def regulator(self, tones: int) -> Regulator:
-        """Design from 30 s of a binary input of ±0.1, under noise that no run uses."""
+    def record(self) -> Experiment:
+        """Record 30 s of a binary input of ±0.1, under noise that no run uses."""
         u = np.random.default_rng(0).choice([-0.1, 0.1], 30 * RATE)
-        record = Experiment(u, self.plant.run(u) + self.noise[-len(u) :], 1 / RATE)
-        return design(record, BAND, tones=tones)
+        return Experiment(u, self.plant.run(u) + self.noise[-len(u) :], 1 / RATE)
 
-    def run(self, regulator: Regulator, hertz: Array) -> tuple[Array, Array]:
-        """Return the output with and without the regulator, for a row of frequencies per tone."""
+    def regulator(self, tones: int) -> Regulator:
+        """Design from the record alone."""
+        return design(self.record(), BAND, tones=tones)
+
+    def run(self, controller: Any, hertz: Array) -> tuple[Array, Array, Array]:
+        """Return the output with and without control, and the command; `hertz` has a row a tone."""
         tones = 0.1 * np.sin(2 * np.pi * np.cumsum(hertz, axis=1) / RATE).sum(axis=0)
-        alone = (
-            signal.lfilter(self._primary["B"], self._primary["A"], tones) + self.noise[: len(tones)]
-        )
-        regulator.reset()
-        return close_loop(self.plant, regulator, -alone)[0], alone
+        alone = signal.lfilter(self._primary["B"], self._primary["A"], tones)
+        alone += self.noise[: len(tones)]
+        output, command = close_loop(self.plant, controller, -alone)
+        return output, alone, command
 
     def steady(self, regulator: Regulator, tones: tuple[float, ...]) -> tuple[float, float]:
         """Return the last 3 s over the noise in dB, and the energy from 2 to 5 s over theirs."""
+        regulator.reset()
         output = self.run(regulator, np.outer(tones, np.ones(15 * RATE)))[0]
         end = slice(12 * RATE, 15 * RATE)
         transient = (rms(output[2 * RATE : 5 * RATE]) / rms(output[end])) ** 2
@@ -56,34 +63,44 @@ class Rig:
         return float(-20 * np.log10(np.abs(1 - controller * self.plant.response(hertz)).min()))
 
 
-def main() -> None:
-    """Print the results. Decibels are 20·log10 of a ratio of RMS values."""
-    rig = Rig()
-    for count, sets in TONE_SETS.items():
-        regulator = rig.regulator(count)
-        rows = [(*rig.steady(regulator, tones), rig.amplification(regulator)) for tones in sets]
-        print(
-            "{} tone(s), worst: {:.2f} dB over the noise, transient ratio {:.2f}, "
-            "amplification {:.1f} dB".format(count, *np.max(rows, axis=0))
-        )
-        if count > 1:
-            continue
-        output, alone = rig.run(regulator, np.repeat([[60, 70, 60, 50, 60]], 3 * RATE, axis=1))
-        for step in range(1, 5):
-            part = output[3 * RATE * step : 3 * RATE * (step + 1)]
-            levels = np.array([rms(block) for block in part.reshape(-1, RATE // 20)])
-            settled = (np.flatnonzero(levels > 3 * rms(rig.noise)).max(initial=-1) + 1) / 20
-            peak = np.abs(part).max() / np.abs(alone).max()
-            print(f"step {step}: under 3 times the noise after {settled:.2f} s, peak {peak:.2f}")
-        sweep = np.interp(np.arange(21 * RATE) / RATE, [4, 8.5, 12.5, 17], [50, 95, 95, 50])
-        output, alone = rig.run(regulator, sweep[None])
-        for name, part in (
-            ("up", slice(4 * RATE, 17 * RATE // 2)),
-            ("down", slice(25 * RATE // 2, 17 * RATE)),
-        ):
-            removed = 20 * np.log10(rms(alone[part]) / rms(output[part]))
-            print(f"chirp {name} at 10 Hz/s: {removed:.1f} dB removed")
+def _steps(rig: Rig, regulator: Regulator) -> str:
+    regulator.reset()
+    output, alone, _ = rig.run(regulator, np.repeat([[60, 70, 60, 50, 60]], 3 * RATE, axis=1))
+    blocks = output[3 * RATE :].reshape(4, -1, RATE // 20)
+    loud = np.sqrt(np.mean(blocks**2, axis=2)) > 3 * rms(rig.noise)
+    settled = [(np.flatnonzero(step).max(initial=-1) + 1) / 20 for step in loud]
+    return (
+        "After the steps 60 → 70 → 60 → 50 → 60 Hz, the output is back under three times the noise "
+        f"in {', '.join(f'{time:.2f}' for time in settled)} s. It peaks at "
+        f"{np.abs(blocks).max() / np.abs(alone).max():.2f} times its peak without control."
+    )
 
 
-if __name__ == "__main__":
-    main()
+def _chirp(rig: Rig, regulator: Regulator) -> str:
+    regulator.reset()
+    time = np.arange(21 * RATE) / RATE
+    sweep = np.interp(time, [4, 8.5, 12.5, 17], [50, 95, 95, 50])
+    output, alone, _ = rig.run(regulator, sweep[None])
+    parts = [(time >= start) & (time < start + 4.5) for start in (4, 12.5)]
+    up, down = (20 * np.log10(rms(alone[part]) / rms(output[part])) for part in parts)
+    return (
+        f"Of a chirp between 50 and 95 Hz at 10 Hz/s, {up:.1f} dB is removed on the way up and "
+        f"{down:.1f} dB on the way down."
+    )
+
+
+def table() -> str:
+    """Give the worst case of each number of tones. Decibels are 20·log10 of a ratio of RMS."""
+    rig, rows = Rig(), []
+    regulators = {count: rig.regulator(count) for count in TONE_SETS}
+    for count, regulator in regulators.items():
+        runs = [
+            (*rig.steady(regulator, tones), rig.amplification(regulator))
+            for tones in TONE_SETS[count]
+        ]
+        above, transient, peak = np.max(runs, axis=0)
+        met = verdict(above <= 1 and transient <= 1.21)
+        rows.append([count, len(runs), f"{above:.2f}", f"{transient:.2f}", met, f"{peak:.1f}"])
+    head = ["tones", "cases", "dB over the noise (≤ 1)", "transient (≤ 1.21)", ""]
+    worst = markdown([*head, "largest amplification, dB"], rows)
+    return f"{worst}\n{_steps(rig, regulators[1])}\n{_chirp(rig, regulators[1])}\n"

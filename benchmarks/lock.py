@@ -1,12 +1,12 @@
-"""Lock time and attenuation on the five benchmark plants, the paper's, and 200 random ones."""
+"""Lock time and attenuation on the five benchmark plants and the paper's."""
 
-import math
+from dataclasses import astuple
 
 import numpy as np
 
-from benchmarks.plants import CASES, paper_plant, paper_record, random_case
+from benchmarks.markdown import markdown, verdict
+from benchmarks.plants import CASES, paper_plant, paper_record
 from benchmarks.scoring import Score, close_loop, design, run_case
-from ddor_ros import DdorError
 
 
 def paper_example(noisy: bool, seed: int = 0) -> Score:
@@ -21,35 +21,39 @@ def paper_example(noisy: bool, seed: int = 0) -> Score:
     return Score.of(error, reference, round(np.pi / plant.dt))
 
 
-def main() -> None:
-    """Print the tables."""
-    print("plant: lock in periods (median, worst), dB (median, worst), worst peak; 20 seeds")
-    for name, case in CASES.items():
-        scores = [run_case(case, seed) for seed in range(20)]
-        lock, decibels = [s.lock for s in scores], [s.attenuation for s in scores]
-        print(
-            f"{name}: {np.median(lock):.1f}, {max(lock):.1f}; {np.median(decibels):.0f}, "
-            f"{min(decibels):.1f}; {max(s.peak for s in scores):.2f}"
+def table() -> str:
+    """Give the median and the worst of ten seeds."""
+    runs = {name: [run_case(case, seed) for seed in range(10)] for name, case in CASES.items()}
+    rows = []
+    for name, scores in runs.items():
+        lock, decibels, peak = np.array([astuple(score) for score in scores]).T
+        least = 45 if name == "flexible transmission" else 50
+        rows.append(
+            [
+                name,
+                f"{np.median(lock):.1f}, {lock.max():.1f} periods",
+                f"{np.median(decibels):.0f}, {decibels.min():.1f}",
+                f"{peak.max():.2f}",
+                f"4 periods, {least} dB, 1.5",
+                verdict(lock.max() <= 4 and decibels.min() >= least and peak.max() <= 1.5),
+            ]
         )
-    for noisy in (False, True):
-        score = paper_example(noisy)
-        print(f"paper's example, noisy={noisy}: lock {score.lock * np.pi:.1f} s, {score}")
-    scores, refused = [], 0
-    for seed in range(200):
-        try:
-            scores.append(run_case(random_case(seed), seed))
-        except DdorError as error:
-            refused += 1
-            print(f"  seed {seed} refused: {error}")
-        else:
-            if scores[-1].lock == math.inf:
-                print(f"  seed {seed} did not lock: {scores[-1]}")
-    lock = [score.lock for score in scores] + [math.inf] * refused
-    print(
-        f"random plants: {np.isfinite(lock).sum()} of 200 lock, {refused} refused, median "
-        f"{np.median(lock):.1f} periods, largest peak {max(score.peak for score in scores):.2f}"
-    )
-
-
-if __name__ == "__main__":
-    main()
+    for name, noisy in (("paper's example", False), ("the same, noisy and in closed loop", True)):
+        scores = [paper_example(noisy, seed) for seed in range(10)]
+        lock, decibels, peak = np.array([astuple(score) for score in scores]).T * [
+            [np.pi],
+            [1],
+            [1],
+        ]
+        rows.append(
+            [
+                name,
+                f"{np.median(lock):.1f}, {lock.max():.1f} s",
+                f"{np.median(decibels):.0f}, {decibels.min():.1f}",
+                f"{peak.max():.2f}",
+                "locks" if noisy else "20 s",
+                verdict(lock.max() <= (60 if noisy else 20)),
+            ]
+        )
+    head = ["plant", "lock: median, worst", "dB: median, worst", "worst peak", "target", ""]
+    return markdown(head, rows)

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from benchmarks.markdown import markdown
 from benchmarks.plants import DATA, Plant
 from benchmarks.scoring import design
 from ddor_ros import DdorError, Experiment, Regulator
 
+NEEDS_DATA = True
 RECORDS = DATA / "records"
 
 
@@ -41,16 +43,16 @@ def pairs() -> dict[str, tuple[Experiment, Experiment, tuple[float, float]]]:
     }
 
 
-def main() -> None:
-    """Print the results."""
+def table() -> str:
+    """Design with the order not given, and score the model on the unseen record."""
+    rows = []
     for name, (seen, unseen, band) in pairs().items():
+        target = {"motor": 90, "arm": 95}.get(name, "")
         try:
             regulator = design(seen, band)
-        except DdorError as error:
-            print(f"{name}: refused. {error}")
+        except DdorError:
+            rows.append([name, "refused", "", "", target])
         else:
-            print(f"{name}: fit {free_run_fit(regulator, unseen):.1f}. {regulator.report}")
-
-
-if __name__ == "__main__":
-    main()
+            report, fit = regulator.report, free_run_fit(regulator, unseen)
+            rows.append([name, f"{fit:.1f}", report.order, report.delay, target])
+    return markdown(["record", "fit", "order", "delay, samples", "target"], rows)

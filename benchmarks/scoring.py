@@ -41,7 +41,7 @@ def design(record: Experiment, band_hz: tuple[float, float], **options: Any) -> 
 
 
 def close_loop(
-    plant: Plant, regulator: Regulator, reference: Array, noise: Any = 0.0, gain: Any = 1.0
+    plant: Plant, regulator: Any, reference: Array, noise: Any = 0.0, gain: Any = 1.0
 ) -> tuple[Array, Array]:
     """Return the true error and the command. `noise` and the plant's `gain` may vary in time."""
     state = np.zeros(len(plant.b))
@@ -56,19 +56,17 @@ def close_loop(
     return error, command
 
 
+def reference_for(case: Case, rng: np.random.Generator) -> tuple[Array, Array, int]:
+    """Return 40 periods of unit sines of random phase plus 0.5, the noise, and the period."""
+    period = round(1 / (min(case.tones_hz) * case.plant.dt))
+    turns = np.outer(np.arange(40 * period) * case.plant.dt, case.tones_hz)
+    reference = 0.5 + np.sin(2 * np.pi * (turns + rng.random(len(case.tones_hz)))).sum(axis=1)
+    return reference, 0.01 * rms(reference) * rng.normal(size=len(reference)), period
+
+
 def run_case(case: Case, seed: int) -> Score:
-    """Design from a noisy record, then follow sines of random phase plus 0.5 for 40 periods."""
+    """Design from a noisy record, and follow the case's reference."""
     rng, plant = np.random.default_rng(seed), case.plant
     regulator = design(plant.record(rng), case.band_hz, tones=len(case.tones_hz), constant=True)
-    period = round(1 / (min(case.tones_hz) * plant.dt))
-    phases = (
-        2
-        * np.pi
-        * (
-            np.outer(np.arange(40 * period) * plant.dt, case.tones_hz)
-            + rng.random(len(case.tones_hz))
-        )
-    )
-    reference = 0.5 + np.sin(phases).sum(axis=1)
-    noise = 0.01 * rms(reference) * rng.normal(size=len(reference))
+    reference, noise, period = reference_for(case, rng)
     return Score.of(close_loop(plant, regulator, reference, noise)[0], reference, period)

@@ -60,12 +60,13 @@ def run(scenario: Scenario, wait: Callable[[float], None] = time.sleep) -> int:
     with tempfile.TemporaryDirectory(prefix="ddor_") as folder:
         try:
             for process in prepare(scenario, Path(folder)):
-                # Outside our process group, a node gets Ctrl-C once, and from us.
+                # Outside our process group, a node gets Ctrl-C once, and from us. It stays in our
+                # session, since Linux weighs the nodes' priorities only within one.
                 children[process] = subprocess.Popen(
                     command_line(process),
                     env=variables,
                     stdin=subprocess.DEVNULL,
-                    start_new_session=True,
+                    preexec_fn=os.setpgrp,
                 )
             while status is None:
                 wait(0.01)

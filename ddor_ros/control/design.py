@@ -21,6 +21,8 @@ class DesignReport:
         robustness: The factor by which the model's error bounds may grow before stability is lost.
         lock_periods: The expected lock time for tones across the band: the median and the worst.
         warnings: Doubts about the record or the design.
+        validation_fit_in_band: The validation score without the frequencies under the band, where
+            a joint with friction drifts.
     """
 
     order: int
@@ -30,6 +32,7 @@ class DesignReport:
     robustness: float | None = None
     lock_periods: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    validation_fit_in_band: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,4 +104,5 @@ def _report(
         robustness=float(1 / max(*(tuned.risk for tuned in gains), 1e-6)),
         lock_periods=(float(np.median(periods)), float(max(periods))),
         warnings=tuple(warnings),
+        validation_fit_in_band=fit.validation_score_above(specification.band(fit.model.dt)[0]),
     )

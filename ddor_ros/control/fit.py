@@ -63,6 +63,10 @@ class Fit:
         """The free-run score on the samples that were held out, where 100 is exact."""
         return self.validation.score(self.held_out)
 
+    def validation_score_above(self, low: float) -> float:
+        """Return the same score without the frequencies under an angle per sample."""
+        return self.validation.above(low).score(self.held_out)
+
 
 def fit_plant(
     record: Record,

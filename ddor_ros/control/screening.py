@@ -73,9 +73,10 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
             "stands out from the noise."
         )
     warnings = _screen_excitation(specification, fit, band) + _screen_gain(specification, fit, band)
-    if max(fit.validation_score, fit.validation.above(band[0]).score(fit.held_out)) < _DOUBTFUL:
+    unseen = max(fit.validation_score, fit.validation_score_above(band[0]), 0)
+    if unseen < _DOUBTFUL:
         warnings.append(
-            f"The model scores only {max(fit.validation_score, 0):.0f} of 100 on the part of the "
+            f"The model scores only {unseen:.0f} of 100 on the part of the "
             "record that was held out. The record is noisy, or the plant is not quite linear. "
             "Start at low limits."
         )

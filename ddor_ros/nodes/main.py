@@ -1,5 +1,6 @@
 """The start and the end of a node's process."""
 
+import gc
 import os
 import signal
 import sys
@@ -52,6 +53,9 @@ def _spin(role: str, interrupted: list[int]) -> int:
     try:
         node = node_type()
         dispatcher = Dispatcher(node)
+        # The first message to the log and a full collection each stall for a tenth of a second.
+        node.get_logger().info("", skip_first=True)
+        gc.freeze()
         try:
             # The node's own steady timer wakes this loop, which a timeout here would slow down.
             while not (interrupted or node.done or (parent and os.getppid() != parent)):

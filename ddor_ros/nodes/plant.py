@@ -38,7 +38,8 @@ class PlantNode(Role):
             self._set_up_lockstep()
         else:
             self._started, self._origin = time.monotonic_ns(), self.get_clock().now().nanoseconds
-            self._ticks = self._answer_by = 0
+            self._ticks = self._answer_by = self._unanswered = 0
+            self._is_answered = False
             self.every(self._rig.dt, self._catch_up)
         topic = self.wiring.commands_topic
         self.create_subscription(Float64MultiArray, topic, self._on_command, messages.RELIABLE)
@@ -68,8 +69,11 @@ class PlantNode(Role):
                 throttle_duration_sec=1.0,
             )
         elif not self.wiring.lockstep:
-            self._commands, self._answer_by = commands, 0
-            self._catch_up()
+            self._commands, self._is_answered = commands, True
+            self._unanswered -= 1
+            if self._unanswered <= 0:
+                self._answer_by = 0
+                self._catch_up()
         # The regulator labels a command with its stamp, so that a repeat is not a second step.
         elif self._sent_at is not None and messages.label_of(message) in ("", str(self._rig.stamp)):
             self._rig.advance(commands)
@@ -115,6 +119,8 @@ class PlantNode(Role):
         self._ticks += steps
         self._publish(self._origin + round(self._ticks * step))
         self._answer_by = now + round(0.75 * step)
+        self._unanswered = 1 if self._is_answered else self._unanswered + 1
+        self._is_answered = False
         self.done = 0 < self._count <= self._rig.samples
 
     def _publish(self, stamp: int) -> None:

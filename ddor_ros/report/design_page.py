@@ -26,8 +26,8 @@ def design_page(design: Design, fit: Fit, record: Record, names: tuple[str, str,
     page, report = Page(f"Design from {names[0]}"), design.report
     low, high = design.specification.band_hz
     page.paragraph(
-        f"A model of order {report.order} from {names[1]} to {names[2]} scores "
-        f"{fit.validation_score:.1f} of 100 on unseen samples. The regulator covers up to "
+        f"The plant from {names[1]} to {names[2]} is fitted with order {report.order}, "
+        f"{'with doubts' if report.warnings else 'without warnings'}. The regulator covers up to "
         f"{design.specification.tones} tone(s) from {low:g} to {high:g} Hz.",
         "note" if report.warnings else "good",
     )

@@ -27,7 +27,10 @@ def design_rows(design: Design) -> list[tuple[str, str]]:
         ("delay", f"{report.delay} samples ({report.delay * design.dt:.3g} s)"),
     ]
     if report.validation_fit is not None:
-        rows.append(("validation fit", f"{report.validation_fit:.1f} of 100, on unseen samples"))
+        fit = f"{report.validation_fit:.1f} of 100 on unseen samples"
+        if (report.validation_fit_in_band or -math.inf) > report.validation_fit + 5:
+            fit += f"; {report.validation_fit_in_band:.1f} without the drift under the band"
+        rows.append(("validation fit", fit))
     if report.peak_sensitivity is not None:
         margins = (
             f"peak sensitivity {report.peak_sensitivity:.2f}, so a gain margin of at least "

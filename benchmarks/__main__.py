@@ -1,0 +1,35 @@
+"""`python -m benchmarks [NAME ...]` measures, and writes the tables of docs/benchmarks.md."""
+
+import os
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+
+
+def main() -> None:
+    """Fill in each table that the page marks, or only the named ones."""
+    os.environ.update(OPENBLAS_NUM_THREADS="1", ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+    import rclpy  # noqa: F401  (the wheels restart the interpreter on import, so this comes first)
+
+    from benchmarks.plants import DATA
+    from ddor_ros.records.files import write_atomically
+
+    known = re.findall(r"<!-- table (\S+) -->", PAGE.read_text())
+    if set(sys.argv[1:]) - set(known):
+        sys.exit(f"The tables are: {', '.join(known)}.")
+    for name in sys.argv[1:] or known:
+        module = import_module(f"benchmarks.{name}")
+        if getattr(module, "NEEDS_DATA", False) and not DATA.is_dir():
+            print(f"{name}: skipped, since the public data is not in {DATA}.")
+            continue
+        print(f"{name} ...", flush=True)
+        table = module.table()
+        print(table, flush=True)
+        head, mark, rest = PAGE.read_text().partition(f"<!-- table {name} -->\n")
+        write_atomically(PAGE, head + mark + table + rest[rest.index("<!-- end -->") :])
+
+
+main()
