@@ -5,16 +5,14 @@ import numpy as np
 from benchmarks.markdown import markdown
 from benchmarks.plants import DATA, Plant
 from benchmarks.scoring import design
-from ddor_ros import DdorError, Experiment, Regulator
+from ddor_ros import DdorError, Experiment
 
 NEEDS_DATA = True
 RECORDS = DATA / "records"
 
 
-def free_run_fit(regulator: Regulator, record: Experiment) -> float:
+def free_run_fit(plant: Plant, record: Experiment) -> float:
     """Return 100·(1 - ‖y - ŷ‖/‖y - ȳ‖), with the initial state and the offsets fitted."""
-    model = regulator.model
-    plant = Plant(model.A, model.B[:, 0], model.C[0], record.dt)
     rest = np.zeros(len(record))
     free = [plant.run(rest, start) for start in np.eye(len(plant.b))]
     basis = np.column_stack([*free, rest + 1, plant.run(rest + 1)])
@@ -53,6 +51,6 @@ def table() -> str:
         except DdorError:
             rows.append([name, "refused", "", "", target])
         else:
-            report, fit = regulator.report, free_run_fit(regulator, unseen)
+            report, fit = regulator.report, free_run_fit(Plant.of(regulator), unseen)
             rows.append([name, f"{fit:.1f}", report.order, report.delay, target])
     return markdown(["record", "fit", "order", "delay, samples", "target"], rows)

@@ -130,11 +130,15 @@ def _best(plant: Plant, cost: Cost, families: list[tuple[Callable[[Array], Any],
 def oracle(plant: Plant, band_hz: tuple[float, float], tones_hz: Any, constant: bool) -> Regulator:
     """Return this regulator with a model from a record free of noise, frozen on the true tones."""
     record = plant.record(np.random.default_rng(0), noise=0)
-    regulator = design(record, band_hz, tones=len(tones_hz), constant=constant)
+    return told(design(record, band_hz, tones=len(tones_hz), constant=constant), tones_hz)
+
+
+def told(regulator: Regulator, tones_hz: Any) -> Regulator:
+    """Freeze a regulator on these tones."""
     made = regulator.design
     assert isinstance(made.plan, TuningPlan)
     tuner = Tuner(made.model, made.plan, made.specification.band(made.dt))
-    gain = tuner.tune(ToneModel(np.sort(tones_hz), constant, made.dt)).gain
+    gain = tuner.tune(ToneModel(np.sort(tones_hz), made.specification.constant, made.dt)).gain
     regulator.loop.install(Retune(gain, np.zeros(len(gain.injection))))
     regulator.frozen = True
     return regulator

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import linalg, signal
 
-from ddor_ros import Experiment
+from ddor_ros import Experiment, Regulator
 from ddor_ros.control.arrays import Array
 
 #: Public data, kept beside the checkout because most of it may not be passed on.
@@ -53,6 +53,12 @@ class Plant:
         a = np.eye(n - 1, k=-1)
         a[0] = -bottom[1:]
         return cls(a, np.eye(n - 1)[0], top[1:], dt)
+
+    @classmethod
+    def of(cls, regulator: Regulator) -> "Plant":
+        """Return a regulator's fitted model."""
+        model = regulator.model
+        return cls(model.A, model.B[:, 0], model.C[0], model.dt)
 
     def response(self, hertz: Array) -> Array:
         """Return the frequency response."""

@@ -85,7 +85,7 @@ def test_the_error_bound_holds_the_true_plant_and_is_not_idle(name):
 @pytest.mark.parametrize(("name", "least"), [("motor", 90), ("arm", 95), ("EMPS", 75)])
 def test_measured_records_are_fitted(data, name, least):
     seen, unseen, band = pairs()[name]
-    assert free_run_fit(design(seen, band), unseen) >= least
+    assert free_run_fit(Plant.of(design(seen, band)), unseen) >= least
 
 
 def test_the_flutter_record_is_refused(data):

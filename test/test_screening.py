@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import CASES, Plant
+from benchmarks.scoring import design
 from ddor_ros import (
     DdorError,
     DdorWarning,
@@ -47,6 +48,12 @@ def test_a_bad_record_is_refused_with_its_cause(name, motor_record):
         Regulator.from_experiment(
             Experiment(*spoil(motor_record.u, motor_record.y), 0.002), (1, 20)
         )
+
+
+def test_a_held_command_that_the_output_copies_is_not_taken_for_swapped(data):
+    bags = [data / "bags" / name for name in ("iiwa_states", "iiwa_commands")]
+    record = Experiment.load(bags, "data[3]", "joint_a4/velocity")
+    assert design(record, (0.5, 3)).report.delay >= 1
 
 
 def test_no_gain_at_zero_rules_out_only_the_constant():

@@ -75,7 +75,7 @@ def run(scenario: Scenario, wait: Callable[[float], None] = time.sleep) -> int:
             failed = _stop(list(children.values()))
             for number, handler in zip(_SIGNALS, handlers, strict=True):
                 signal.signal(number, handler)
-    return status or int(failed)
+    return 1 if failed and status in (0, INTERRUPTED) else status
 
 
 def _reap(children: dict[NodeProcess, "subprocess.Popen[bytes]"]) -> int | None:

@@ -112,6 +112,8 @@ def _refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None
     """
     roughness = [np.diff(signal).std() / signal.std() for signal in (record.u, record.y)]
     smoother_input = roughness[0] < roughness[1] / 1.5
+    if _steps_come_first(record.u, record.y):
+        return
     if fit.run.score() > _NON_LINEAR and not smoother_input:
         return
     data = Signals.normalised(record.y, record.u).head(30_000)
@@ -129,6 +131,16 @@ def _refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None
             f"({fit.run.score():.0f}). Name the command as the input and the measurement as the "
             "output."
         )
+
+
+def _steps_come_first(u: Array, y: Array) -> bool:
+    """Say whether the input is mostly held, and the output moves after its steps, not before."""
+    steps, motion = np.flatnonzero(np.diff(u)), np.abs(np.diff(y))
+    before, after = (
+        motion.take(steps[:, None] + lags, mode="clip").sum()
+        for lags in (np.arange(-5, 0), np.arange(1, 6))
+    )
+    return bool(len(steps) < len(u) / 5 and after > 2 * before)
 
 
 def _non_linear_share(record: Record, band: tuple[float, float], fit: Fit) -> float:

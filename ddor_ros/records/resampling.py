@@ -66,10 +66,10 @@ def _held(came: Array, u: Array, grid: Array, cut: float | None) -> tuple[Array,
     if cut is None:
         # An answer stays with its measurement, also if late, or logged a moment before it.
         # Any other command counts for the sample that it falls in, and so precedes its effect.
-        in_step = abs(phase) > 0.5
+        in_step = abs(phase) > 0.5 and interval < 1.5
         cut = (np.angle(phase) / (2 * np.pi) + 0.1) % 1 + 0.65 if in_step else 1 - 1e-6
     index = np.searchsorted(came, grid + cut) - 1
-    covered = (index >= 0) & (grid <= came[-1] + 1.5 * interval)
+    covered = (index >= 0) & (grid <= came[-1] + 1.5 * interval - 1)
     if interval > 0.6:
         return u[index], covered
     # Several commands within one sample act as their mean.

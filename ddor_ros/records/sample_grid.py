@@ -46,10 +46,14 @@ def is_sampled_unevenly(times: Array, values: Array, slots: Array) -> bool:
 
 def interpolated(at: Array, known: Array, values: Array) -> Array:
     """Interpolate by a spline if that foretells the known samples better than a line does."""
-    line = values[2:-2] - (values[1:-3] + values[3:-1]) / 2
-    cubic = line + (values[:-4] - values[1:-3] - values[3:-1] + values[4:]) / 6
-    if len(values) < 20 or np.median(np.abs(cubic)) > 0.7 * np.median(np.abs(line)):
-        return np.asarray(np.interp(at, known, values))
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import CubicSpline  # slow to import, and most records need none
 
-    return np.asarray(CubicSpline(known, values)(at))
+    x, y = known[:20_000], values[:20_000]
+    hidden = np.arange(len(x)) % 4 == 2
+    if len(x) >= 20:
+        seen = x[~hidden], y[~hidden]
+        guesses = CubicSpline(*seen)(x[hidden]), np.interp(x[hidden], *seen)
+        spline, line = (np.mean(np.abs(guess - y[hidden])) for guess in guesses)
+        if spline < 0.7 * line:
+            return np.asarray(CubicSpline(known, values)(at))
+    return np.asarray(np.interp(at, known, values))

@@ -48,7 +48,7 @@ class Bench:
         self.processes, self.commands, self.arrivals, self.errors = [], [], [], []
         self.joints, self.status, self.details = ["elbow"], "", {}
         self.stamp, self.time = 1_700_000_000 * 10**9, 0.0
-        self.state = np.zeros((1, 1))
+        self.state, self._behind = np.zeros((1, 1)), False
         self.reference = lambda time: math.sin(2 * math.pi * 2.3 * time)
 
     def close(self):
@@ -125,7 +125,11 @@ class Bench:
         if not lost:
             count = len(self.commands)
             self.publish(values, self.stamp + round(jitter * DT * 1e9))
-            self.spin(patience, lambda: len(self.commands) > count)
+            answered = self.spin(patience, lambda: len(self.commands) > count)
+            # Answers to a backlog would otherwise be taken for those to later measurements.
+            if answered and self._behind:
+                self.spin(0.4)
+            self._behind = not answered
         if self.commands:
             self.state = self.state @ PLANT.a.T + gain * np.outer(self.commands[-1], PLANT.b)
         self.stamp, self.time = self.stamp + round(DT * 1e9), self.time + DT

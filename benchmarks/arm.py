@@ -1,0 +1,158 @@
+"""The three commands on two MuJoCo arms in real time, beside the peers in lockstep."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.markdown import markdown
+from benchmarks.plants import DATA, Plant
+from benchmarks.processes import ROOT, ddor, parameter_file, shipped
+from benchmarks.scoring import design
+from ddor_ros import DdorError, Experiment, Regulator, load_design
+from ddor_ros.control.arrays import Array
+from ddor_ros.records.run_bag import read_run
+from ddor_ros.report.summary import LOCKED, lock_sample, rms
+from ddor_ros.sim.exosystem import Exosystem
+from ddor_ros.sim.rig import Rig
+from ddor_ros.sim.scenario_file import ScenarioFile
+
+NEEDS_DATA = True
+_SECONDS, _SCORED = 40.0, 10.0
+
+
+def arms() -> dict[str, dict[str, Any]]:
+    """Return the parameters of both arms."""
+    desk, joints = (
+        shipped("arm"),
+        [f"{n}_joint" for n in ("shoulder_pan", "shoulder_lift", "elbow")],
+    )
+    desk["plant"]["mujoco"] = str(ROOT / "config" / "arm.xml")
+    ur5e = desk | {
+        "joints": joints,
+        "safe_command": [0, -16, -16],
+        "hold": {"kp": [200, 300, 100], "kd": [25, 35, 10]},
+        "limits": {"command_min": [-150], "command_max": [150], "velocity": [3.14]},
+        "experiment": desk["experiment"]
+        | {"band_hz": [0.3, 3], "amplitude": [20, 35, 12], "duration": 20},
+        "reference": {
+            "tone_joints": joints,
+            "tones_hz": [0.5, 0.8, 1.3],
+            "amplitudes": [0.2, 0.15, 0.15],
+            "offset": [-1.5708, -1.5708, 1.5708],
+            "ramp": 1,
+        },
+        "plant": {
+            "mujoco": str(DATA / "arms" / "ur5e.xml"),
+            "dt": 0.002,
+            "friction": [1],
+            "damping": [1],
+            "encoder_step": 2e-5,
+        },
+    }
+    return {"shipped arm": desk, "UR5e": ur5e}
+
+
+def _signals(values: dict[str, Any]) -> list[tuple[str, str]]:
+    joints = enumerate(values["joints"])
+    return [(f"/commands/data[{i}]", f"/joint_states/{name}/position") for i, name in joints]
+
+
+def three_commands(values: dict[str, Any], folder: Path) -> Array:
+    """Return [error, reference, command], each with a row for every joint."""
+    file = parameter_file(folder, values | {"duration": _SECONDS})
+    ddor("run", "experiment", "--params", file, cwd=folder)
+    for (u, y), name in zip(_signals(values), values["designs"], strict=True):
+        options = "--band", *values["experiment"]["band_hz"], "--tones", 3, "--constant"
+        ddor("design", "arm_bag", "--input", u, "--output", y, *options, "-o", name, cwd=folder)
+    ddor("run", "robot", "--params", file, "--bag", "run", cwd=folder)
+    traces = {trace.name: trace for trace in read_run(folder / "run").traces}
+    rows = [traces[name] for name in values["joints"]]
+    return np.array([[t.error, t.reference, t.command] for t in rows]).swapaxes(0, 1)
+
+
+def _linearised(flat: dict[str, Any]) -> list[Plant]:
+    """Return each joint as the inertia that it shows at rest, with the other joints free."""
+    plants, torque = [], min(flat["limits.command_max"])
+    for joint, push in enumerate(torque * np.eye(3)):
+        speeds = []
+        for share in (0.5, 1.0):
+            rig = Rig(flat | {"plant.encoder_step": 0.0})
+            rig.advance(flat["safe_command"] + share * push)
+            speeds.append(rig.readings[joint].velocity)
+        mobility = (speeds[1] - speeds[0]) / (0.5 * torque * rig.dt)
+        plants.append(Plant.continuous([mobility], [1, 1, 0], rig.dt, 0))
+    return plants
+
+
+def _in_lockstep(flat: dict[str, Any], controllers: list[Any]) -> Array:
+    rig, exosystem, limit = Rig(flat), Exosystem(flat), np.array(flat["limits.command_max"])
+    log = np.empty((3, 3, round(_SECONDS / rig.dt)))
+    for k in range(log.shape[2]):
+        reference = exosystem.at(k * rig.dt)
+        error = np.array([reading.position for reading in rig.readings]) - reference
+        wanted = [each.step(e) for each, e in zip(controllers, error.tolist(), strict=True)]
+        command = np.clip(np.add(wanted, flat["safe_command"]), -limit, limit)
+        log[:, :, k] = error, reference, command
+        rig.advance(command)
+    return log
+
+
+def _peers(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Array | None]]:
+    flat = ScenarioFile(folder / "parameters.yaml", {}).values("/plant")
+    plants, tones = _linearised(flat), values["reference"]["tones_hz"]
+    band = tuple(values["experiment"]["band_hz"])
+    records = [Experiment.load(folder / "arm_bag", *pair) for pair in _signals(values)]
+    own = list(zip(plants, tones, strict=True))
+    options = {"constant": True, "method": "paper", "solver": "riccati"}
+    makers = {
+        "paper's identifier": lambda: [design(record, band, **options) for record in records],
+        "PID": lambda: [peers.best_pid(p, peers.tone_cost([f], 0.5), f) for p, f in own],
+        "pyadrc": lambda: [peers.best_adrc(p, peers.tone_cost([f], 0.5), f) for p, f in own],
+        "oracle": lambda: [_oracle(folder / name, tones) for name in values["designs"]],
+    }
+    for name, make in makers.items():
+        try:
+            yield name, _in_lockstep(flat, make())
+        except DdorError:
+            yield name, None
+
+
+def _oracle(file: Path, tones: list[float]) -> Regulator:
+    return peers.told(Regulator(load_design(file)), tones)
+
+
+def _cells(log: Array | None, values: dict[str, Any]) -> list[str]:
+    if log is None:
+        return ["no design", "", "", ""]
+    dt, columns = values["plant"]["dt"], []
+    end = slice(-round(_SCORED / dt), None)
+    for error, reference, command, tone in zip(*log, values["reference"]["tones_hz"], strict=True):
+        size, period = reference[end].std(), round(1 / (tone * dt))
+        lock = lock_sample(error, LOCKED * size, period)
+        columns.append(
+            [
+                f"{100 * rms(error[end]) / size:.2f}",
+                "never" if lock is None else f"{lock / period:.1f}",
+                f"{np.abs(error).max() / (size * 2**0.5):.2f}",
+                f"{command.std():.3g}",
+            ]
+        )
+    return [", ".join(cells) for cells in zip(*columns, strict=True)]
+
+
+def table() -> str:
+    """Give each figure for the three joints."""
+    rows = []
+    for name, values in arms().items():
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append(
+                [name, "**ddor_ros**", *_cells(three_commands(values, Path(folder)), values)]
+            )
+            print(rows[-1], flush=True)
+            rows += [["", who, *_cells(log, values)] for who, log in _peers(values, Path(folder))]
+    head = ["RMS error, %", "lock, periods", "peak error", "RMS torque about its mean, N·m"]
+    return markdown(["arm", "controller", *head], rows)

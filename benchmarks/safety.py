@@ -1,0 +1,41 @@
+"""How soon the safe command arrives, with the default timeouts."""
+
+import signal
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+from benchmarks.markdown import markdown, verdict
+from benchmarks.processes import nodes_of
+from benchmarks.robot import Robot
+
+_SAFE, _TRIES = 0.25, 5
+_EVENTS = ("`kill -9` on the regulator", "Ctrl-C", "the measurements stop")
+
+
+def _delay(event: str, folder: Path) -> float:
+    with closing(Robot(0.01)) as robot, robot.regulated(folder, safe_command=[_SAFE]) as run:
+        regulator = nodes_of(run)["regulator"]
+        robot.run(0.5)
+        before, start = len(robot.answers), time.perf_counter()
+        if list(robot.answers[-1][1]) == [_SAFE]:
+            raise RuntimeError(f"The regulator fell back too early: {robot.status}")
+        if event == _EVENTS[0]:
+            regulator.kill()
+        elif event == _EVENTS[1]:
+            run.send_signal(signal.SIGINT)
+        robot.run(2, measuring=event != _EVENTS[2])
+        safe = [list(values) == [_SAFE] for _, values in robot.answers[before:]]
+        first = safe.index(True)
+        return robot.answers[before + first][0] - start if all(safe[first:]) else float("inf")
+
+
+def table() -> str:
+    """Give the slowest of five tries."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for event in _EVENTS:
+            worst = max(_delay(event, Path(folder)) for _ in range(_TRIES))
+            rows.append([event, f"{worst:.3f} s", "0.2 s", verdict(worst <= 0.2)])
+    return markdown(["event", "safe command after", "target", ""], rows)
