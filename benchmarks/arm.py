@@ -28,7 +28,7 @@ def arms() -> dict[str, dict[str, Any]]:
     """Return the parameters of both arms."""
     desk, joints = (
         shipped("arm"),
-        [f"{n}_joint" for n in ("shoulder_pan", "shoulder_lift", "elbow")],
+        ["shoulder_pan", "shoulder_lift", "elbow"],
     )
     desk["plant"]["mujoco"] = str(ROOT / "config" / "arm.xml")
     ur5e = desk | {
@@ -106,12 +106,19 @@ def _peers(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Array | 
     plants, tones = _linearised(flat), values["reference"]["tones_hz"]
     band = tuple(values["experiment"]["band_hz"])
     records = [Experiment.load(folder / "arm_bag", *pair) for pair in _signals(values)]
-    own = list(zip(plants, tones, strict=True))
+    most = np.broadcast_to(flat["limits.command_max"], 3)
+    room = list(zip(-most - flat["safe_command"], most - flat["safe_command"], strict=True))
+    own = list(zip(plants, tones, room, strict=True))
     options = {"constant": True, "method": "paper", "solver": "riccati"}
     makers = {
-        "paper's identifier": lambda: [design(record, band, **options) for record in records],
-        "PID": lambda: [peers.best_pid(p, peers.tone_cost([f], 0.5), f) for p, f in own],
-        "pyadrc": lambda: [peers.best_adrc(p, peers.tone_cost([f], 0.5), f) for p, f in own],
+        "paper's identifier": lambda: [
+            design(record, band, u_limits=ends, **options)
+            for record, ends in zip(records, room, strict=True)
+        ],
+        "PID": lambda: [peers.best_pid(p, peers.tone_cost([f], 0.5), f) for p, f, _ in own],
+        "pyadrc": lambda: [
+            peers.best_adrc(p, peers.tone_cost([f], 0.5), f).within(ends) for p, f, ends in own
+        ],
         "oracle": lambda: [_oracle(folder / name, tones) for name in values["designs"]],
     }
     for name, make in makers.items():
@@ -128,6 +135,8 @@ def _oracle(file: Path, tones: list[float]) -> Regulator:
 def _cells(log: Array | None, values: dict[str, Any]) -> list[str]:
     if log is None:
         return ["no design", "", "", ""]
+    if rms(log[0]) > 1:
+        return ["unstable", "", "", ""]
     dt, columns = values["plant"]["dt"], []
     end = slice(-round(_SCORED / dt), None)
     for error, reference, command, tone in zip(*log, values["reference"]["tones_hz"], strict=True):

@@ -61,6 +61,11 @@ class Adrc:
         self._command = self._inner(error, self._command, 0.0)
         return self._command
 
+    def within(self, limits: tuple[float, float]) -> "Adrc":
+        """Tell it the command's limits, which is its anti-windup."""
+        self._inner.m_lim = limits
+        return self
+
 
 def best_pid(plant: Plant, cost: Cost, centre_hz: float, integral: bool = True) -> Pid:
     """Search gains of either sign over six decades, and the derivative's filter."""

@@ -18,7 +18,7 @@ def _delay(event: str, folder: Path) -> float:
     with closing(Robot(0.01)) as robot, robot.regulated(folder, safe_command=[_SAFE]) as run:
         regulator = nodes_of(run)["regulator"]
         robot.run(0.5)
-        before, start = len(robot.answers), time.perf_counter()
+        start = time.perf_counter()
         if list(robot.answers[-1][1]) == [_SAFE]:
             raise RuntimeError(f"The regulator fell back too early: {robot.status}")
         if event == _EVENTS[0]:
@@ -26,9 +26,9 @@ def _delay(event: str, folder: Path) -> float:
         elif event == _EVENTS[1]:
             run.send_signal(signal.SIGINT)
         robot.run(2, measuring=event != _EVENTS[2])
-        safe = [list(values) == [_SAFE] for _, values in robot.answers[before:]]
-        first = safe.index(True)
-        return robot.answers[before + first][0] - start if all(safe[first:]) else float("inf")
+        others = [k for k, (_, values) in enumerate(robot.answers) if list(values) != [_SAFE]]
+        for_good = robot.answers[others[-1] + 1 :]
+        return for_good[0][0] - start if for_good else float("inf")
 
 
 def table() -> str:

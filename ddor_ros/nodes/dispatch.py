@@ -8,10 +8,21 @@ the services and events. The nodes also run under any ordinary executor.
 import time
 from typing import Any
 
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
 _EVENTS_PERIOD = 0.5
+
+
+class Gate(ReentrantCallbackGroup):
+    """While it is shut, its subscriptions wake nobody, and their messages wait to be taken."""
+
+    is_open = False
+
+    def can_execute(self, entity: Any) -> bool:
+        """Say whether the gate is open."""
+        return self.is_open
 
 
 def take(subscription: Any) -> Any:

@@ -6,27 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.callback_groups import ReentrantCallbackGroup
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Int64, String
 
 from ddor_ros.errors import ParameterError
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
-from ddor_ros.nodes.dispatch import take
+from ddor_ros.nodes.dispatch import Gate, take
 from ddor_ros.records import topics
 from ddor_ros.records.bag_writer import BagWriter
 
 #: Until two measurements show the sample time, the plant may run this far, in nanoseconds.
 _FIRST_HORIZON = 2**62
-
-
-class _Unserved(ReentrantCallbackGroup):
-    """Keeps the executor away from subscriptions whose messages are taken by hand."""
-
-    def can_execute(self, entity: Any) -> bool:
-        """Say no."""
-        return False
 
 
 class RecorderNode(Role):
@@ -57,7 +48,7 @@ class RecorderNode(Role):
         ]
         self._sources = [
             self.create_subscription(
-                kind, topic, lambda _: None, qos, raw=True, callback_group=_Unserved()
+                kind, topic, lambda _: None, qos, raw=True, callback_group=Gate()
             )
             for topic, kind, qos in sources
         ]

@@ -9,6 +9,7 @@ from std_msgs.msg import Float64MultiArray
 from ddor_ros.control.safety import SafeCommand
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
+from ddor_ros.nodes.dispatch import Gate, waiting
 from ddor_ros.records.joint_rules import joint_rules
 
 _LABEL = "watchdog"
@@ -25,15 +26,23 @@ class WatchdogNode(Role):
         self._measured_at = self._stamp = 0.0
         self._holds: list[SafeCommand] = []
         self._last: Any = ()
-        topic, qos = self.wiring.commands_topic, messages.listening(False)
+        topic, qos = self.wiring.commands_topic, messages.listening(False, 5)
         self._publisher = self.create_publisher(Float64MultiArray, topic, messages.RELIABLE)
-        self.create_subscription(Float64MultiArray, topic, self._on_command, qos)
+        # Until it steps in it only looks on each tick, so as not to compete with the loop.
+        self._gate = Gate()
+        self._commands = self.create_subscription(
+            Float64MultiArray, topic, self._on_command, qos, callback_group=self._gate
+        )
+        self._measurements = None
         if any(joint.kp or joint.kd for joint in self._rules):
-            self.create_subscription(JointState, "joint_states", self._on_measurement, qos)
+            self._measurements = self.create_subscription(
+                JointState, "joint_states", self._on_measurement, qos, callback_group=self._gate
+            )
 
     def _on_command(self, message: Any) -> None:
         if messages.label_of(message) != _LABEL:
             self._commanded_at, self._holds, self._last = time.monotonic(), [], message.data
+            self._gate.is_open = False
 
     def _on_measurement(self, message: Any) -> None:
         readings = messages.readings_of(message, self.wiring.joints) if self._holds else None
@@ -45,12 +54,15 @@ class WatchdogNode(Role):
 
     def tick(self) -> None:
         """Step in once commands are overdue."""
+        self._look()
         now = time.monotonic()
         if self._commanded_at is None or now - self._commanded_at < self.values["command_timeout"]:
             return
         if not self._holds:
             self._holds = [SafeCommand(joint) for joint in self._rules]
-            self._measured_at = 0.0
+            self._measured_at, self._gate.is_open = 0.0, True
+            if self._measurements is not None:
+                waiting(self._measurements)  # these may be old, and are no position to hold
             # A node that ends in good order leaves the safe command behind.
             if list(self._last) != [joint.constant for joint in self._rules]:
                 self.get_logger().error("Commands have stopped. Sending the safe command.")
@@ -59,9 +71,14 @@ class WatchdogNode(Role):
 
     def close(self) -> None:
         """Leave the constant behind: a hold's last command would stay in force for ever."""
+        self._look()
         if self._commanded_at is not None:
             self._send([joint.constant for joint in self._rules])
             self.flush(self._publisher)
+
+    def _look(self) -> None:
+        for message in waiting(self._commands):
+            self._on_command(message)
 
     def _send(self, commands: list[float]) -> None:
         self._publisher.publish(messages.array_message(commands, _LABEL))
