@@ -10,7 +10,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Another environment's mark would keep this one's wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test clean
+.PHONY: demo test test-versions bench docs clean
 
 demo: $(VENV)/demo.stamp
 	$(BIN)/ddor demo
@@ -21,8 +21,18 @@ test: $(VENV)/test.stamp
 	$(BIN)/mypy
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs
 
+# The core on Humble's Python, NumPy and SciPy, and on the newest. A missing Python is skipped.
+test-versions:
+	@.ci/versions
+
+bench: $(VENV)/bench.stamp
+	$(BIN)/python -m benchmarks $(TABLES)
+
+docs: $(VENV)/demo.stamp
+	$(BIN)/python docs/parameters.py
+
 clean:
-	rm -rf $(VENV) build *.egg-info
+	rm -rf $(VENV) $(VENV)-* build *.egg-info
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10) and "Python 3.10 or later is needed.")'
@@ -33,6 +43,10 @@ $(BIN)/pip:
 
 $(VENV)/demo.stamp: setup.py | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".$(EXTRAS:%=[%])"
+	@touch $@
+
+$(VENV)/bench.stamp: setup.py | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,)mujoco,bench]"
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/pip

@@ -54,7 +54,7 @@ setup(
             "mcap",
             "selenium",
         ],
-        "bench": ["pyadrc", "nfoursid", "psutil"],
+        "bench": ["pyadrc", "nfoursid", "pandas", "psutil"],
         "lint": ["ruff==0.17.8", "mypy==2.5.0", "types-PyYAML"],
     },
     entry_points={

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 from nfoursid.nfoursid import NFourSID
+from nfoursid.utils import Utils
 from scipy.signal import lfilter
 
 from benchmarks.markdown import markdown, verdict
@@ -23,6 +24,12 @@ def _subspace_model(record: Experiment) -> Plant:
     frame = pandas.DataFrame({"u": record.u, "y": record.y})
     search = NFourSID(frame, ["y"], ["u"], num_block_rows=MAX_ORDER + 1)
     search.subspace_identification()
+    # nfoursid would repeat one large decomposition for each order. It is spared that.
+    search.x_dim = MAX_ORDER
+    whole = search._get_observability_matrix_decomposition()
+    search._get_observability_matrix_decomposition = lambda: Utils.reduce_decomposition(
+        whole, search.x_dim
+    )
     models = [search.system_identification(rank)[0] for rank in range(1, MAX_ORDER + 1)]
     plants = [Plant(model.a, model.b[:, 0], model.c[0], record.dt) for model in models]
 

@@ -60,4 +60,4 @@ def bench(tmp_path, bench_design):
     yield robot
     robot.close()
     assert np.all(np.abs(robot.commands) <= LIMIT)
-    assert "Traceback" not in robot.describe()
+    assert "Traceback" not in robot.describe(), robot.describe()

@@ -44,6 +44,7 @@ FORMS = {
     "trailing separators": table(end=",\n"),
     "case and units": table("Time [s],DUTY (%),Speed [rad/s]"),
     "row of units": table("time,duty,speed\ns,%,rpm"),
+    "row of dashes for units": table("time,duty,speed\n-,-,-"),
     "ms": table("time [ms],duty,speed", "{ms},{u},{y}"),
     "µs": table("t (µs),duty,speed", "{ms}000,{u},{y}"),
     "ns by suffix": table("time_ns,duty,speed", "{ms}000000,{u},{y}"),
@@ -107,6 +108,20 @@ def test_a_missing_row_is_filled_in_and_reported(tmp_path):
     record = load(tmp_path, "\n".join(lines[:6] + lines[7:]))
     assert (record.u[5], record.y[5]) == (U[4], pytest.approx((Y[4] + Y[6]) / 2))
     assert "1 missing sample" in record.notes[0]
+
+
+def test_a_spreadsheet_error_is_a_missing_value_and_no_comment(tmp_path):
+    record = load(tmp_path, table().replace("\n0.00,", "\n#DIV/0!,"))
+    assert len(record) == 11 and "1 empty" in record.notes[0]
+
+
+def test_every_public_record_loads_as_it_is(data):
+    names = {".csv": ("duty", "speed"), ".dat": (1, 2, 1.0), ".mat": ("vir", "qm")}
+    files = sorted((data / "records").iterdir())
+    found = [Experiment.load(file, *names[file.suffix]) for file in files if file.suffix in names]
+    assert [(len(record), record.notes) for record in found] == [
+        (count, ()) for count in (24841, 24841, 8334, 1024, 1024)
+    ]
 
 
 def test_mat_and_npz_files(tmp_path):

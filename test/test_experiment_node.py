@@ -54,6 +54,17 @@ def test_a_crossed_limit_aborts_to_the_safe_command(bench, values, cause):
     assert (bench.folder / "bag" / "metadata.yaml").exists()
 
 
+def test_the_hold_after_the_experiment_gives_way_to_the_regulator(bench):
+    bench.reference = None
+    settings = {**EXPERIMENT, "duration": 1}
+    run = bench.launch("experiment", experiment=settings, hold={"kp": [0.5]})
+    bench.run_until(lambda: "Holding until" in run.output)
+    bench.start("regulator")
+    bench.run_until(lambda: run.popen.poll() is not None)
+    assert run.wait() == 0 and "left to it" in run.output
+    bench.run_until(lambda: bench.status.startswith("locked"))
+
+
 def test_it_aborts_when_measurements_stop(bench):
     bench.reference = None
     run = bench.start("experiment", experiment=EXPERIMENT, measurement_timeout=1.5)

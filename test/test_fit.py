@@ -35,6 +35,12 @@ def test_a_given_order_is_kept(motor_record):
     assert fit(motor_record, order=4)[0].order == 4
 
 
+def test_an_order_that_the_record_cannot_carry_is_lowered_with_a_warning(data):
+    seen, _, band = pairs()["motor"]
+    report = design(seen, band, order=2, constant=True).report
+    assert report.order == 1 and "does not pin down 2 poles" in report.warnings[0]
+
+
 def test_offsets_do_not_matter(motor_record):
     shifted = Experiment(motor_record.u + 30, motor_record.y - 1e4, motor_record.dt)
     np.testing.assert_allclose(fit(shifted)[1], fit(motor_record)[1], rtol=1e-6)
@@ -82,6 +88,7 @@ def test_the_error_bound_holds_the_true_plant_and_is_not_idle(name):
     assert np.median(bound) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "least"), [("motor", 90), ("arm", 95), ("EMPS", 75)])
 def test_measured_records_are_fitted(data, name, least):
     seen, unseen, band = pairs()[name]

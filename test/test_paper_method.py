@@ -172,6 +172,7 @@ def test_the_internal_model_does_not_wind_up():
     assert abs(error[-1]) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", range(1, 6))
 @pytest.mark.parametrize("order", range(1, 6))
 def test_random_plants_regulate(order, d):

@@ -72,6 +72,7 @@ def test_tones_come_and_go(motor_design):
     np.testing.assert_allclose(regulator.frequencies_hz, [11], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 1])
 def test_the_estimates_hold_still_in_silence(motor_design, noise):
     regulator = Regulator(motor_design)

@@ -33,6 +33,7 @@ def test_the_benchmark_plants_lock(name, seed):
     assert score.peak <= 1.5
 
 
+@pytest.mark.slow
 def test_random_plants_lock():
     scores = [run_case(random_case(seed), seed) for seed in range(1000, 1008)]
     assert max(score.peak for score in scores) < 2
@@ -102,6 +103,7 @@ def test_the_lmi_gives_the_same_design(motor_record):
     )
 
 
+@pytest.mark.slow
 def test_landaus_rig_comes_down_to_its_noise(data):
     rig = Rig()
     regulator = rig.regulator(3)

@@ -19,12 +19,16 @@ def running(bench, **values):
 
 def test_the_watchdog_holds_after_the_regulator_is_killed(bench):
     run = running(bench, command_timeout=0.1, hold={"kp": [2.0]})
+    # It steps in whenever this robot pauses, which shows that it has found the regulator.
+    bench.run_until(lambda: bench.spin(0.3, lambda: bench.commands[-1] == [0.5]))
+    bench.run_until(lambda: bench.commands[-1] != [0.5])
+    bench.expects_watchdog = True
     assert [role for role in run.children() if "regulator" in role] == ["regulator"]
     os.kill(run.children()["regulator"], signal.SIGKILL)
     bench.wait(lambda: bench.commands[-1] == [0.5])
-    bench.run(10, values=[1.0])
-    bench.run(10, values=[1.25])
-    bench.wait(lambda: bench.commands[-1] == [pytest.approx(0.5 - 2.0 * 0.25)])
+    bench.spin(0.3)
+    bench.run(10, values=[1.0], patience=0.5)
+    bench.run_until(lambda: bench.commands[-1] == [pytest.approx(0.5 - 2.0 * 0.25)], values=[1.25])
     run.interrupt()
     assert run.wait() == 0
     bench.wait(lambda: bench.commands[-1] == [0.5])

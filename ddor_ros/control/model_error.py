@@ -115,7 +115,10 @@ def _missed_dynamics(
         The gain of the dynamics found, and its variance per unit of noise.
     """
     count = len(residuals)
-    rows = np.vstack([run_bank(poles, u), transients(poles, count), np.ones(count)])
+    rows = np.zeros((2 * len(poles) + 1, count))
+    run_bank(poles, u, rows[: len(poles)])
+    transients(poles, count, rows[len(poles) : -1])
+    rows[-1] = 1.0
     values, vectors = np.linalg.eigh(rows @ rows.T)
     root = vectors / np.sqrt(np.where(values > 1e-15 * values[-1], values, 1e-22 * values[-1]))
     shaped = root[: len(poles)].T @ orthonormal_bank(poles).response(np.exp(1j * angles))

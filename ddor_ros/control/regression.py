@@ -79,10 +79,10 @@ def regress(data: Signals, poles: Array, delay: int, noise: Array | None = None)
     u, y = data.u, data.y
     n, count = len(poles), len(y) - delay
     fixed = 3 * n + 1 + len(data.shapes)
-    rows = np.empty((fixed + 1 + (0 if noise is None else n), count))
+    rows = np.zeros((fixed + 1 + (0 if noise is None else n), count))
     run_bank(poles, y[delay:], rows[:n])
     run_bank(poles, u[:count], rows[n : 2 * n])
-    rows[2 * n : 3 * n] = transients(poles, count)
+    transients(poles, count, rows[2 * n : 3 * n])
     rows[3 * n] = 1.0
     rows[3 * n + 1 : fixed] = data.shapes[:, delay:]
     if noise is not None:
@@ -92,14 +92,17 @@ def regress(data: Signals, poles: Array, delay: int, noise: Array | None = None)
     return Regression(poles, delay, weights, rows[-1] - weights @ rows[:-1], root)
 
 
-def transients(poles: Array, count: int) -> Array:
-    """Return χ, the filters' free responses, which carry the unknown initial state."""
+def transients(poles: Array, count: int, zeros: Array | None = None) -> Array:
+    """Return χ, the filters' free responses, which carry the unknown initial state.
+
+    Only their start is written into `zeros`, whose untouched pages then take no memory.
+    """
     slowest = max(float(np.abs(poles).max()), 0.1)
     length = min(count, 4 * len(poles) + int(-60 / np.log(slowest)))
     # The faint floor keeps fast responses from decaying into slow subnormal arithmetic.
     impulse = np.full(length + 1, 1e-100)
     impulse[0] = 1.0
-    free = np.zeros((len(poles), count))
+    free = np.zeros((len(poles), count)) if zeros is None else zeros
     free[:, :length] = run_bank(poles, impulse)[:, 1:]
     return free
 

@@ -14,11 +14,13 @@ from ddor_ros.control.sample_clock import FEWEST_SAMPLES
 from ddor_ros.errors import OutputError, RunError
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
+from ddor_ros.nodes.dispatch import Gate, waiting
 from ddor_ros.records.assembly import make_procedure
 from ddor_ros.records.bag_writer import BagWriter
 from ddor_ros.records.files import check_unused
 from ddor_ros.records.joint_rules import joint_rules
 from ddor_ros.records.topics import MARKER_TOPIC
+from ddor_ros.sim.roles import ROLES
 
 #: The timeout in seconds while the sample time is not yet known.
 _FIRST_TIMEOUT = 0.15
@@ -42,11 +44,18 @@ class ExperimentNode(Role):
         self._problem = f"nothing arrives on {self.resolve_topic_name('joint_states')}"
         self._sent: list[float] = []
         self._marked = ""
-        self._ended = False
+        self._ended = self._has_yielded = False
         self._publisher = self.create_publisher(
             Float64MultiArray, self.wiring.commands_topic, messages.RELIABLE
         )
         self._markers = self.create_publisher(String, MARKER_TOPIC, messages.LATCHED)
+        self._overheard = self.create_subscription(
+            Float64MultiArray,
+            self.wiring.commands_topic,
+            lambda _: None,
+            messages.listening(False, 20),
+            callback_group=Gate(),
+        )
         self._measurements = self.create_subscription(
             JointState, "joint_states", self._on_measurements, messages.listening(False, 100)
         )
@@ -70,7 +79,7 @@ class ExperimentNode(Role):
         if lacking or (interval is not None and -self._timeout() < interval <= 0):
             self._problem = lacking or "their stamps do not advance"
             return
-        if interval is None and not self._publisher.get_subscription_count():
+        if interval is None and not self._is_heard():
             self._problem = f"nothing subscribes to {self._publisher.topic_name}"
             return
         if interval is not None and not 0 < interval <= self._timeout():
@@ -80,9 +89,15 @@ class ExperimentNode(Role):
         # While a measurement waited, the robot had the last command, and the record must say so.
         if not (late and self._sent):
             self._sent = commands
-        self._publisher.publish(messages.array_message(self._sent))
+        self._send(self._sent)
         if self._bag is not None and not self._ended:
             self._record(self._bag, stamp, readings)
+
+    def _is_heard(self) -> bool:
+        """Say whether a controller listens, and not only this package's own nodes."""
+        listeners = self.get_subscriptions_info_by_topic(self._publisher.topic_name)
+        own = sum(item.node_name in ROLES and item.node_name != "plant" for item in listeners)
+        return bool(min(len(listeners), self._publisher.get_subscription_count()) > own)
 
     def _record(self, bag: BagWriter, stamp: int, readings: list[Reading]) -> None:
         """Log a measurement at its stamp, and the answer to it a nanosecond later."""
@@ -116,9 +131,16 @@ class ExperimentNode(Role):
     def tick(self) -> None:
         """Notice measurements that have stopped, and the experiment's end."""
         procedure, idle = self._procedure, time.monotonic() - self._usable_at
+        senders = set(map(messages.label_of, waiting(self._overheard)))
         if self._stamp is None:
             if idle > _PATIENCE:
                 self.get_logger().warning(f"Waiting: {self._problem}.", throttle_duration_sec=5.0)
+            return
+        if senders - {messages.BY_EXPERIMENT, messages.BY_WATCHDOG}:
+            news = f"Another node is commanding {self._publisher.topic_name}."
+            procedure.abort(f"{news} Stop it for the experiment.")
+            self.get_logger().info(f"{news} The joints are left to it.")
+            self._has_yielded = self.done = True
             return
         if idle > self._timeout():
             procedure.abort(f"The measurements are stale: {self._problem}.")
@@ -135,10 +157,17 @@ class ExperimentNode(Role):
             if holding:
                 self._worker = threading.Thread(target=self._close_bag)
                 self._worker.start()
-                self.get_logger().warning(f"{procedure.failure or 'Done.'} Holding until Ctrl-C.")
+                self.get_logger().warning(
+                    f"{procedure.failure or 'Done.'} Holding until Ctrl-C, or until the regulator "
+                    "takes over."
+                )
 
     def _send_constants(self) -> None:
-        self._publisher.publish(messages.array_message([joint.constant for joint in self._rules]))
+        self._send([joint.constant for joint in self._rules])
+
+    def _send(self, commands: list[float]) -> None:
+        if not self._has_yielded:
+            self._publisher.publish(messages.array_message(commands, messages.BY_EXPERIMENT))
 
     def _close_bag(self) -> None:
         bag, self._bag = self._bag, None

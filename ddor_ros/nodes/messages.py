@@ -20,6 +20,10 @@ RELIABLE = QoSProfile(depth=10)
 LOCKSTEP_DEPTH = 1000
 
 
+#: The labels on the commands of these two nodes, which have to tell their own from others'.
+BY_WATCHDOG, BY_EXPERIMENT = "watchdog", "experiment"
+
+
 def sending(lockstep: bool, depth: int = 10) -> Any:
     """Return the quality of service for a stream's publisher, or for a reliable subscriber."""
     if lockstep:

@@ -12,7 +12,8 @@ from ddor_ros.nodes.base import Role
 from ddor_ros.nodes.dispatch import Gate, waiting
 from ddor_ros.records.joint_rules import joint_rules
 
-_LABEL = "watchdog"
+#: The seconds for which a watchdog that is ending listens for a node that goes on commanding.
+_LAST_LOOK = 0.05
 
 
 class WatchdogNode(Role):
@@ -40,7 +41,7 @@ class WatchdogNode(Role):
             )
 
     def _on_command(self, message: Any) -> None:
-        if messages.label_of(message) != _LABEL:
+        if messages.label_of(message) != messages.BY_WATCHDOG:
             self._commanded_at, self._holds, self._last = time.monotonic(), [], message.data
             self._gate.is_open = False
 
@@ -70,9 +71,15 @@ class WatchdogNode(Role):
             self._send([joint.constant for joint in self._rules])
 
     def close(self) -> None:
-        """Leave the constant behind: a hold's last command would stay in force for ever."""
-        self._look()
-        if self._commanded_at is not None:
+        """Leave the constant behind, unless another node is still in command.
+
+        A hold's last command would otherwise stay in force for ever.
+        """
+        for _ in range(2):
+            looked_at = time.monotonic()
+            time.sleep(0 if self._holds else _LAST_LOOK)
+            self._look()
+        if self._commanded_at is not None and self._commanded_at < looked_at:
             self._send([joint.constant for joint in self._rules])
             self.flush(self._publisher)
 
@@ -81,4 +88,4 @@ class WatchdogNode(Role):
             self._on_command(message)
 
     def _send(self, commands: list[float]) -> None:
-        self._publisher.publish(messages.array_message(commands, _LABEL))
+        self._publisher.publish(messages.array_message(commands, messages.BY_WATCHDOG))

@@ -10,6 +10,8 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 
 _EMPTY = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"])
+#: What a spreadsheet writes for a formula that has failed.
+_EMPTY |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 _LOOKS_NUMERIC = re.compile(r"[+\-−]?[.,]?\d[\d.,'’   ]*(?:[eEdD][+\-−]?\d+)?|[+\-]?inf", re.I)
 _CLOCK = re.compile(
     r"(?:(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})[T ]+)?(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?"

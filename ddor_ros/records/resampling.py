@@ -103,7 +103,7 @@ def _clean(
     if 0 < (~known).sum() < len(known) / 10:
         notes.append(f"{series.name!r} has {(~known).sum()} empty or NaN value(s).")
     if known.sum() < 2:
-        raise RecordError(f"{series.name!r} has fewer than two values.")
+        raise RecordError(f"{series.name!r} is empty, or has only one value.")
     clock = series.clock() if by_stamp and series.stamps is not None else times
     rows = np.array([clock, times, values])[:, known]
     steps = np.diff(rows[0])

@@ -140,7 +140,9 @@ class Excitation(Group):
     ramp: float = parameter(1.0, "Seconds to fade in and out, and to rest between joints.", low=0)
     seed: int = parameter(0, "The seed of the random signals.", low=0, high=2**31 - 1)
     keep_holding: bool = parameter(
-        True, "With a PD hold, go on holding after the experiment until Ctrl-C."
+        True,
+        "With a PD hold, go on holding after the experiment, until Ctrl-C or until another node "
+        "commands the joints.",
     )
 
 

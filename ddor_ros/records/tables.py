@@ -54,6 +54,10 @@ def _is_data(row: list[str]) -> bool:
     return bool(filled) and 2 * sum(map(cells.is_value, filled)) >= len(filled)
 
 
+def _is_skipped(row: list[str]) -> bool:
+    return not any(row) or (row[0].startswith(_COMMENTS) and not cells.is_empty(row[0]))
+
+
 def _width(row: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
 
@@ -95,7 +99,7 @@ class _Table:
         """Return the first line of the first run of data rows, past titles that hold numbers."""
         run: list[int] = []
         for number, row in enumerate(_split(self._lines, self._separator)):
-            if not any(row) or row[0].startswith(_COMMENTS):
+            if _is_skipped(row):
                 continue
             titled = not (cells.is_value(row[0]) or cells.is_empty(row[0])) and _width(row) < 3
             if _is_data(row) and not titled and (run or len(row) >= self._count - 1):
@@ -125,13 +129,13 @@ class _Table:
             return [""] * width
         # A row of units under the names is folded into them.
         if len(rows) > 1 and self._is_units(rows[0], rows[1]):
-            units = [unit.strip("()[]") for unit in rows[0]]
+            units = [unit.strip("()[]") or "-" for unit in rows[0]]
             return [f"{name} [{unit}]" for name, unit in zip(rows[1], units, strict=False)]
         return rows[0]
 
     @staticmethod
     def _is_units(row: list[str], above: list[str]) -> bool:
-        bracketed = all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in row)
+        bracketed = all(re.fullmatch(r"[(\[].*[)\]]|-?", cell) for cell in row)
         clock = find_time(above, [])
         return bracketed or (
             clock is not None
@@ -167,7 +171,7 @@ class _Table:
         width, needed = len(self.names), max(indices) + 1
         rows = _split(self._lines[self._start :], self._separator)
         for number, row in enumerate(rows, self._start + 1):
-            if not any(row) or row[0].startswith(_COMMENTS) and not cells.is_empty(row[0]):
+            if _is_skipped(row):
                 continue
             if len(row) != width:
                 row = row[: next((i for i, cell in enumerate(row) if cell[:1] == "#"), len(row))]

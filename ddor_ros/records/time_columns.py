@@ -34,7 +34,7 @@ def find_time(names: Sequence[str], taken: Sequence[int]) -> int | None:
 def in_seconds(name: str, values: Array, dt: float | None) -> Array:
     """Convert a time column by the unit in its name, its size as an epoch time, or dt."""
     match = _NAME.fullmatch(_base(name))
-    unit = split_unit(name)[1] or (match and (match[1] or match[2])) or ""
+    unit = split_unit(name)[1].strip("-") or (match and (match[1] or match[2])) or ""
     known = values[np.isfinite(values)]
     if len(known) < 2:
         raise RecordError(f"The time {name!r} has fewer than two values.")

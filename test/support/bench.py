@@ -1,8 +1,10 @@
 """A robot made of one rclpy node, against which the real nodes run."""
 
+import contextlib
 import itertools
 import math
 import os
+import subprocess
 import time
 
 import numpy as np
@@ -16,7 +18,7 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from benchmarks.plants import Plant
-from ddor_ros.nodes.messages import joint_state
+from ddor_ros.nodes.messages import BY_WATCHDOG, joint_state, label_of
 from support.processes import Process, parameter_file
 
 DT = 0.01
@@ -45,14 +47,20 @@ class Bench:
         self.references = self.node.create_publisher(JointState, "reference", 100)
         self.node.create_subscription(Float64MultiArray, "commands", self._on_command, 1000)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-        self.processes, self.commands, self.arrivals, self.errors = [], [], [], []
+        self.processes, self.commands, self.errors = [], [], []
+        self._answers, self.expects_watchdog = 0, False
         self.joints, self.status, self.details = ["elbow"], "", {}
         self.stamp, self.time = 1_700_000_000 * 10**9, 0.0
         self.state, self._behind = np.zeros((1, 1)), False
         self.reference = lambda time: math.sin(2 * math.pi * 2.3 * time)
 
     def close(self):
+        # A killed process leaves shared memory behind, which can upset the next test's discovery.
         for process in self.processes:
+            process.popen.terminate()
+        for process in self.processes:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.popen.wait(5)
             process.kill()
         self.executor.shutdown()
         self.node.destroy_node()
@@ -60,7 +68,7 @@ class Bench:
 
     def _on_command(self, message):
         self.commands.append(list(message.data))
-        self.arrivals.append(time.monotonic())
+        self._answers += (label_of(message) == BY_WATCHDOG) == self.expects_watchdog
 
     def _on_diagnostics(self, message):
         for status in message.status[:1]:
@@ -123,9 +131,9 @@ class Bench:
             )
             self.errors.append(self.output - self.reference(self.time))
         if not lost:
-            count = len(self.commands)
+            count = self._answers
             self.publish(values, self.stamp + round(jitter * DT * 1e9))
-            answered = self.spin(patience, lambda: len(self.commands) > count)
+            answered = self.spin(patience, lambda: self._answers > count)
             # Answers to a backlog would otherwise be taken for those to later measurements.
             if answered and self._behind:
                 self.spin(0.4)

@@ -1,0 +1,50 @@
+"""Writes parameters.md from the declarations. Run it with `make docs`."""
+
+import json
+from pathlib import Path
+
+from ddor_ros.records.files import write_atomically
+from ddor_ros.records.parameters import Parameter, parameters_of
+from ddor_ros.sim.roles import GROUPS, ROLES
+
+PAGE = Path(__file__).with_suffix(".md")
+_INTRODUCTION = """# Parameters
+
+<!-- Written by `make docs` from the declarations in the source. -->
+
+A parameter file is an ordinary ROS one. Put a value under `/**` for all nodes, or under a node's
+name for that node alone. Nested keys stand for dotted names: `hold: {kp: [5]}` sets `hold.kp`.
+
+- An unknown name is an error that suggests the right one. `50` is accepted for `50.0`, and `[]`
+  for an empty list.
+- A list for each joint takes one value for every joint, or a single value for all.
+- A relative path starts from the working folder. A file that exists only beside the parameter file
+  is found there.
+- Parameters are read once, at the start, and cannot be set while a node runs.
+- `sim` sets `lockstep` and `autostart` unless the file says otherwise.
+"""
+
+
+def _row(item: Parameter) -> str:
+    kind = {bool: "bool", int: "int", float: "double", str: "string"}[item.kind]
+    default = json.dumps(item.default)
+    cells = f"`{item.name}`", kind + "[]" * item.is_list, f"`{default}`", item.range
+    return f"| {' | '.join(cells)} | {item.description} |\n"
+
+
+def page() -> str:
+    """Return the text of the page."""
+    parts = [_INTRODUCTION]
+    for group in GROUPS:
+        readers = ", ".join(role for role, groups in ROLES.items() if group in groups)
+        readers = readers or "the launch files"
+        parts += [
+            f"\n## {group.__name__}\n\n{group.__doc__} Read by: {readers}.\n\n",
+            "| name | type | default | range | meaning |\n| --- | --- | --- | --- | --- |\n",
+            *map(_row, parameters_of([group])),
+        ]
+    return "".join(parts)
+
+
+if __name__ == "__main__":
+    write_atomically(PAGE, page())
