@@ -115,6 +115,7 @@ def test_input_and_output_may_be_in_two_bags(tmp_path):
     ]
     assert_whole(Experiment.load(bags, *NAMES))
     assert_whole(Experiment.load(tmp_path, *NAMES))
+    assert_whole(Experiment.load([*bags, write_bag(tmp_path / "both", messages())], *NAMES))
 
 
 def test_the_sample_time_comes_from_the_stamps_of_a_slow_simulation(tmp_path):

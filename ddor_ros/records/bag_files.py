@@ -35,10 +35,18 @@ def stored_messages(paths: Sequence[Path], notes: list[str]) -> Iterator[Stored]
     if sum(file.stat().st_size for file in files) > LARGEST_BAG:
         raise _too_large(paths[0])
     total, failure = 0, ""
+    # Where two bags hold a topic for the same time, the first counts: its folder, start and end.
+    spans: dict[str, list[Any]] = {}
     for file in files:
-        before = total
+        before, folder = total, str(file.parent)
         try:
             for message in _read(file):
+                topic, _, time, _ = message
+                span = spans.get(topic) or spans.setdefault(topic, [folder, time, time])
+                if span[0] == folder:
+                    span[2] = time
+                elif span[1] <= time <= span[2]:
+                    continue
                 total += 1
                 if message[3][:4] == _ZSTD_MAGIC:
                     message = *message[:3], unpack_zstd(message[3])
