@@ -32,6 +32,7 @@ def before(error, second):
     return rms(error[round(second * 500) - 250 : round(second * 500)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [0.7, 1.3])
 @pytest.mark.parametrize(("name", "limit"), [("motor", 9), ("servo", 90), ("two-mass", 3)])
 def test_a_step_silence_overload_and_a_change_of_gain(name, limit, change):
@@ -48,6 +49,7 @@ def test_a_step_silence_overload_and_a_change_of_gain(name, limit, change):
     np.testing.assert_allclose(regulator.frequencies_hz, [6.1], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("allowed", "tones"),
     [(8, [4.3]), (2, [5, 5.2]), (2, [1, 20]), (8, [1.5, 3, 4.7, 7, 9.5, 12, 15, 19])],
@@ -80,12 +82,14 @@ def test_the_estimates_hold_still_in_silence(motor_design, noise):
     np.testing.assert_allclose(regulator.frequencies_hz, [4.3], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_noise_alone_gives_no_tone(motor_design):
     regulator = Regulator(motor_design)
     follow(regulator, 0 * TIME)
     assert regulator.frequencies_hz.size == 0
 
 
+@pytest.mark.slow
 def test_a_slow_chirp_is_followed(motor_design):
     regulator = Regulator(motor_design)
     error = follow(regulator, tone(3 + 0.2 * TIME), 15)[0]

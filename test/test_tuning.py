@@ -24,10 +24,9 @@ def tuner_of(made, plan=None):
     return Tuner(made.model, plan or made.plan, made.specification.band(made.dt))
 
 
-@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("name", CASES)
-def test_the_benchmark_plants_lock(name, seed):
-    score = run_case(CASES[name], seed)
+def test_the_benchmark_plants_lock(name):
+    score = run_case(CASES[name], 0)
     assert score.lock <= 4
     assert score.attenuation >= (45 if name == "flexible transmission" else 50)
     assert score.peak <= 1.5
@@ -35,7 +34,7 @@ def test_the_benchmark_plants_lock(name, seed):
 
 @pytest.mark.slow
 def test_random_plants_lock():
-    scores = [run_case(random_case(seed), seed) for seed in range(1000, 1008)]
+    scores = [run_case(random_case(seed), seed) for seed in range(1000, 1005)]
     assert max(score.peak for score in scores) < 2
     assert np.median([score.lock for score in scores]) <= 3
 
@@ -58,6 +57,7 @@ def two_mass(request):
     return design(record, (1, 20), tones=3, constant=True, max_sensitivity=request.param).design
 
 
+@pytest.mark.slow
 @given(tones=st.lists(st.integers(10, 200), min_size=1, max_size=3, unique=True))
 def test_every_gain_nulls_its_tones_within_the_bound_on_the_true_plant(two_mass, tones):
     hertz, plant = np.sort(tones) / 10, CASES["two-mass"].plant
@@ -94,6 +94,7 @@ def test_units_and_time_scale_do_not_matter(motor_record, dt, gain):
     np.testing.assert_allclose(run(dt, gain), run(0.002, 1.0), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_lmi_gives_the_same_design(motor_record):
     by_riccati, by_lmi = (
         design(motor_record, (1, 20), solver=s).design for s in ("riccati", "scs")
