@@ -127,6 +127,13 @@ def test_it_stays_locked_through_lost_samples_and_jitter(bench):
     assert 40 < int(bench.details["lost_samples"]) < 80
 
 
+@pytest.mark.parametrize("field", ["velocity", "effort"])
+def test_it_regulates_the_other_fields(bench, field):
+    bench.field = field
+    start_locked(bench, interface=field)
+    assert float(bench.details["frequencies_hz"]) == pytest.approx(2.3, rel=0.01)
+
+
 def test_another_rate_is_refused(bench):
     bench.reference = None
     bench.start("regulator")

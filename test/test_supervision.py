@@ -7,10 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.plants import CASES
 from ddor_ros.control.health import Health
 from ddor_ros.control.reference import ReferenceBuffer
 from ddor_ros.control.safety import JointRules, Reading, SafeCommand
 from ddor_ros.control.sample_clock import SampleClock
+from ddor_ros.records.assembly import make_supervisor
 
 MS = 1_000_000
 
@@ -60,6 +62,18 @@ def test_the_hold_makes_do_without_a_velocity_and_keeps_to_its_limits():
     assert hold(Reading(3.2 - math.tau), 1.0) == pytest.approx(1 - 10 * 0.1 - 2 * 0.1)
     assert hold(Reading(2.0, 0.0), 2.0) == 3
     assert hold(Reading(), 3.0) == 1
+
+
+def test_a_backlog_is_answered_with_the_command_that_the_plant_has_had(motor_design):
+    plant, supervisor = CASES["motor"].plant, make_supervisor({"set_point": [1]}, [motor_design])
+    supervisor.activate()
+    state, commands = np.zeros(3), []
+    for k in range(1500):
+        late = 40 <= k < 50
+        commands += supervisor.measure(2 * MS * k, [Reading(float(plant.c @ state))], late)
+        state = plant.a @ state + plant.b * commands[-1]
+    assert commands[40:50] == [commands[39]] * 10 and commands[38] != commands[39] != commands[50]
+    assert plant.c @ state == pytest.approx(1, abs=1e-3) and supervisor.lost_samples == 0
 
 
 TIME = np.arange(5000) * 0.002

@@ -49,6 +49,7 @@ class Bench:
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
         self.processes, self.commands, self.errors = [], [], []
         self._answers, self.expects_watchdog = 0, False
+        self.field = "position"
         self.joints, self.status, self.details = ["elbow"], "", {}
         self.stamp, self.time = 1_700_000_000 * 10**9, 0.0
         self.state, self._behind = np.zeros((1, 1)), False
@@ -120,14 +121,14 @@ class Bench:
         """Send one measurement, with another joint beside ours and the names in reverse."""
         values = [*(self.output if values is None else values), 7.0][::-1]
         names = [*self.joints, "other"][::-1]
-        self.states.publish(joint_state(stamp or self.stamp, names, position=values))
+        self.states.publish(joint_state(stamp or self.stamp, names, **{self.field: values}))
 
     def step(self, values=None, lost=False, jitter=0.0, patience=5.0, gain=1.0):
         """Measure, wait for the answer, and apply the command in force for one sample."""
         if self.reference is not None:
             ahead = [self.reference(self.time + 3 * DT)] * len(self.joints)
             self.references.publish(
-                joint_state(self.stamp + 30_000_000, self.joints, position=ahead)
+                joint_state(self.stamp + 30_000_000, self.joints, **{self.field: ahead})
             )
             self.errors.append(self.output - self.reference(self.time))
         if not lost:
