@@ -45,6 +45,17 @@ FORMS = {
     "case and units": table("Time [s],DUTY (%),Speed [rad/s]"),
     "row of units": table("time,duty,speed\ns,%,rpm"),
     "row of dashes for units": table("time,duty,speed\n-,-,-"),
+    "a temperature called T": table("T,time,duty,speed", "20.0{k:02},{t:.2f},{u},{y}"),
+    "a time in another language": table("Czas (ms),duty,speed", "{ms},{u},{y}"),
+    "an oscilloscope's two rows": table("Source,duty,speed\nSecond,Volt,Volt"),
+    "seconds and nanoseconds": table("sec,nanosec,duty,speed", "17,{ms}000000,{u},{y}"),
+    "an unnamed index of times": table(",duty,speed"),
+    "mostly text": table("time,a,b,c,d,duty,speed", "{t:.2f},w,x,y,z,{u},{y}"),
+    "a serial monitor": table("10:00:00.000 -> time,duty,speed", "10:00:00.033 -> {t:.2f},{u},{y}"),
+    "remarks in a log": table().replace("\n0.05", "\nWARN overrun\n0.05") + "Done.\n",
+    "cut in a number": table() + "0.12,0.3,5",
+    "no last line end": table().rstrip(),
+    "a header with a spare column": table("time,duty,speed,comment"),
     "ms": table("time [ms],duty,speed", "{ms},{u},{y}"),
     "µs": table("t (µs),duty,speed", "{ms}000,{u},{y}"),
     "ns by suffix": table("time_ns,duty,speed", "{ms}000000,{u},{y}"),
@@ -90,6 +101,7 @@ def test_columns_by_number_with_and_without_time(tmp_path):
         (table().replace("0.07,", "0.01,"), "runs backwards"),
         (table().replace("0.07,0.66", "0.07,oops"), "Line 9 .*'oops' in 'duty'"),
         (table().replace("0.07,0.66", "0.07,0,66"), "Line 9 .* 4 values"),
+        (table("time [ms];duty;speed", "{ms};1.3{k:02};1").replace("1.305", "346"), "thousands"),
         (table("time [ms];duty;speed", "{ms};1,{k:03};2"), "decimal or a thousands"),
     ],
 )
@@ -122,6 +134,27 @@ def test_every_public_record_loads_as_it_is(data):
     assert [(len(record), record.notes) for record in found] == [
         (count, ()) for count in (24841, 24841, 8334, 1024, 1024)
     ]
+
+
+def test_times_that_were_rounded_are_not_taken_for_lost_samples(tmp_path):
+    rows = "".join(f"{k / 750:.3f},{k % 7},{k % 5}\n" for k in range(600))
+    record = load(tmp_path, "time,duty,speed\n" + rows)
+    assert (len(record), record.dt) == (600, pytest.approx(1 / 750, rel=1e-4))
+
+
+def test_each_struct_has_its_own_time(tmp_path):
+    runs = {
+        "slow": {"t": np.arange(12.0) / 10, "u": Y, "y": U},
+        "fast": {"Ts": 0.002, "u": U, "y": Y},
+    }
+    io.savemat(tmp_path / "a.mat", {"Ts": 0.5, **runs})
+    for name, dt in (("slow", 0.1), ("fast", 0.002)):
+        assert Experiment.load(tmp_path / "a.mat", f"{name}/u", f"{name}/y").dt == dt
+    np.savez(tmp_path / "a.npz", u=U[::2], y=Y, dt=0.01)
+    with pytest.raises(RecordError, match="has 6 samples"):
+        Experiment.load(tmp_path / "a.npz", "u", "y")
+    with pytest.raises(RecordError, match="as a path"):
+        Experiment.load(None, "u", "y")
 
 
 def test_mat_and_npz_files(tmp_path):

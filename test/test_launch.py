@@ -50,7 +50,9 @@ def test_the_launch_file_and_ddor_run_are_in_step(kind, monkeypatch, tmp_path, m
     runpy.run_path(ROOT / "setup.py")
     for node, process in zip(launched, prepare(scenario, tmp_path), strict=True):
         command = command_line(process)
-        assert node.executable == f"ddor_{command[3]}" and f"__ns:={node.namespace}" in command
+        assert (
+            node.executable == f"ddor_{command[3]}" and f"__ns:={node.namespace or '/'}" in command
+        )
         assert Path(node.parameters[0]).read_text() == Path(command[-1]).read_text()
         assert node.additional_env == environment(scenario)
         assert (

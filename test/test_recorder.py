@@ -34,7 +34,7 @@ def test_the_official_reader_finds_every_message_that_was_published(tmp_path, be
         reference={"tones_hz": [2.3]},
     )
     assert ddor("run", "sim", "--params", file, "--bag", tmp_path / "bag").returncode == 0
-    with (tmp_path / "bag" / "bag.mcap").open("rb") as stream:
+    with (tmp_path / "bag" / "bag_0.mcap").open("rb") as stream:
         reader = make_reader(stream, validate_crcs=True)
         found = [(channel.topic, message.data) for _, channel, message in reader.iter_messages()]
         assert reader.get_summary().statistics.message_count == len(found)
@@ -89,8 +89,8 @@ def test_after_kill_9_the_bag_gives_a_report_and_lacks_at_most_a_second(bench, c
 
 def test_a_full_disk_is_an_error_and_the_loop_goes_on(bench):
     run, bag = recording(bench)
-    bench.run_until(lambda: (bag / "bag.mcap").stat().st_size > 100_000)
-    size = (bag / "bag.mcap").stat().st_size + 5000
+    bench.run_until(lambda: (bag / "bag_0.mcap").stat().st_size > 100_000)
+    size = (bag / "bag_0.mcap").stat().st_size + 5000
     psutil.Process(run.children()["recorder"]).rlimit(resource.RLIMIT_FSIZE, (size, size))
     bench.run_until(lambda: "The loop goes on" in run.output)
     assert f"The recording to {bag} has stopped" in run.output

@@ -1,6 +1,7 @@
 """The regulator node on real rclpy, through the faults that real robots have."""
 
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -90,6 +91,24 @@ def test_faults_give_the_safe_command_until_a_reset(bench):
     expect_fault(bench, "no finite position", 0.5)
     bench.run(800, gain=-0.3)
     expect_fault(bench, "diverging", 0.5)
+
+
+def test_a_needless_reset_and_an_invalid_transition_change_nothing(bench):
+    start_locked(bench)
+    assert "no fault" in bench.trigger("regulator/reset").message
+    assert not bench.transition(Transition.TRANSITION_CONFIGURE)
+    bench.run(100)
+    assert bench.recent_error() < 0.01
+
+
+def test_after_a_stall_it_does_not_take_the_joints_back(bench):
+    regulator = bench.start("regulator", measurement_timeout=2)
+    bench.run_until(lambda: len(bench.commands) > 100)
+    regulator.popen.send_signal(signal.SIGSTOP)
+    bench.run(25, patience=0.1)
+    regulator.popen.send_signal(signal.SIGCONT)
+    bench.run_until(lambda: bench.status.startswith("faulted"))
+    assert "stale" in bench.status and bench.commands[-1] == [0.0]
 
 
 def test_a_switch_to_a_simulated_clock_that_never_runs_changes_nothing(bench):

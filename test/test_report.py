@@ -42,6 +42,7 @@ def test_the_verdict_gives_time_frequency_decibels_and_saturation():
     [
         (TONE, 0.05 * TONE, False),
         (TONE, 0.05 * NOISE, True),
+        (TONE, 3 * NOISE, False),
         (TONE, 0.05 * NOISE + 0.2 * np.sin(150 * TIME), False),
         (0 * TONE + 5, TONE * (abs(TIME - 10) < 1) + 0.01 * NOISE, True),
         (0 * TONE, TONE, False),
@@ -70,6 +71,15 @@ def test_a_plain_bag_gives_the_same_verdict_without_the_regulators_state(tmp_pat
     assert full["joints"][0]["lock_time_s"] == pytest.approx(1.7, abs=0.1)
     for name in ("locked", "lock_time_s", "frequencies_hz", "attenuation_db"):
         assert plain["joints"][0][name] == pytest.approx(full["joints"][0][name], rel=1e-4)
+
+
+def test_a_run_whose_sensor_dies_is_not_locked(tmp_path, capsys):
+    found = list(run_messages(count=900))
+    for topic, _, message in found[2400:]:
+        if topic in ("/joint_states", "/regulator/state"):
+            message.position[0] = np.nan
+    result = report(write_bag(tmp_path / "bag", found), capsys)
+    assert not result["locked"] and "300 sample(s)" in result["notes"][0]
 
 
 def test_a_bag_without_a_run_and_a_target_that_is_no_report_are_refused(tmp_path, capsys):

@@ -38,6 +38,23 @@ def test_a_slow_command_is_held_and_precedes_its_effect(interval, offset):
     assert np.all((u[:-1] >= y[1:]) & (u[:-1] <= y[1:] + 1))
 
 
+def test_missing_commands_are_reported_and_a_long_gap_is_left_out():
+    lossy = STEPS % 10 != 5
+    assert "200 sample(s) have no command" in grid(STEPS[lossy], U[lossy], STEPS, U)[3][0]
+    kept = (STEPS < 300) | (STEPS >= 700)
+    u, y, _, notes = grid(STEPS[kept], U[kept], STEPS, U)
+    np.testing.assert_array_equal([u, y], [U[700:], U[700:]])
+    assert "long gap" in notes[0]
+
+
+def test_commands_keep_their_order_through_a_stall_of_the_recorder():
+    times, came = STEPS.copy(), STEPS + 0.1
+    times[500:510], came[500:510] = 509 + STEPS[:10] / 1000, 509.1 + STEPS[:10] / 1000
+    stamped = Series("y", U, times / 100, (STEPS * 10**7).astype(np.int64))
+    u, y, _ = on_one_grid(Series("u", U, came / 100), stamped, None, [])
+    np.testing.assert_array_equal([u, y], [U, U])
+
+
 def test_fast_commands_act_as_their_mean():
     came = np.arange(8000) / 4
     u = grid(came, np.tile([1.0, 0, 0, 0], 2000), STEPS, U)[0]

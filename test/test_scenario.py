@@ -31,7 +31,8 @@ def test_the_smallest_robot_file_is_enough(tmp_path, motor_design):
     file = parameter_file(tmp_path / "p.yaml", joints=["on"], designs=["elbow.json"], **values)
     scenario = Scenario.load("robot", file)
     team = scenario.teams["/"]
-    assert list(team) == ["regulator", "identifier", "watchdog"] and environment(scenario) == {}
+    assert list(team) == ["regulator", "identifier", "watchdog"]
+    assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in environment(scenario)
     assert team["watchdog"]["limits.command_max"] == (20,)
     assert team["regulator"]["joints"] == ("on",)
 

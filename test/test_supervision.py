@@ -1,6 +1,7 @@
 """Stamps, references and divergence, without ROS."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -74,6 +75,48 @@ def test_a_backlog_is_answered_with_the_command_that_the_plant_has_had(motor_des
         state = plant.a @ state + plant.b * commands[-1]
     assert commands[40:50] == [commands[39]] * 10 and commands[38] != commands[39] != commands[50]
     assert plant.c @ state == pytest.approx(1, abs=1e-3) and supervisor.lost_samples == 0
+
+
+def follow(supervisor, start, count, reference=None):
+    """Measure a joint that stays at zero, and return the commands."""
+    for k in range(start, start + count):
+        if reference is not None:
+            supervisor.channels[0].reference.add(2 * MS * k + reference, 1.0)
+        yield from supervisor.measure(2 * MS * k, [Reading(0.0)])
+        supervisor.take_batches()
+
+
+@pytest.fixture
+def supervisor(motor_design):
+    made = make_supervisor({}, [motor_design])
+    made.activate()
+    return made
+
+
+@pytest.mark.parametrize("restart", [0, 600])
+def test_an_old_reference_is_forgotten_when_the_clock_is_set_back_or_it_has_stopped(
+    supervisor, restart
+):
+    assert max(follow(supervisor, 300, 300, reference=0)) > 1
+    list(follow(supervisor, restart, 300))
+    assert ("stale" if restart else "set back") in supervisor.fault
+    supervisor.activate()
+    assert not any(follow(supervisor, restart + 300, 300)) and supervisor.running
+
+
+def test_a_reference_on_another_clock_is_a_fault(supervisor):
+    assert not any(follow(supervisor, 0, 100, reference=10**18))
+    assert "another clock" in supervisor.fault
+
+
+def test_a_plant_that_does_not_respond_is_never_locked(motor_design):
+    unlimited = replace(
+        motor_design, specification=replace(motor_design.specification, u_limits=None)
+    )
+    supervisor = make_supervisor({"set_point": [1]}, [unlimited])
+    supervisor.activate()
+    assert max(follow(supervisor, 0, 20_000)) > 100
+    assert supervisor.channels[0].health.status(np.zeros(0))[0] == "adapting"
 
 
 TIME = np.arange(5000) * 0.002

@@ -18,6 +18,7 @@ def execute(options: argparse.Namespace) -> int:
     bag = read_bag(list(map(Path, options.bag)), options.signals or [""] * bool(options.file))
     for note in bag.notes:
         print(note, file=sys.stderr)
+    series = pick(bag, options.signals, options.bag[0]) if options.signals or options.file else []
     if not options.file:
         for (topic, kind), count in sorted(bag.counts.items()):
             print(f"{topic}  {kind}  {count} messages")
@@ -25,7 +26,7 @@ def execute(options: argparse.Namespace) -> int:
                 if name.startswith(f"{topic}/"):
                     print(f"    {name}")
         return 0
-    series = pick(bag, options.signals, options.bag[0]) or list(bag.series.values())
+    series = series or list(bag.series.values())
     write_atomically(options.file, csv_lines(series))
     print(f"Wrote {len(series)} series to {options.file}")
     return 0

@@ -12,7 +12,6 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ddor_ros.errors import RunError
-from ddor_ros.nodes.main import PARENT_VARIABLE
 from ddor_ros.nodes.processes import NodeProcess, environment, prepare
 from ddor_ros.sim.scenario import Scenario
 
@@ -52,7 +51,7 @@ def require_ros() -> None:
 def run(scenario: Scenario, wait: Callable[[float], None] = time.sleep) -> int:
     """Start the nodes, pass the time with `wait`, stop them all, and return an exit status."""
     require_ros()
-    variables = {**os.environ, **environment(scenario), PARENT_VARIABLE: str(os.getpid())}
+    variables = {**os.environ, **environment(scenario)}
     interrupted: list[int] = []
     handlers = [signal.signal(n, lambda number, _: interrupted.append(number)) for n in _SIGNALS]
     children: dict[NodeProcess, subprocess.Popen[bytes]] = {}

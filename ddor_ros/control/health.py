@@ -48,7 +48,7 @@ class Health:
         # The counts of samples and of swings, and the error's logarithm, at each doubling.
         self._doubled: deque[tuple[int, int, float]] = deque(maxlen=2 * _DOUBLINGS + 1)
         self._swings, self._side = 0, 1.0
-        self._swing = 0.0
+        self._swing = self._worst = 0.0
         self._stuck = 0.0
         self.divergence = ""
 
@@ -78,6 +78,7 @@ class Health:
             self._saturated / len(errors),
         )
         self._blocks.append(block)
+        self._worst = max(self._worst, block.error)
         self._errors, self._references, self._saturated = [], [], 0
         lowest, highest = min(b.lowest for b in self._blocks), max(b.highest for b in self._blocks)
         self._swing = (highest - lowest) / 2
@@ -108,7 +109,9 @@ class Health:
         error = math.sqrt(mean.error)
         if mean.saturated > 0.02:
             return "saturated", f"the command is limited {mean.saturated:.0%} of the time"
-        signal = max(self._swing**2 / 2, mean.residual_square)
+        # The residual also grows when the plant does not respond, and then the error stays.
+        has_fallen = mean.error < self._worst / 4
+        signal = max(self._swing**2 / 2, mean.residual_square * has_fallen)
         tones = ", ".join(f"{tone:.5g}" for tone in frequencies_hz)
         where = f"at {tones} Hz" if tones else "with no tone found"
         locked = mean.error <= max(_LOCKED**2 * signal, 2.5 * mean.roughness)

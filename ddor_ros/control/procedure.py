@@ -65,7 +65,11 @@ class Procedure:
         """Stop exciting, and hold the joints where they are now."""
         if not (self.failure or self.finished):
             self.failure, self.excited = reason, ""
-            self._holds = [SafeCommand(joint) for joint in self._rules]
+            self.let_go()
+
+    def let_go(self) -> None:
+        """Forget where the joints were held, so that they are not pulled back there later."""
+        self._holds = [SafeCommand(joint) for joint in self._rules]
 
     def step(self, time: float, readings: Sequence[Reading]) -> list[float]:
         """Return the commands for a measurement taken at `time` seconds."""

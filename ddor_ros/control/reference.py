@@ -24,6 +24,15 @@ class ReferenceBuffer:
         """The latest stamp in nanoseconds, or None before the first sample."""
         return self._stamps[-1] if self._stamps else None
 
+    @property
+    def oldest(self) -> int | None:
+        """The earliest stamp that is kept, or None before the first sample."""
+        return self._stamps[0] if self._stamps else None
+
+    def clear(self) -> None:
+        """Forget all samples."""
+        self._stamps, self._values = [], []
+
     def add(self, stamp: int, value: float) -> None:
         """Take a sample. One that is not finite is ignored; an older one starts a new series."""
         stamps, values = self._stamps, self._values

@@ -12,6 +12,8 @@ from ddor_ros.control.reference import ReferenceBuffer
 from ddor_ros.control.safety import JointRules, Reading, SafeCommand
 from ddor_ros.control.sample_clock import FEWEST_SAMPLES, SampleClock
 
+_LONGEST_LEAD = 60.0
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -70,6 +72,13 @@ class Channel:
                 self._estimates += internal.theta.tolist()
             self._described = internal
         return self._estimates
+
+    def reference_lag(self, stamp: int) -> float:
+        """Return the seconds since the reference's end, or a negative number before its start."""
+        oldest, newest = self.reference.oldest, self.reference.newest
+        if oldest is None or newest is None:
+            return 0.0
+        return (stamp - min(max(stamp, oldest), newest)) / 1e9
 
     def compare(self, stamp: int, measured: float) -> float:
         """Set the error for one measurement, and return the reference."""
@@ -196,6 +205,9 @@ class Supervisor:
 
     def _restart_clock(self, interval: float) -> None:
         self._clock = SampleClock(self.dt, self._policy.exact_stamps)
+        # When the clock gets there again, the old reference must not be played back.
+        for channel in self.channels if interval < 0 else ():
+            channel.reference.clear()
         if self.running and interval < 0:
             self.trip(f"The measurements' clock was set back by {-interval:.3g} s.")
         elif self.running:
@@ -231,6 +243,8 @@ class Supervisor:
     def _begin(self, stamp: int, readings: Sequence[Reading]) -> None:
         held = self._fall_back(stamp, readings)
         for channel, command, reading in zip(self.channels, held, readings, strict=True):
+            if channel.reference_lag(stamp) > self._policy.reference_timeout:
+                channel.reference.clear()
             channel.begin(command, reading[self._field], self.batch)
         self.running = True
         self.run += 1
@@ -245,9 +259,13 @@ class Supervisor:
             for _ in range(steps - 1):
                 channel.loop.skip()
             commands.append(channel.step(stamp, reading[self._field], late))
-            name, newest = channel.rules.name, channel.reference.newest
-            if newest is not None and stamp - newest > self._policy.reference_timeout * 1e9:
-                self.trip(f"The reference of {name} is stale by {(stamp - newest) / 1e9:.3g} s.")
+            name, lag = channel.rules.name, channel.reference_lag(stamp)
+            if lag > self._policy.reference_timeout:
+                self.trip(f"The reference of {name} is stale by {lag:.3g} s.")
+            elif lag < -_LONGEST_LEAD:
+                self.trip(
+                    f"The reference of {name} starts in {-lag:.3g} s: it is on another clock."
+                )
             elif abs(channel.error) > channel.rules.error:
                 self.trip(
                     f"The error of {name} is {channel.error:.4g}, "

@@ -144,6 +144,7 @@ class ExperimentNode(Role):
             return
         if idle > self._timeout():
             procedure.abort(f"The measurements are stale: {self._problem}.")
+            procedure.let_go()
             self._send_constants()
         if procedure.dt is not None and self._worker is None:
             self._worker = threading.Thread(target=self._prepare)

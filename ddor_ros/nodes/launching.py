@@ -36,7 +36,8 @@ def _nodes(kind: str, context: Any) -> list[Any]:
         Node(
             package="ddor_ros",
             executable=process.executable,
-            namespace=process.namespace,
+            # None lets a launch file that includes this one push its own namespace.
+            namespace=None if process.namespace == "/" else process.namespace,
             parameters=[str(process.parameters)],
             additional_env=environment(scenario),
             output="screen",

@@ -12,7 +12,7 @@ from ddor_ros.errors import DdorError
 
 #: The exit status of a node that refuses its input, or whose work has failed.
 REFUSED = 2
-#: If this holds a process's id, the node stops when that process is no longer its parent.
+#: If this holds a process's id, the node stops when that process, which started it, is gone.
 PARENT_VARIABLE = "DDOR_PARENT"
 
 
@@ -20,6 +20,9 @@ def run(role: str) -> NoReturn:
     """Run one node until it is done or interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     interrupted: list[int] = []
+    starter = int(os.environ.get(PARENT_VARIABLE, 0))
+    # A launch prefix, such as a debugger, can stand between the starter and this process.
+    parent = starter and (os.getppid() if os.path.exists(f"/proc/{starter}") else starter)
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         interrupted.append(number)
@@ -28,14 +31,14 @@ def run(role: str) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, interrupt)
     try:
-        status = _spin(role, interrupted)
+        status = _spin(role, interrupted, parent)
     except DdorError as error:
         print(f"{role}: {error}", file=sys.stderr)
         status = REFUSED
     sys.exit(status)
 
 
-def _spin(role: str, interrupted: list[int]) -> int:
+def _spin(role: str, interrupted: list[int], parent: int) -> int:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
@@ -49,7 +52,6 @@ def _spin(role: str, interrupted: list[int]) -> int:
             f"ROS cannot read the arguments: {error}. The launch files and `ddor run` also accept "
             "lists that mix whole numbers with decimals."
         ) from None
-    parent = int(os.environ.get(PARENT_VARIABLE, 0))
     try:
         node = node_type()
         dispatcher = Dispatcher(node)

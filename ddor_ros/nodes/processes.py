@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from ddor_ros.nodes.main import REFUSED
+from ddor_ros.nodes.main import PARENT_VARIABLE, REFUSED
 from ddor_ros.records.parameter_file import as_ros_file
 from ddor_ros.sim.scenario import Scenario
 
@@ -55,9 +55,10 @@ def prepare(scenario: Scenario, folder: Path) -> list[NodeProcess]:
 
 
 def environment(scenario: Scenario) -> dict[str, str]:
-    """Return the variables to set for every node."""
+    """Return the variables to set for every node that this process starts."""
+    parent = {PARENT_VARIABLE: str(os.getpid())}
     if not scenario.isolated:
-        return {}
+        return parent
     # Humble knows only the older variable, and later releases warn about it.
     older = {"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", **older}
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", **older, **parent}

@@ -1,9 +1,11 @@
 """The regulator node: one command for each measurement, and no waiting for any solver."""
 
+import math
 import time
 from array import array
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
@@ -57,6 +59,7 @@ class RegulatorNode(LifecycleNode, Role):
             JointState, "joint_states", self._on_measurements, qos
         )
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self._guard_transitions()
         self._early: list[Any] = []
         if self.values["designs"]:
             self._start(load_designs(self.values))
@@ -64,6 +67,20 @@ class RegulatorNode(LifecycleNode, Role):
             if not wiring.lockstep:
                 self.get_logger().info(f"No designs are given. Waiting for one on {DESIGN_TOPIC}.")
             self.create_subscription(String, DESIGN_TOPIC, self._on_design, messages.LATCHED)
+
+    def _guard_transitions(self) -> None:
+        """Refuse an invalid transition. On Humble and Jazzy, rclpy would raise and end the node."""
+        service = self._service_change_state
+        change_state = service.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except rclpy_implementation.RCLError:
+                response.success = False
+                return response
+
+        service.callback = guarded
 
     def _on_design(self, message: Any) -> None:
         if not self._offered:
@@ -87,6 +104,14 @@ class RegulatorNode(LifecycleNode, Role):
             return TransitionCallbackReturn.FAILURE
         self._supervisor, self._status = supervisor, Status(self, supervisor)
         self._port.attach(supervisor)
+        free = [
+            c.rules.name for c in supervisor.channels if c.rules.command == (-math.inf, math.inf)
+        ]
+        if free and not self.wiring.lockstep:
+            self.get_logger().warning(
+                f"The command of {', '.join(free)} has no limits. If the controller is not active "
+                "or the joint is blocked, it will grow without bound."
+            )
         self._listen_to_commands()
         return TransitionCallbackReturn.SUCCESS
 
@@ -145,10 +170,14 @@ class RegulatorNode(LifecycleNode, Role):
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         supervisor = self._supervisor
-        response.success = supervisor is not None and supervisor.active
-        response.message = "Starting afresh." if response.success else "The node is not active."
-        if supervisor is not None and supervisor.active:
+        if supervisor is None or not supervisor.active:
+            response.success, response.message = False, "The node is not active."
+        elif supervisor.fault:
             supervisor.activate()
+            response.success, response.message = True, "Starting afresh."
+        else:
+            # A new start would take this instant's command, tone and all, for the one that holds.
+            response.success, response.message = True, "There is no fault to clear."
         return response
 
     def _on_references(self, first: Any) -> None:
@@ -171,12 +200,21 @@ class RegulatorNode(LifecycleNode, Role):
     def _on_measurements(self, first: Any) -> None:
         ours, others = messages.measurements_in(first, self._measurements, self.wiring.joints)
         self._others = others or self._others
+        supervisor, pause = self._supervisor, time.monotonic() - self._heard_at
+        # By now the watchdog has stepped in, and the loop's state no longer fits the joints.
+        if (
+            supervisor
+            and supervisor.running
+            and pause > supervisor.timeout
+            and not self.wiring.lockstep
+        ):
+            supervisor.trip(f"The measurements are stale: none was served for {pause:.3g} s.")
         for stamp, readings, late in ours:
             self._heard_at = time.monotonic()
             if self.wiring.lockstep:
                 self._step_in_lockstep(stamp, readings)
             else:
-                self._step(stamp or time.monotonic_ns(), readings, late)
+                self._step(stamp or self.get_clock().now().nanoseconds, readings, late)
 
     def _step_in_lockstep(self, stamp: int, readings: list[Reading]) -> None:
         """Wait for the reference with the same stamp, and answer a repeat with a repeat."""

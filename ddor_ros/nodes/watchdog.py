@@ -12,8 +12,9 @@ from ddor_ros.nodes.base import Role
 from ddor_ros.nodes.dispatch import Gate, waiting
 from ddor_ros.records.joint_rules import joint_rules
 
-#: The seconds for which a watchdog that is ending listens for a node that goes on commanding.
-_LAST_LOOK = 0.05
+#: A watchdog that is ending gives the other nodes this many seconds to end too. Then it listens,
+#: for one timeout but no longer than the second figure, for one that goes on commanding.
+_GRACE, _LAST_LOOK = 0.03, 0.5
 
 
 class WatchdogNode(Role):
@@ -75,9 +76,9 @@ class WatchdogNode(Role):
 
         A hold's last command would otherwise stay in force for ever.
         """
-        for _ in range(2):
+        for seconds in (_GRACE, min(self.values["command_timeout"], _LAST_LOOK)):
             looked_at = time.monotonic()
-            time.sleep(0 if self._holds else _LAST_LOOK)
+            time.sleep(0 if self._holds else seconds)
             self._look()
         if self._commanded_at is not None and self._commanded_at < looked_at:
             self._send([joint.constant for joint in self._rules])

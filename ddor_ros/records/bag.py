@@ -173,6 +173,9 @@ def _in_order(when: Array) -> tuple[Array, Array, Array]:
     # A clock that was set back stays visible, and is not sorted away.
     if -_DISORDER < np.diff(when[order, 1]).min(initial=0) < 0:
         order = order[np.argsort(when[order, 1], kind="stable")]
+    # Among stamps since 1970, a zero is one that the publisher had not set yet.
+    if np.median(when[:, 2]) > 1e17:
+        order = order[when[order, 2] != 0]
     return order, when[order, 1] / 1e9, when[order, 2]
 
 

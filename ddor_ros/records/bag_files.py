@@ -38,7 +38,7 @@ def stored_messages(paths: Sequence[Path], notes: list[str]) -> Iterator[Stored]
     # Where two bags hold a topic for the same time, the first counts: its folder, start and end.
     spans: dict[str, list[Any]] = {}
     for file in files:
-        before, folder = total, str(file.parent)
+        before, folder, repeated = total, str(file.parent), False
         try:
             for message in _read(file):
                 topic, _, time, _ = message
@@ -46,11 +46,16 @@ def stored_messages(paths: Sequence[Path], notes: list[str]) -> Iterator[Stored]
                 if span[0] == folder:
                     span[2] = time
                 elif span[1] <= time <= span[2]:
+                    repeated = True
                     continue
                 total += 1
                 if message[3][:4] == _ZSTD_MAGIC:
                     message = *message[:3], unpack_zstd(message[3])
                 yield message
+            if repeated and total == before:
+                notes.append(
+                    f"{file} repeats the topics and times of another bag, and is left out."
+                )
         except RecordError:
             raise
         except OSError as error:

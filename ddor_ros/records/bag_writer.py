@@ -37,6 +37,9 @@ class BagWriter:
         try:
             self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
             self._writer.open()
+            # `ros2 bag reindex` finds only files that are numbered as rosbag2 numbers them.
+            storage: Any = self._writer.storage
+            storage.path = storage.path.rename(path / f"{path.name}_0.mcap")
         except (OSError, WriterError) as error:
             raise OutputError(f"Cannot create the bag {path}: {error}") from None
         self._types = get_typestore(Stores.LATEST)

@@ -20,6 +20,9 @@ _CLOCK = re.compile(
 )
 
 
+_AMBIGUOUS = "may have a decimal or a thousands mark. Save it without thousands marks"
+
+
 class CellError(ValueError):
     """A cell that cannot be read. Its arguments are the row's index and the reason."""
 
@@ -54,6 +57,11 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
 
 def numbers(cells: Sequence[str], mark: str | None) -> Array:
     """Return a column's values, with NaN for empty cells, or raise CellError."""
+    if mark is None:
+        # Spreadsheets that group by points write 346 and 1.303 in one column of whole numbers.
+        pointed = [row for row, cell in enumerate(cells) if re.fullmatch(r"-?\d+\.\d{3}", cell)]
+        if pointed and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells):
+            raise CellError(pointed[0], _AMBIGUOUS)
     if mark != "," and "_" not in "".join(cells):
         try:
             return np.array(cells, dtype=float)
@@ -70,7 +78,7 @@ def numbers(cells: Sequence[str], mark: str | None) -> Array:
             continue
         if grouped.fullmatch(text):
             if mark is None and "," in text:
-                raise CellError(row, "may have a decimal or a thousands mark. Save it with points")
+                raise CellError(row, _AMBIGUOUS)
             text = re.sub(group, "", text)
         if not plain.fullmatch(text):
             raise CellError(row, "is not a number like the others")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ddor_ros.control.arrays import positive
 from ddor_ros.control.record import Record
@@ -48,7 +49,10 @@ class Experiment(Record):
         Raises:
             DdorError: The file cannot be read, or can be read in more than one way.
         """
-        paths = [Path(item) for item in ([path] if isinstance(path, str | os.PathLike) else path)]
+        given: Any = path if isinstance(path, list | tuple) else [path]
+        if not all(isinstance(item, str | os.PathLike) for item in given):
+            raise RecordError(f"The record must be given as a path, not {path!r}.")
+        paths = list(map(Path, given))
         if len(paths) != 1 and not (paths and all(map(is_bag, paths))):
             raise RecordError("Give one file, or several bags. Only bags share a clock.")
         source, wanted = paths[0], (input, output)
@@ -57,11 +61,11 @@ class Experiment(Record):
         if is_bag(source):
             command, measurement = read_bag_series(paths, wanted, notes)
         elif source.suffix.lower() in (".mat", ".npz"):
-            command, measurement = read_variables(source, wanted, dt)
+            command, measurement = read_variables(source, wanted, dt, notes)
         elif source.suffix.lower() in (".xls", ".xlsx", ".ods"):
             raise RecordError(f"{source} is a spreadsheet. Save the sheet as CSV.")
         else:
-            command, measurement = read_table(source, wanted, dt)
+            command, measurement = read_table(source, wanted, dt, notes)
         experiment = cls(*on_one_grid(command, measurement, dt, notes))
         experiment.notes = tuple(notes)
         return experiment

@@ -4,6 +4,7 @@ import numpy as np
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.errors import RecordError
+from ddor_ros.records.held_commands import arrivals, held_commands
 from ddor_ros.records.sample_grid import LONGEST_HOLE, grid_of, interpolated, is_sampled_unevenly
 from ddor_ros.records.series import Series
 
@@ -23,7 +24,7 @@ def on_one_grid(
         )
     _, u_times, u = _clean(command, dt, notes, by_stamp=False)
     clock, times, y = _clean(measurement, dt, notes, by_stamp=True)
-    step, slots = grid_of(clock)
+    step, slots = grid_of(clock, notes)
     if dt is not None and abs(step / dt - 1) > 0.02:
         raise RecordError(
             f"The record's own time gives a sample time of {step:.6g} s, but dt is {dt:g} s. "
@@ -44,38 +45,12 @@ def on_one_grid(
     else:
         y, cut = interpolated(grid, slots, y) if len(grid) > len(y) else y, None
 
-    # When each command came, in samples. Its clock is the one that the measurement shares.
-    pace = (times[-1] - times[0]) / max(slots[-1], 1) or step
-    beyond = (u_times - np.clip(u_times, times[0], times[-1])) / pace
-    u, covered = _held(np.interp(u_times, times, slots) + beyond, u, grid, cut)
+    u, covered = held_commands(arrivals(u_times, times, slots, step), u, grid, cut, notes)
     if covered.sum() < 2:
         raise RecordError(f"{command.name!r} and {measurement.name!r} do not overlap in time.")
     if (~covered).sum() > 1:
-        notes.append(f"{(~covered).sum()} sample(s) before or after the commands were dropped.")
+        notes.append(f"{(~covered).sum()} sample(s) outside the commands' time were dropped.")
     return u[covered], y[covered], dt or step
-
-
-def _held(came: Array, u: Array, grid: Array, cut: float | None) -> tuple[Array, Array]:
-    """Return the command for each sample, and whether one is known there.
-
-    Sample k gets the last command that came before k + cut.
-    """
-    interval = float(np.median(np.diff(came)))
-    inside = came[(came >= 0) & (came <= grid[-1])]
-    phase = np.exp(2j * np.pi * inside).sum() / max(len(inside), 1)
-    if cut is None:
-        # An answer stays with its measurement, also if late, or logged a moment before it.
-        # Any other command counts for the sample that it falls in, and so precedes its effect.
-        in_step = abs(phase) > 0.5 and interval < 1.5
-        cut = (np.angle(phase) / (2 * np.pi) + 0.1) % 1 + 0.65 if in_step else 1 - 1e-6
-    index = np.searchsorted(came, grid + cut) - 1
-    covered = (index >= 0) & (grid <= came[-1] + 1.5 * interval - 1)
-    if interval > 0.6:
-        return u[index], covered
-    # Several commands within one sample act as their mean.
-    area = np.concatenate([[0.0], np.cumsum(u[:-1] * np.diff(came))])
-    means = np.interp(grid + 1, came, area) - np.interp(grid, came, area)
-    return means, (grid >= came[0] - 1e-6) & (grid + 1 <= came[-1] + 1e-6)
 
 
 def _longest_stretch(name: str, slots: Array, notes: list[str]) -> slice:
@@ -100,7 +75,9 @@ def _clean(
         row = int(np.isinf(values).argmax()) + 1
         raise RecordError(f"{series.name!r} is infinite in sample {row}. Cut that part out.")
     known = np.isfinite(values) & np.isfinite(times)
-    if 0 < (~known).sum() < len(known) / 10:
+    # In a table of several topics, cells are empty by turns, and nothing is missing.
+    runs = np.diff(np.flatnonzero(np.concatenate([[True], known, [True]])))
+    if not known.all() and (known.mean() > 0.9 or runs.max() > LONGEST_HOLE * np.median(runs)):
         notes.append(f"{series.name!r} has {(~known).sum()} empty or NaN value(s).")
     if known.sum() < 2:
         raise RecordError(f"{series.name!r} is empty, or has only one value.")

@@ -17,6 +17,7 @@ from ddor_ros.control.tones import fit_tones
 from ddor_ros.errors import RecordError
 from ddor_ros.records import topics
 from ddor_ros.records.bag import Bag, read_bag
+from ddor_ros.records.sample_grid import interpolated
 from ddor_ros.records.series import Series
 from ddor_ros.records.trace import Event, Trace
 
@@ -54,8 +55,8 @@ def read_run(*paths: Path) -> Run:
     traces = [(space, trace) for space, trace in traces if len(trace.times) > 2]
     if not traces:
         raise RecordError(
-            f"{paths[0]} holds no run of a regulator: that takes {topics.STATE_TOPIC}, or both "
-            f"joint_states and reference. Its topics are: {bag.describe()}."
+            f"{paths[0]} holds no run of a regulator: that takes {topics.STATE_TOPIC}, or "
+            f"joint_states and reference in one namespace. Its topics are: {bag.describe()}."
         )
     spaces = {space for space, _ in traces}
     named = [
@@ -84,12 +85,24 @@ def _at(series: Series | None, base: Series) -> Array:
         if shared and np.all(np.diff(series.stamps) >= 0):
             theirs, ours = series.stamps - base.stamps[0], base.stamps - base.stamps[0]
     assert theirs is not None and ours is not None
+    if len(theirs) < len(ours) / 1.5 and np.all(np.diff(theirs) > 0):
+        return interpolated(np.clip(ours, theirs[0], theirs[-1]), theirs, series.values)
     return np.asarray(np.interp(ours, theirs, series.values))
 
 
 def _seconds(series: Series) -> Array:
     """Return the time since the first sample, running on where the clock was set back."""
     return np.concatenate([[0.0], np.cumsum(np.maximum(np.diff(series.clock()), 0.0))])
+
+
+def _dead_end(series: Series, bag: Bag) -> str:
+    """Note the samples that are not finite. Return the fault if the run ends with many."""
+    bad = ~np.isfinite(series.values)
+    if bad.any():
+        bag.notes.append(f"{bad.sum()} sample(s) of {series.name} are not finite, and left out.")
+    return (
+        "The measurements are not finite at the end." if len(bad) > 20 and bad[-20:].all() else ""
+    )
 
 
 def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) -> Trace:
@@ -123,7 +136,7 @@ def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) ->
         command=column("command"),
         frequencies_hz=columns("frequency_hz"),
         theta=columns("theta"),
-        fault=states[-1].text if states and states[-1].kind == "faulted" else "",
+        fault=states[-1].text if states and states[-1].kind == "faulted" else _dead_end(error, bag),
         interface=str(interface),
         events=events,
     )
@@ -173,7 +186,15 @@ def _from_signals(bag: Bag) -> Iterator[tuple[str, Trace]]:
         output = bag.series.get(f"{space}/joint_states/{joint}/{interface}")
         if output is None or np.isfinite(output.values).sum() < 3:
             continue
-        output = output.part(np.isfinite(output.values))
+        fault, wanted = _dead_end(output, bag), bag.series[match[0]]
+        assert output.times is not None and wanted.times is not None
+        # A reference that stands still also holds before and after its messages.
+        known = (output.times >= wanted.times[0] - 1e-3) & (output.times <= wanted.times[-1] + 1e-3)
+        moves = np.nanmax(wanted.values[-3:]) > np.nanmin(wanted.values[-3:])
+        output = output.part(np.isfinite(output.values) & (known | (not moves)))
+        if len(output.values) < 3:
+            continue
+        twice = sum(other.groups()[:2] == (space, joint) for other in matches) > 1
         times, reference = _seconds(output), _at(bag.series[match[0]], output)
         # Nothing in an array says which of its values is for which joint.
         command = bag.series[commands[0]] if len(commands) == 1 else None
@@ -181,14 +202,15 @@ def _from_signals(bag: Bag) -> Iterator[tuple[str, Trace]]:
         yield (
             space,
             Trace(
-                joint,
+                f"{joint} ({interface})" if twice else joint,
                 times,
                 output.values,
                 output.values - reference,
                 _at(command, output),
                 tones,
                 np.zeros((len(times), 0)),
-                interface=interface,
+                fault,
+                interface,
             ),
         )
         bag.notes.append(

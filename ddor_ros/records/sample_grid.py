@@ -8,7 +8,7 @@ from ddor_ros.control.arrays import Array
 LONGEST_HOLE = 20
 
 
-def grid_of(times: Array) -> tuple[float, Array]:
+def grid_of(times: Array, notes: list[str]) -> tuple[float, Array]:
     """Return the sample time, and each sample's number on that grid."""
     steps = np.diff(times)
     # Samples that arrive in bursts leave the median of single steps near zero.
@@ -25,6 +25,14 @@ def grid_of(times: Array) -> tuple[float, Array]:
         around = slice(max(index - 1, 0), index + 2 + int(counts[index]))
         excess = counts[around].sum() - np.rint(steps[around].sum() / step)
         counts[index] -= np.clip(excess, 0, counts[index] - 1)
+    if np.count_nonzero(counts > 1) >= 5:
+        line = np.polyfit(np.arange(len(times)), times - times[0], 1)
+        if (
+            np.abs(np.polyval(line, np.arange(len(times))) - times + times[0]).max()
+            < 0.55 * steps.min()
+        ):
+            notes.append(f"The times look rounded, and are taken as even steps of {line[0]:.6g} s.")
+            return float(line[0]), np.arange(len(times))
     short = counts <= LONGEST_HOLE
     step = float(steps[short].sum() / counts[short].sum())
     rounded = float(f"{step:.5g}")

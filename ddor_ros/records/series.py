@@ -39,9 +39,15 @@ class Series:
     def clock(self) -> Array:
         """Return seconds by the stamps, as the regulator counts them, unless those stand still."""
         assert self.times is not None
-        if self.stamps is None or np.mean(np.diff(self.stamps, prepend=-1) > 0) < 0.5:
+        if self.stamps is None or self.stamps[-1] == self.stamps[0]:
             return self.times
-        return np.asarray((self.stamps - self.stamps[0]) / 1e9)
+        seconds, steps = (self.stamps - self.stamps[0]) / 1e9, np.diff(self.stamps)
+        # A simulated clock that is coarser than the loop gives only the pace.
+        coarse = np.mean((steps == 0) & (np.diff(self.values) != 0)) > 0.05 and steps.min() == 0
+        elapsed = self.times - self.times[0]
+        return np.asarray(
+            elapsed * seconds[-1] / elapsed[-1] if coarse and elapsed[-1] else seconds
+        )
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -66,7 +72,9 @@ def find_name(names: Sequence[str], wanted: str | int, source: str, numbered: bo
         if len(found) == 1:
             return found[0]
         if found:
-            listed = ", ".join(f"{names[index]!r} (number {index + 1})" for index in found)
+            listed = ", ".join(
+                repr(names[index]) + f" (number {index + 1})" * numbered for index in found
+            )
             raise RecordError(f"{text!r} could mean several signals in {source}: {listed}.")
     if numbered and text.isascii() and text.isdigit() and 1 <= int(text) <= len(names):
         return int(text) - 1

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +20,19 @@ LARGEST_TABLE = 2**30
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENTS = ("#", "%", "//")
 _SAMPLED_LINES = 400
+_CUT = "The last line was cut off, and is dropped."
+_STAMP = re.compile(r"(.*)\bsecs? \1n(ano)?secs?", re.I)
+#: What Arduino's serial monitor puts before a line. It is when the line was shown, not sampled.
+_MONITOR = re.compile(r"^\d\d:\d\d:\d\d\.\d+ -> ", re.M)
 
 
-def read_table(path: Path, wanted: Sequence[str | int], dt: float | None) -> list[Series]:
+def read_table(
+    path: Path, wanted: Sequence[str | int], dt: float | None, notes: list[str]
+) -> list[Series]:
     """Return the wanted columns, with the table's time if it has one."""
-    lines = read_text(path, LARGEST_TABLE, RecordError, legacy=True).split("\n")
+    text = read_text(path, LARGEST_TABLE, RecordError, legacy=True)
+    lines = (_MONITOR.sub("", text) if _MONITOR.search(text, 0, 4096) else text).split("\n")
+    del text
     try:
         table = _Table(path, lines)
         picked = [find_name(table.names, name, str(path)) for name in wanted]
@@ -31,7 +40,8 @@ def read_table(path: Path, wanted: Sequence[str | int], dt: float | None) -> lis
         columns = table.columns([*picked, *clock])
     except csv.Error as error:
         raise RecordError(f"{path} is not a table: {error}.") from None
-    times = table.times(clock, columns[len(picked) :], dt) if clock else None
+    times = table.times(clock, columns[len(picked) :], dt, notes) if clock else None
+    notes += table.dropped
     return [
         Series(table.label(index), table.numbers(index, column), times)
         for index, column in zip(picked, columns, strict=False)
@@ -51,7 +61,8 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def _is_data(row: list[str]) -> bool:
     filled = [cell for cell in row if not cells.is_empty(cell)]
-    return bool(filled) and 2 * sum(map(cells.is_value, filled)) >= len(filled)
+    values = sum(map(cells.is_value, filled))
+    return bool(filled) and (2 * values >= len(filled) or values >= 3)
 
 
 def _is_skipped(row: list[str]) -> bool:
@@ -92,6 +103,7 @@ class _Table:
         self._count = Counter(map(len, data)).most_common(1)[0][0]
         self._mark = cells.decimal_mark([cell for row in data for cell in row])
         self._start = self._find_start()
+        self._skip_numbered_header()
         self._first = next(_split([lines[self._start]], self._separator))
         self.names = self._header(Counter(map(_width, data)).most_common(1)[0][0])
 
@@ -111,6 +123,15 @@ class _Table:
         if not run:
             raise RecordError(f"{self._path} holds no rows of numbers.")
         return run[0]
+
+    def _skip_numbered_header(self) -> None:
+        """Pass over a first row of 0, 1, 2, which pandas writes for columns without names."""
+        first, *rest = _split(self._lines[self._start : self._start + 3], self._separator)
+        numbers = first[not first[0] :]
+        counting = numbers == [str(number) for number in range(len(numbers))]
+        if counting and rest and all("." in cell for cell in rest[0][not first[0] :]):
+            self._lines[self._start] = ""
+            self._start += 1
 
     def _header(self, width: int) -> list[str]:
         found: list[tuple[bool, list[str]]] = []
@@ -137,10 +158,15 @@ class _Table:
     def _is_units(row: list[str], above: list[str]) -> bool:
         bracketed = all(re.fullmatch(r"[(\[].*[)\]]|-?", cell) for cell in row)
         clock = find_time(above, [])
-        return bracketed or (
-            clock is not None
-            and find_time(row, []) in (None, clock)
-            and (len(row) == len(above) and find_time([f"time {row[clock]}"], []) is not None)
+        repeats = len(set(row)) < len(row) == len(above) == len(set(above))
+        return (
+            bracketed
+            or repeats
+            or (
+                clock is not None
+                and find_time(row, []) in (None, clock)
+                and (len(row) == len(above) and find_time([f"time {row[clock]}"], []) is not None)
+            )
         )
 
     def label(self, index: int) -> str:
@@ -148,36 +174,50 @@ class _Table:
         return self.names[index] or f"column {index + 1}"
 
     def time_column(self, taken: Sequence[int]) -> list[int]:
-        """Return the column of the time: none, one, or a date and a time of day."""
+        """Return the columns of the time: none, one, or seconds and nanoseconds."""
+        for index, pair in enumerate(zip(self.names, self.names[1:], strict=False)):
+            if _STAMP.fullmatch(" ".join(pair)):
+                return [index, index + 1]
         named = find_time(self.names, taken)
         clocks = [index for index, cell in enumerate(self._first) if cells.is_clock(cell)]
         if named is not None and named < len(self._first):
             if cells.is_clock(self._first[named]) or not clocks:
                 return [named]
             return [named] if named > clocks[0] else clocks[:1]
-        if clocks or any(self.names) or 0 in taken:
+        if clocks or self.names[0] or 0 in taken:
             return clocks[:1]
-        # Without a header, a first column that only rises is the time.
-        try:
-            values = cells.numbers(self.columns([0])[0], self._mark)
-        except cells.CellError:
-            return []
-        return [0] if np.all(np.diff(values) > 0) else []
+        # Without a name, a first column that only rises is the time. So are two that make a stamp.
+        for clock in ([0], [0, 1])[: 1 + (1 not in taken)]:
+            with suppress(cells.CellError):
+                parts = [cells.numbers(column, self._mark) for column in self.columns(clock)]
+                whole = len(parts) == 1 or all(np.all(part % 1 == 0) for part in parts)
+                if whole and np.all(np.diff(parts[0] - parts[0][0] + 1e-9 * sum(parts[1:])) > 0):
+                    return clock
+        return []
 
     def columns(self, indices: Sequence[int]) -> list[list[str]]:
         """Return the cells of these columns, skipping empty rows and comments."""
         columns: list[list[str]] = [[] for _ in indices]
-        self._line_numbers = []
+        self._line_numbers, remarks = [], []
+        self.dropped: list[str] = []
         width, needed = len(self.names), max(indices) + 1
         rows = _split(self._lines[self._start :], self._separator)
         for number, row in enumerate(rows, self._start + 1):
             if _is_skipped(row):
                 continue
+            if number == len(self._lines) and self._is_cut(row):
+                self.dropped.append(_CUT)
+                continue
             if len(row) != width:
+                if not any(cells.is_value(cell) or cells.is_empty(cell) for cell in row):
+                    remarks.append(number)
+                    continue
                 row = row[: next((i for i, cell in enumerate(row) if cell[:1] == "#"), len(row))]
                 shifted = len(row) < width and self._separator == " "
-                if len(row) < width and not any(map(str.strip, self._lines[number:])):
-                    continue  # the last line of a log that was cut off
+                is_short = len(row) < min(width, self._count)
+                if is_short and not any(map(str.strip, self._lines[number : number + 50])):
+                    self.dropped.append(_CUT)
+                    continue
                 if _width(row) > width or shifted:
                     raise RecordError(
                         f"Line {number} of {self._path} has {_width(row)} values, where the table "
@@ -187,7 +227,20 @@ class _Table:
             self._line_numbers.append(number)
             for column, index in zip(columns, indices, strict=True):
                 column.append(row[index])
+        if remarks:
+            self.dropped.append(
+                f"{len(remarks)} line(s) of text were skipped, the first at line {remarks[0]}."
+            )
         return columns
+
+    def _is_cut(self, row: list[str]) -> bool:
+        """Say whether a last line without a line end stops in the middle of a number."""
+        above = _split(self._lines[self._start :][-200:-1], self._separator)
+        ends = [cells_[-1] for cells_ in above if len(cells_) == len(row)]
+        if not (ends and all(map(cells.is_value, ends))):
+            return False
+        lacks_point = "." not in row[-1] and all("." in end for end in ends)
+        return lacks_point or not cells.is_value(row[-1])
 
     def numbers(self, index: int, column: list[str]) -> Array:
         """Return a column's values."""
@@ -196,11 +249,16 @@ class _Table:
         except cells.CellError as error:
             raise self._bad_cell(index, column, error) from None
 
-    def times(self, clock: list[int], columns: list[list[str]], dt: float | None) -> Array:
+    def times(
+        self, clock: list[int], columns: list[list[str]], dt: float | None, notes: list[str]
+    ) -> Array:
         """Return the time column in seconds."""
         index, column = clock[0], columns[0]
+        if len(clock) == 2:
+            seconds, nanoseconds = map(self.numbers, clock, columns)
+            return np.asarray(seconds - seconds[0] + 1e-9 * nanoseconds)
         if not cells.is_clock(column[0]):
-            return in_seconds(self.names[index] or "time", self.numbers(index, column), dt)
+            return in_seconds(self.names[index] or "time", self.numbers(index, column), dt, notes)
         try:
             return cells.clock_times(column)
         except cells.CellError as error:

@@ -16,10 +16,14 @@ from ddor_ros.records.series import Series, find_name
 from ddor_ros.records.time_columns import find_time, in_seconds
 
 _LARGEST = 2**30
+#: The scalars that give the sample time, each with the power that turns it into seconds.
+_PACES = {"dt": 1, "ts": 1, "fs": -1}
 _DAMAGED = (ValueError, OSError, EOFError, TypeError, IndexError, zipfile.BadZipFile, zlib.error)
 
 
-def read_variables(path: Path, wanted: Sequence[str | int], dt: float | None) -> list[Series]:
+def read_variables(
+    path: Path, wanted: Sequence[str | int], dt: float | None, notes: list[str]
+) -> list[Series]:
     """Return the wanted variables, with the file's time vector or sample time if it has one."""
     check_file(path, _LARGEST, RecordError)
     try:
@@ -35,17 +39,37 @@ def read_variables(path: Path, wanted: Sequence[str | int], dt: float | None) ->
     if not names:
         raise RecordError(f"{path} holds no vector of real numbers.")
     picked = [find_name(names, name, str(path)) for name in wanted]
-    clock = find_time([name.rpartition("/")[2] for name in names], picked)
-    steps = [values[0] for name, values in vectors.items() if name.lower() in ("dt", "ts")]
-    found = []
-    for name in (names[index] for index in picked):
-        values, times = vectors[name], None
-        if clock is not None and len(vectors[names[clock]]) == len(values):
-            times = in_seconds(names[clock].rpartition("/")[2], vectors[names[clock]], dt)
-        elif steps and steps[0] > 0:
-            times = np.arange(len(values)) * steps[0]
-        found.append(Series(name, values, times))
-    return found
+    others = [name for index, name in enumerate(names) if index not in picked]
+    u, y = (_with_time(names[index], vectors, others, dt, notes) for index in picked)
+    starts = [None if item.times is None else item.times[:2].tolist() for item in (u, y)]
+    if starts[0] and starts[0] == starts[1] and abs(len(u.values) - len(y.values)) > 1:
+        raise RecordError(
+            f"{u.name!r} has {len(u.values)} samples and {y.name!r} has {len(y.values)}, at the "
+            "same sample time. Cut them to the same samples, or save a time for each."
+        )
+    return [u, y]
+
+
+def _with_time(
+    name: str, vectors: dict[str, Array], others: list[str], dt: float | None, notes: list[str]
+) -> Series:
+    """Look for the time beside the signal, and then in the structs around it."""
+    values, scope = vectors[name], name
+    while scope:
+        scope = scope.rpartition("/")[0]
+        near = {n.rpartition("/")[2]: n for n in vectors if n.rpartition("/")[0] == scope}
+        long = [key for key, full in near.items() if full in others]
+        # The last command of a record has no effect in it, and is often left out.
+        fitting = [key for key in long if 0 <= len(vectors[near[key]]) - len(values) <= 1]
+        clock = find_time(["t" if key.lower() == "ts" else key for key in fitting], [])
+        if clock is not None:
+            key, raw = fitting[clock], vectors[near[fitting[clock]]][: len(values)]
+            return Series(name, values, in_seconds(key, raw, dt, notes, from_start=False))
+        for key, full in near.items():
+            if len(vectors[full]) == 1 and vectors[full][0] > 0 and key.lower() in _PACES:
+                step = float(vectors[full][0]) ** _PACES[key.lower()]
+                return Series(name, values, np.arange(len(values)) * step)
+    return Series(name, values, None)
 
 
 def _npz(path: Path) -> dict[str, Any]:
@@ -63,7 +87,8 @@ def _npz(path: Path) -> dict[str, Any]:
                     raise
                 except MemoryError:
                     raise RecordError(f"{name} in {path} claims an impossible size.") from None
-            content[name.removesuffix(".npy")] = array
+            fields = array.dtype.names
+            content[name.removesuffix(".npy")] = {f: array[f] for f in fields} if fields else array
     return content
 
 

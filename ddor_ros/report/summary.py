@@ -77,12 +77,15 @@ class RunSummary:
         period = min(max(1, round(1 / (tones[0] * dt)) if tones else count // 10), count)
         moving = trace.reference[np.isfinite(trace.reference)]
         signal = rms(moving - moving.mean()) if moving.size else 0.0
-        worst = _worst_period(trace.error, period)
+        noise = _ABOVE_NOISE * _noise(trace.error[-5 * period :])
         # A reference that hardly moves is a set point, and the task is to reject a disturbance.
-        if signal <= 0.01 * worst or np.ptp(moving[len(moving) // 2 :]) <= 1e-9 * signal:
-            signal = worst
-        threshold = max(LOCKED * signal, _ABOVE_NOISE * _noise(trace.error[-5 * period :]))
-        lock = None if trace.fault else lock_sample(trace.error, threshold, period)
+        still = signal <= 0.01 * rms(trace.error[:period])
+        if still or np.ptp(moving[len(moving) // 2 :]) <= 1e-9 * signal:
+            signal = _worst_period(trace.error, period)
+        else:
+            noise = min(noise, signal / 4)
+        threshold = max(LOCKED * signal, noise)
+        lock = None if trace.fault or count < 50 else lock_sample(trace.error, threshold, period)
         last = trace.error[-period:]
         return cls(
             joint=trace.name,
