@@ -62,7 +62,10 @@ def test_the_hold_after_the_experiment_gives_way_to_the_regulator(bench):
     bench.start("regulator")
     bench.run_until(lambda: run.popen.poll() is not None)
     assert run.wait() == 0 and "left to it" in run.output
-    bench.run_until(lambda: bench.status.startswith("locked"))
+    bench.wait(lambda: bench.node.count_publishers("commands") == 1)
+    count = len(bench.commands)
+    bench.run(10)
+    assert len(bench.commands) >= count + 10
 
 
 def test_it_aborts_when_measurements_stop(bench):

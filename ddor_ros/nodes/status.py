@@ -8,7 +8,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from ddor_ros.control.supervisor import Channel, Supervisor
+from ddor_ros.control.channel import Channel
+from ddor_ros.control.supervisor import Supervisor
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
 from ddor_ros.records.design_file import design_to_json

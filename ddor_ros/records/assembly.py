@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ddor_ros.control.arrays import interval
+from ddor_ros.control.channel import Channel, Policy
 from ddor_ros.control.design import Design
 from ddor_ros.control.procedure import Procedure, Programme
-from ddor_ros.control.supervisor import Channel, Policy, Supervisor
+from ddor_ros.control.supervisor import Supervisor
 from ddor_ros.errors import ParameterError
 from ddor_ros.records.design_file import load_design
 from ddor_ros.records.joint_rules import joint_rules
