@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks.plants import CASES
+from benchmarks.plants import CASES, Plant
 from benchmarks.scoring import close_loop, design
-from ddor_ros import DdorError, Regulator
+from ddor_ros import DdorError, Experiment, Regulator
 from ddor_ros.control.gain import Retune
 from ddor_ros.report.summary import rms
 
@@ -121,6 +121,20 @@ def test_limits_that_leave_out_zero_hold_from_the_first_sample(motor_record):
     error, command = follow(regulator, 5 + 0.5 * tone(4.3), 5)
     assert command[0] == 2 and command.min() >= 2 and command.max() <= 9
     assert before(error, 5) < 0.01
+
+
+@pytest.mark.parametrize("step", [0.05, 0.2, 1.0])
+def test_a_step_that_saturates_does_not_drive_an_inertia_the_wrong_way(step):
+    plant = Plant.continuous([16], [1, 4, 0], 0.01)
+    rng, time = np.random.default_rng(0), np.arange(2000) / 100
+    u = rng.choice([-1.0, 1.0], 3000)
+    # A load in the record, like friction, makes the loop stiff.
+    record = Experiment(u, plant.run(u + 0.05 * rng.normal(size=3000)), 0.01)
+    regulator = design(record, (0.5, 4), constant=True, u_limits=(-4, 4))
+    reference = 0.01 * np.sin(2 * np.pi * 1.5 * time) + step * (time > 10)
+    error, command = close_loop(plant, regulator, reference)
+    assert command.max() == 4 and error[1000:].min() > -1.1 * step
+    assert rms(error[-200:]) < 1e-3
 
 
 def test_a_bad_retune_leaves_the_last_gain_in_force(motor_design):

@@ -8,6 +8,8 @@ import signal
 
 import pytest
 
+from support.processes import ddor
+
 
 def running(bench, **values):
     run = bench.launch("robot", safe_command=[0.5], **values)
@@ -32,6 +34,17 @@ def test_the_watchdog_holds_after_the_regulator_is_killed(bench):
     run.interrupt()
     assert run.wait() == 0
     bench.wait(lambda: bench.commands[-1] == [0.5])
+
+
+def test_after_ddor_regulator_deactivate_the_watchdog_holds_without_its_timeout(bench):
+    run = running(bench, command_timeout=500, measurement_timeout=500, hold={"kp": [2.0]})
+    assert "no fault" in ddor("regulator", "reset", "--namespace", bench.namespace).stdout
+    assert ddor("regulator", "deactivate", "--namespace", bench.namespace).returncode == 0
+    bench.expects_watchdog = True
+    bench.spin(0.3)
+    bench.run(10, values=[1.0], patience=0.5)
+    bench.run_until(lambda: bench.commands[-1] == [pytest.approx(0.0)], values=[1.25])
+    bench.run_until(lambda: "elbow is inactive" in run.output, values=[1.25])
 
 
 def test_ctrl_c_leaves_the_safe_command_and_no_process(bench):

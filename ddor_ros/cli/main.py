@@ -52,6 +52,10 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--params", metavar="FILE", help=_PARAMS)
     run.add_argument("--bag", metavar="DIR", help="record the run in this new bag")
 
+    regulator = commands.add_parser("regulator", help="command a running regulator without ros2")
+    regulator.add_argument("action", choices=("activate", "deactivate", "reset"))
+    regulator.add_argument("--namespace", default="/", help="that of the regulator (/)")
+
     simulate = commands.add_parser("simulate", help="run a scenario in one process, without ROS")
     simulate.add_argument("--params", metavar="FILE", help=_PARAMS)
 

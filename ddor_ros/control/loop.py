@@ -12,6 +12,9 @@ from ddor_ros.control.model import PlantModel
 from ddor_ros.errors import GainError
 
 _LARGEST_ERROR = 1e100
+#: A command that has changed between its limits this often is swinging, and the mild gain takes
+#: over. Until then the stiff one stays, which makes up for a clipped push before it brakes.
+_SWINGING = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +98,8 @@ class Loop:
         self._residuals: list[float] = []
         # The part of [ζ_e; ζ_u] that is due to limited commands, while there is one.
         self._shortfall: Array | None = None
-        self._largest_shortfall = 0.0
+        self._largest_shortfall = self._side = 0.0
+        self._reversals = 0
         self._set_recovery(design.gain)
         self._error = 0.0
         self.samples = 0
@@ -112,7 +116,7 @@ class Loop:
         stage = self._stage
         if not -_LARGEST_ERROR < error < _LARGEST_ERROR:
             error = self._foreseen()
-        plain = not self._fading and self._shortfall is None
+        plain = not self._fading and self._reversals < _SWINGING
         command = wanted = self._bias + (stage.wanted if plain else self._blend())
         last = self.command
         if not -self._slew <= command - last <= self._slew:
@@ -192,9 +196,10 @@ class Loop:
 
     def _set_recovery(self, gain: Gain) -> None:
         if len(gain.recovery):
-            self._recovering = self._model.under_feedback(gain.recovery)
+            stiff = gain.feedback[-len(gain.recovery) :]
+            self._recovering = [self._model.under_feedback(k) for k in (stiff, gain.recovery)]
         else:
-            self._shortfall = None
+            self._shortfall, self._reversals = None, 0
 
     def _recover(self, missing: float) -> None:
         """Follow what the missing part of the command does to the plant, until that is gone."""
@@ -203,10 +208,15 @@ class Loop:
         n = self._model.order
         if self._shortfall is None:
             self._shortfall, self._largest_shortfall = np.zeros(2 * n), 0.0
-        self._shortfall = self._recovering @ self._shortfall
+        self._shortfall = self._recovering[self._reversals >= _SWINGING] @ self._shortfall
         self._shortfall[n:] += missing * self._model.bank.input
         size = float(self._shortfall @ self._shortfall)
         self._largest_shortfall = max(self._largest_shortfall, size)
+        if missing:
+            self._reversals += missing * self._side < 0
+            self._side = missing
+        elif size <= 1e-6 * self._largest_shortfall:
+            self._reversals, self._side = 0, 0.0
         if size <= 1e-18 * self._largest_shortfall:
             self._shortfall = None
 
@@ -214,13 +224,14 @@ class Loop:
         """Mix the commands of the stages, each giving way to the next along a half cosine."""
         command, share = 0.0, 1.0
         newer = self._stage
+        shortfall = self._shortfall if self._reversals >= _SWINGING else None
         for index in reversed(range(len(self._fading))):
             older, start, length = self._fading[index]
             if self.samples - start >= length:
                 del self._fading[: index + 1]
                 break
             weight = 0.5 - 0.5 * math.cos(math.pi * (self.samples - start) / length)
-            command += share * weight * newer.command(self._shortfall)
+            command += share * weight * newer.command(shortfall)
             share *= 1 - weight
             newer = older
-        return command + share * newer.command(self._shortfall)
+        return command + share * newer.command(shortfall)

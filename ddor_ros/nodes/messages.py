@@ -22,6 +22,8 @@ LOCKSTEP_DEPTH = 1000
 
 #: The labels on the commands of these two nodes, which have to tell their own from others'.
 BY_WATCHDOG, BY_EXPERIMENT = "watchdog", "experiment"
+#: The label on a regulator's last command, after which the watchdog holds without waiting.
+LAST = "last"
 
 
 def sending(lockstep: bool, depth: int = 10) -> Any:

@@ -149,7 +149,7 @@ class RegulatorNode(LifecycleNode, Role):
         supervisor = self._supervisor
         if supervisor is not None and supervisor.active:
             if supervisor.commands is not None and not self.wiring.lockstep:
-                self._send_constants(supervisor)
+                self._send_constants(supervisor, messages.LAST)
             supervisor.deactivate()
             self.flush(self._commands)
 
@@ -246,9 +246,9 @@ class RegulatorNode(LifecycleNode, Role):
             self._status.publish_state(stamp, commands)
             self._port.send(stamp)
 
-    def _send_constants(self, supervisor: Supervisor) -> None:
+    def _send_constants(self, supervisor: Supervisor, label: str = "") -> None:
         supervisor.commands = supervisor.constants
-        self._commands.publish(messages.array_message(supervisor.commands))
+        self._commands.publish(messages.array_message(supervisor.commands, label))
 
     def tick(self) -> None:
         """Notice measurements that have stopped, and report."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -15,6 +16,7 @@ from ddor_ros.nodes.base import Role
 from ddor_ros.records.design_file import design_to_json
 from ddor_ros.records.topics import DESIGNS_TOPIC, STATE_TOPIC
 
+_LOG_PERIOD = 2.0
 _LEVELS = {
     "locked": DiagnosticStatus.OK,
     "inactive": DiagnosticStatus.OK,
@@ -31,6 +33,7 @@ class Status:
         rate = node.values["state_rate"]
         self._every = max(1, round(1 / (rate * supervisor.dt))) if rate else 1
         self._count = -1
+        self._logged: dict[str, tuple[str, float]] = {}
         self._watched = self._lockstep
         names = [name for channel in supervisor.channels for name in _names(channel)]
         self._message = messages.joint_state(0, names)
@@ -68,6 +71,17 @@ class Status:
             self._status(channel, waiting, identifier) for channel in self._supervisor.channels
         ]
         self._diagnostics.publish(message)
+        for status in () if self._lockstep else message.status:
+            self._log_change(status)
+
+    def _log_change(self, status: Any) -> None:
+        """Log a new state, but not more often than every few seconds. The node logs faults."""
+        state, now = status.message.partition(":")[0], time.monotonic()
+        last, since = self._logged.get(status.name, ("", -math.inf))
+        if state != last and now - since > _LOG_PERIOD:
+            self._logged[status.name] = state, now
+            if state != "faulted":
+                self._node.get_logger().info(f"{status.hardware_id} is {status.message}")
 
     def _status(self, channel: Channel, waiting: str, identifier: bool) -> Any:
         supervisor = self._supervisor

@@ -45,6 +45,8 @@ class WatchdogNode(Role):
         if messages.label_of(message) != messages.BY_WATCHDOG:
             self._commanded_at, self._holds, self._last = time.monotonic(), [], message.data
             self._gate.is_open = False
+            if messages.label_of(message) == messages.LAST:
+                self._commanded_at -= self.values["command_timeout"]
 
     def _on_measurement(self, message: Any) -> None:
         readings = messages.readings_of(message, self.wiring.joints) if self._holds else None
