@@ -30,6 +30,7 @@ def arms() -> dict[str, dict[str, Any]]:
         shipped("arm"),
         ["shoulder_pan", "shoulder_lift", "elbow"],
     )
+    del desk["patience"]  # a late command is to count, as on a robot
     desk["plant"]["mujoco"] = str(ROOT / "config" / "arm.xml")
     ur5e = desk | {
         "joints": joints,

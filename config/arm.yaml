@@ -5,7 +5,8 @@
     interface: position
     designs: [base.json, shoulder.json, elbow.json]
     autostart: true
-    # A simulation shares its computer and may stall. Keep the default of 0.1 s on a real robot.
+    # A simulation shares its computer and may stall. Leave these three out on a real robot.
+    patience: 0.4
     measurement_timeout: 0.5
     command_timeout: 0.5
     safe_command: [0.0, -2.7, -1.2]  # about the torque that gravity asks for

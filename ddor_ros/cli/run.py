@@ -12,12 +12,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ddor_ros.errors import RunError
+from ddor_ros.nodes.main import SIGNALS
 from ddor_ros.nodes.processes import NodeProcess, environment, prepare
 from ddor_ros.sim.scenario import Scenario
 
 INTERRUPTED = 130
 _GRACE = 15.0
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -53,7 +53,7 @@ def run(scenario: Scenario, wait: Callable[[float], None] = time.sleep) -> int:
     require_ros()
     variables = {**os.environ, **environment(scenario)}
     interrupted: list[int] = []
-    handlers = [signal.signal(n, lambda number, _: interrupted.append(number)) for n in _SIGNALS]
+    handlers = [signal.signal(n, lambda number, _: interrupted.append(number)) for n in SIGNALS]
     children: dict[NodeProcess, subprocess.Popen[bytes]] = {}
     status: int | None = None
     with tempfile.TemporaryDirectory(prefix="ddor_") as folder:
@@ -72,7 +72,7 @@ def run(scenario: Scenario, wait: Callable[[float], None] = time.sleep) -> int:
                 status = INTERRUPTED if interrupted else _reap(children)
         finally:
             failed = _stop(list(children.values()))
-            for number, handler in zip(_SIGNALS, handlers, strict=True):
+            for number, handler in zip(SIGNALS, handlers, strict=True):
                 signal.signal(number, handler)
     return 1 if failed and status in (0, INTERRUPTED) else status
 

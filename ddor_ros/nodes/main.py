@@ -14,6 +14,8 @@ from ddor_ros.errors import DdorError
 REFUSED = 2
 #: If this holds a process's id, the node stops when that process, which started it, is gone.
 PARENT_VARIABLE = "DDOR_PARENT"
+#: These end a node in good order.
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run(role: str) -> NoReturn:
@@ -28,13 +30,16 @@ def run(role: str) -> NoReturn:
         interrupted.append(number)
 
     # With our own handlers the context outlives Ctrl-C, so the safe command can still be sent.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in SIGNALS:
         signal.signal(number, interrupt)
     try:
         status = _spin(role, interrupted, parent)
     except DdorError as error:
         print(f"{role}: {error}", file=sys.stderr)
         status = REFUSED
+    # Python restores the default handlers as it ends, and a second Ctrl-C would then kill it.
+    for number in SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     sys.exit(status)
 
 

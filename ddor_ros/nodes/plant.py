@@ -17,7 +17,8 @@ from ddor_ros.sim.rig import Rig
 from ddor_ros.sim.settings import Pacing, Recipe
 
 _REPEAT = 0.5
-#: In real time, a plant that is this many seconds behind stops waiting for commands.
+#: In real time, a plant that is this many seconds behind, beyond ten times its patience, stops
+#: waiting for commands.
 _LONGEST_LAG = 0.25
 
 
@@ -113,12 +114,14 @@ class PlantNode(Role):
         behind = int((now - self._started) / step) - self._ticks
         if behind < 1 or now < self._answer_by:
             return
-        steps = behind if behind * self._rig.dt > _LONGEST_LAG or not self._commands else 1
+        patience = self._pacing.patience if self._commands else 0.0
+        is_lost = behind * self._rig.dt > _LONGEST_LAG + 10 * patience
+        steps = behind if is_lost or not self._commands else 1
         for _ in range(steps if self._commands else 0):
             self._rig.advance(self._commands or [])
         self._ticks += steps
         self._publish(self._origin + round(self._ticks * step))
-        self._answer_by = now + round(0.75 * step)
+        self._answer_by = now + round(0.75 * step + 1e9 * patience)
         self._unanswered = 1 if self._is_answered else self._unanswered + 1
         self._is_answered = False
         self.done = 0 < self._count <= self._rig.samples

@@ -28,6 +28,13 @@ class Pacing(Group):
     paced_by: Names = parameter(
         (), "In lockstep, the horizon topics to wait for. The launch files set this."
     )
+    patience: float = parameter(
+        0.0,
+        "In real time, the seconds for which a sample waits for a late command, beyond its period. "
+        "The plant then catches up. This hides the stalls of a busy computer.",
+        low=0,
+        high=10,
+    )
     publish_clock: bool = parameter(True, "In lockstep, publish /clock.")
 
 
