@@ -195,7 +195,7 @@ def test_random_plants_regulate(order, d):
         solver="riccati",
         paper=PaperOptions(filter_rates=tuple(range(1, order + 1)), forgetting=0.7),
     )
-    time = np.arange(120_000 if d > 3 else 30_000) * dt
+    time = np.arange(120_000 if order + d > 8 else 30_000) * dt
     reference = d % 2 + np.sin(2 * np.pi * np.outer(time, tones) + 1).sum(axis=1)
     error = close_loop(plant, regulator, reference)[0]
     assert np.abs(error[-500:]).max() < 1e-3

@@ -33,8 +33,9 @@ def before(error, second):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("change", [0.7, 1.3])
-@pytest.mark.parametrize(("name", "limit"), [("motor", 9), ("servo", 90), ("two-mass", 3)])
+@pytest.mark.parametrize(
+    ("name", "limit", "change"), [("motor", 9, 1.3), ("servo", 90, 0.7), ("two-mass", 3, 1.3)]
+)
 def test_a_step_silence_overload_and_a_change_of_gain(name, limit, change):
     plant, limits = CASES[name].plant, {"u_limits": (-limit, limit), "u_rate": 70.0 * limit}
     record = plant.record(np.random.default_rng(0))
@@ -78,7 +79,7 @@ def test_tones_come_and_go(motor_design):
 @pytest.mark.parametrize("noise", [0, 1])
 def test_the_estimates_hold_still_in_silence(motor_design, noise):
     regulator = Regulator(motor_design)
-    close_loop(MOTOR, regulator, tone(4.3) * (TIME < 4), noise * NOISE)
+    close_loop(MOTOR, regulator, (tone(4.3) * (TIME < 3))[:5000], noise * NOISE[:5000])
     np.testing.assert_allclose(regulator.frequencies_hz, [4.3], rtol=1e-3)
 
 

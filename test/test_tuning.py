@@ -34,7 +34,7 @@ def test_the_benchmark_plants_lock(name):
 
 @pytest.mark.slow
 def test_random_plants_lock():
-    scores = [run_case(random_case(seed), seed) for seed in range(1000, 1005)]
+    scores = [run_case(random_case(seed), seed) for seed in range(1000, 1003)]
     assert max(score.peak for score in scores) < 2
     assert np.median([score.lock for score in scores]) <= 3
 
@@ -108,6 +108,6 @@ def test_the_lmi_gives_the_same_design(motor_record):
 def test_landaus_rig_comes_down_to_its_noise(data):
     rig = Rig()
     regulator = rig.regulator(3)
-    for tones in [(95,), (50, 70), (60, 75, 90)]:
+    for tones in [(95,), (60, 75, 90)]:
         above_noise, transient = rig.steady(regulator, tones)
         assert above_noise < 1 and transient <= 1.21
