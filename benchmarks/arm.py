@@ -38,7 +38,7 @@ def arms() -> dict[str, dict[str, Any]]:
         "hold": {"kp": [200, 300, 100], "kd": [25, 35, 10]},
         "limits": {"command_min": [-150], "command_max": [150], "velocity": [3.14]},
         "experiment": desk["experiment"]
-        | {"band_hz": [0.3, 3], "amplitude": [20, 35, 12], "duration": 20},
+        | {"band_hz": [0.3, 3], "amplitude": [24, 35, 16], "duration": 20},
         "reference": {
             "tone_joints": joints,
             "tones_hz": [0.5, 0.8, 1.3],

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from benchmarks.plants import CASES, Plant
 from benchmarks.scoring import design
@@ -54,6 +55,13 @@ def test_a_held_command_that_the_output_copies_is_not_taken_for_swapped(data):
     bags = [data / "bags" / name for name in ("iiwa_states", "iiwa_commands")]
     record = Experiment.load(bags, "data[3]", "joint_a4/velocity")
     assert design(record, (0.5, 3)).report.delay >= 1
+
+
+def test_a_non_linear_slow_part_alone_is_no_reason_to_refuse(motor_record):
+    slow = signal.sosfilt(signal.butter(4, 1.5, fs=500, output="sos"), motor_record.y**2)
+    slow = (slow - slow.mean()) / slow.std() * motor_record.y.std()
+    record = Experiment(motor_record.u, motor_record.y + 0.6 * slow, 0.002)
+    assert "scores only" in design(record, (1, 20)).report.warnings[-1]
 
 
 def test_no_gain_at_zero_rules_out_only_the_constant():

@@ -59,7 +59,10 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
     if len(record) * band[0] < 2 * np.pi and min(score, fit.validation_score) < 99.9:
         raise _too_short(record, specification)
     _refuse_swapped(record, band, fit)
-    if score < _NON_LINEAR and _non_linear_share(record, band, fit) > 0.3:
+    # Friction and a neighbouring joint spoil the slow end of the band, where a loop is stiff
+    # enough to overcome them. A non-linear gain spoils all of it.
+    upper = fit.run.above(float(np.sqrt(band[0] * band[1]))).score()
+    if max(score, upper) < _NON_LINEAR and _non_linear_share(record, band, fit) > 0.3:
         raise RecordError(
             f"The plant is too non-linear to fit: a linear model scores {score:.0f} of 100, and "
             "what it misses depends on the input. Record around one operating point, with an "
