@@ -75,7 +75,7 @@ def three_commands(values: dict[str, Any], folder: Path) -> Array:
     return np.array([[t.error, t.reference, t.command] for t in rows]).swapaxes(0, 1)
 
 
-def _linearised(flat: dict[str, Any]) -> list[Plant]:
+def _linearised(flat: dict[str, Any], delay: int) -> list[Plant]:
     """Return each joint as the inertia that it shows at rest, with the other joints free."""
     plants, torque = [], min(flat["limits.command_max"])
     for joint, push in enumerate(torque * np.eye(3)):
@@ -85,7 +85,7 @@ def _linearised(flat: dict[str, Any]) -> list[Plant]:
             rig.advance(flat["safe_command"] + share * push)
             speeds.append(rig.readings[joint].velocity)
         mobility = (speeds[1] - speeds[0]) / (0.5 * torque * rig.dt)
-        plants.append(Plant.continuous([mobility], [1, 1, 0], rig.dt, 0))
+        plants.append(Plant.continuous([mobility], [1, 1, 0], rig.dt, delay))
     return plants
 
 
@@ -104,33 +104,31 @@ def _in_lockstep(flat: dict[str, Any], controllers: list[Any]) -> Array:
 
 def _peers(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Array | None]]:
     flat = ScenarioFile(folder / "parameters.yaml", {}).values("/plant")
-    plants, tones = _linearised(flat), values["reference"]["tones_hz"]
-    band = tuple(values["experiment"]["band_hz"])
-    records = [Experiment.load(folder / "arm_bag", *pair) for pair in _signals(values)]
+    tones, band = values["reference"]["tones_hz"], tuple(values["experiment"]["band_hz"])
     most = np.broadcast_to(flat["limits.command_max"], 3)
     room = list(zip(-most - flat["safe_command"], most - flat["safe_command"], strict=True))
-    own = list(zip(plants, tones, room, strict=True))
     options = {"constant": True, "method": "paper", "solver": "riccati"}
-    makers = {
-        "paper's identifier": lambda: [
-            design(record, band, u_limits=ends, **options)
-            for record, ends in zip(records, room, strict=True)
-        ],
-        "PID": lambda: [peers.best_pid(p, peers.tone_cost([f], 0.5), f) for p, f, _ in own],
-        "pyadrc": lambda: [
-            peers.best_adrc(p, peers.tone_cost([f], 0.5), f).within(ends) for p, f, ends in own
-        ],
-        "oracle": lambda: [_oracle(folder / name, tones) for name in values["designs"]],
-    }
-    for name, make in makers.items():
-        try:
-            yield name, _in_lockstep(flat, make())
-        except DdorError:
-            yield name, None
-
-
-def _oracle(file: Path, tones: list[float]) -> Regulator:
-    return peers.told(Regulator(load_design(file)), tones)
+    try:
+        papers = [
+            design(Experiment.load(folder / "arm_bag", *pair), band, u_limits=ends, **options)
+            for pair, ends in zip(_signals(values), room, strict=True)
+        ]
+    except DdorError:
+        yield "paper's identifier", None
+    else:
+        yield "paper's identifier", _in_lockstep(flat, papers)
+    for name, best in (("PID", peers.best_pid), ("pyadrc", peers.best_adrc)):
+        # Coupling can upset the stiffest tuning, so one with a sample to spare is tried too.
+        logs = []
+        for delay in (0, 1):
+            joints = zip(_linearised(flat, delay), tones, strict=True)
+            tuned = [best(plant, peers.tone_cost([tone], 0.5), tone) for plant, tone in joints]
+            if best is peers.best_adrc:
+                tuned = [each.within(ends) for each, ends in zip(tuned, room, strict=True)]
+            logs.append(_in_lockstep(flat, tuned))
+        yield name, min(logs, key=lambda log: rms(log[0]))
+    designs = (load_design(folder / name) for name in values["designs"])
+    yield "oracle", _in_lockstep(flat, [peers.told(Regulator(made), tones) for made in designs])
 
 
 def _cells(log: Array | None, values: dict[str, Any]) -> list[str]:
