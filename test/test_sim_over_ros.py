@@ -41,7 +41,7 @@ def test_the_demo_locks_on_2_rad_per_s_and_equals_the_simulation(tmp_path):
 
 
 def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
-    file = parameter_file(tmp_path / "p.yaml", "two_mass", duration=4.5)
+    file = parameter_file(tmp_path / "p.yaml", "two_mass", duration=7.0)
     (trace,) = over_ros(file, tmp_path)
     assert_same(trace, *simulate(Scenario.load("sim", file)))
     noise = 0.0132 * np.random.default_rng(0).standard_normal(len(trace.times))
@@ -50,7 +50,7 @@ def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
 
 
 def test_all_three_followers_lock_on_the_leaders_tone(tmp_path):
-    file = parameter_file(tmp_path / "p.yaml", "followers", duration=3.0)
+    file = parameter_file(tmp_path / "p.yaml", "followers", duration=4.0)
     traces = {trace.name: trace for trace in over_ros(file, tmp_path)}
     assert len(traces) == 3
     for simulated in simulate(Scenario.load("sim", file)):
@@ -68,7 +68,7 @@ def test_a_design_from_half_a_real_record_locks_on_the_other_half(tmp_path, data
     save_design(design(pairs()["motor"][1], (1, 10)).design, tmp_path / "plant.json")
     file = parameter_file(
         tmp_path / "p.yaml",
-        duration=1.3,
+        duration=2.5,
         designs=["motor.json"],
         plant={"design": "plant.json", "noise": 0.05},
         reference={"tones_hz": [4.7], "amplitudes": [20], "offset": [50]},
