@@ -66,16 +66,10 @@ class BagWriter:
         self.write(topic, ARRAY, time_ns, lambda: fields)
 
     def write_joints(
-        self,
-        topic: str,
-        time_ns: int,
-        names: Sequence[str],
-        fields: Mapping[str, Sequence[float]],
-        stamp: int | None = None,
+        self, topic: str, time_ns: int, names: Sequence[str], fields: Mapping[str, Sequence[float]]
     ) -> None:
-        """Queue a JointState, stamped with its time unless a stamp is given."""
-        message = partial(self._joint_state, time_ns if stamp is None else stamp, names, fields)
-        self.write(topic, JOINT_STATE, time_ns, message)
+        """Queue a JointState, stamped with its time."""
+        self.write(topic, JOINT_STATE, time_ns, partial(self._joint_state, time_ns, names, fields))
 
     def close(self) -> None:
         """Write what is queued and the index, or raise OutputError."""
