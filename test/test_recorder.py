@@ -20,7 +20,8 @@ from support.processes import ROOT, ddor, parameter_file
 def recording(bench, **values):
     """Start a robot's nodes with the recorder, and lock."""
     run = bench.launch("robot", bag="bag", **values)
-    bench.wait(lambda: bench.node.count_subscribers("regulator/state") == 1)
+    # The recorder may find this robot seconds after it has found the regulator.
+    bench.wait(lambda: bench.states.get_subscription_count() == 2)
     bench.lock()
     return run, bench.folder / "bag"
 

@@ -34,6 +34,7 @@ def test_the_smallest_robot_file_is_enough(tmp_path, motor_design):
     assert list(team) == ["regulator", "identifier", "watchdog"]
     assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in environment(scenario)
     assert team["watchdog"]["limits.command_max"] == (20,)
+    assert team["regulator"]["wait_for"] == ("watchdog",)
     assert team["regulator"]["joints"] == ("on",)
 
 
@@ -52,6 +53,8 @@ def test_the_smallest_robot_file_is_enough(tmp_path, motor_design):
         ({"plant": {**PLANT, "numerator": [1, 1]}}, "lower degree"),
         ({"plant": {}}, "describes no plant"),
         ({"commands_topic": "/effort_controller/commands"}, "must not command"),
+        ({"wait_for": ["plant"]}, "not 'plant'"),
+        ({"wait_for": ["watchdog"]}, "this run does not start"),
         ({"namespace": "a b"}, "not a ROS name"),
         ({"designs": ["missing.json"]}, "missing.json does not exist"),
     ],

@@ -7,6 +7,7 @@ import os
 import signal
 
 import pytest
+from lifecycle_msgs.msg import Transition
 
 from support.processes import ddor
 
@@ -21,7 +22,7 @@ def running(bench, **values):
 
 def test_the_watchdog_holds_after_the_regulator_is_killed(bench):
     run = running(bench, command_timeout=0.1, hold={"kp": [2.0]})
-    # It steps in whenever this robot pauses, which shows that it has found the regulator.
+    # It steps in whenever this robot pauses, which shows that it has found this robot.
     bench.run_until(lambda: bench.spin(0.3, lambda: bench.commands[-1] == [0.5]))
     bench.run_until(lambda: bench.commands[-1] != [0.5])
     bench.expects_watchdog = True
@@ -45,6 +46,19 @@ def test_after_ddor_regulator_deactivate_the_watchdog_holds_without_its_timeout(
     bench.run(10, values=[1.0], patience=0.5)
     bench.run_until(lambda: bench.commands[-1] == [pytest.approx(0.0)], values=[1.25])
     bench.run_until(lambda: "elbow is inactive" in run.output, values=[1.25])
+
+
+def test_no_command_is_sent_before_the_watchdog_listens(bench):
+    bench.start("regulator", autostart=False, wait_for=["watchdog"])
+    bench.run_until(lambda: "the watchdog is not listening" in bench.status)
+    assert bench.transition(Transition.TRANSITION_ACTIVATE)
+    bench.start("watchdog", {"variables": {"DDOR_PARENT": str(os.getpid())}})  # of another launch
+    bench.run_until(lambda: bench.node.count_publishers("roll_call") == 2)
+    bench.run(50, patience=0.01)
+    assert bench.commands == [] and not bench.status.startswith("faulted")
+    bench.start("watchdog")
+    bench.run_until(lambda: bench.status.startswith("adapting"))
+    assert bench.commands
 
 
 def test_ctrl_c_leaves_the_safe_command_and_no_process(bench):

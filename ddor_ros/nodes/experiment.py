@@ -15,6 +15,7 @@ from ddor_ros.errors import OutputError, RunError
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
 from ddor_ros.nodes.dispatch import Gate, waiting
+from ddor_ros.nodes.roll_call import RollCall
 from ddor_ros.records.assembly import make_procedure
 from ddor_ros.records.bag_writer import BagWriter
 from ddor_ros.records.files import check_unused
@@ -48,6 +49,7 @@ class ExperimentNode(Role):
         self._publisher = self.create_publisher(
             Float64MultiArray, self.wiring.commands_topic, messages.RELIABLE
         )
+        self._roll_call = RollCall(self)
         self._markers = self.create_publisher(String, MARKER_TOPIC, messages.LATCHED)
         self._overheard = self.create_subscription(
             Float64MultiArray,
@@ -75,7 +77,7 @@ class ExperimentNode(Role):
 
     def _step(self, stamp: int, readings: list[Reading], late: bool) -> None:
         interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
-        lacking = self._procedure.lacking(readings)
+        lacking = self._roll_call.awaited() or self._procedure.lacking(readings)
         if lacking or (interval is not None and -self._timeout() < interval <= 0):
             self._problem = lacking or "their stamps do not advance"
             return

@@ -13,6 +13,7 @@ from ddor_ros.errors import ParameterError
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
 from ddor_ros.nodes.dispatch import Gate, take
+from ddor_ros.nodes.roll_call import answer_roll_call
 from ddor_ros.records import topics
 from ddor_ros.records.bag_writer import BagWriter
 
@@ -52,6 +53,7 @@ class RecorderNode(Role):
             )
             for topic, kind, qos in sources
         ]
+        answer_roll_call(self)
         self._stamps = [0, 0]
         self._told = False
         if not wiring.lockstep:

@@ -19,6 +19,7 @@ from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
 from ddor_ros.nodes.dispatch import waiting
 from ddor_ros.nodes.gain_port import GainPort
+from ddor_ros.nodes.roll_call import RollCall
 from ddor_ros.nodes.status import Status
 from ddor_ros.records.assembly import load_designs, make_supervisor
 from ddor_ros.records.design_file import design_from_json
@@ -67,6 +68,7 @@ class RegulatorNode(LifecycleNode, Role):
             if not wiring.lockstep:
                 self.get_logger().info(f"No designs are given. Waiting for one on {DESIGN_TOPIC}.")
             self.create_subscription(String, DESIGN_TOPIC, self._on_design, messages.LATCHED)
+        self._roll_call = RollCall(self)
 
     def _guard_transitions(self) -> None:
         """Refuse an invalid transition. On Humble and Jazzy, rclpy would raise and end the node."""
@@ -200,6 +202,8 @@ class RegulatorNode(LifecycleNode, Role):
     def _on_measurements(self, first: Any) -> None:
         ours, others = messages.measurements_in(first, self._measurements, self.wiring.joints)
         self._others = others or self._others
+        if self._roll_call.absent:
+            return
         supervisor, pause = self._supervisor, time.monotonic() - self._heard_at
         # By now the watchdog has stepped in, and the loop's state no longer fits the joints.
         if (
@@ -258,8 +262,11 @@ class RegulatorNode(LifecycleNode, Role):
         # Starting on measurements, not at once, leaves time to overhear a holding command.
         if self.values["autostart"] and supervisor.ready:
             self.trigger_activate()
+        awaited = self._roll_call.awaited()
+        if awaited:
+            self._usable_at = now
         silent = now - self._usable_at > supervisor.timeout and not self.wiring.lockstep
-        why = self._why_silent(supervisor, now) if silent else ""
+        why = self._why_silent(supervisor, now) if silent else awaited
         if silent and supervisor.active and supervisor.commands is not None:
             supervisor.trip(f"The measurements are stale: {why}.")
             if now - self._heard_at > supervisor.timeout or not supervisor.lacking:

@@ -10,6 +10,7 @@ from ddor_ros.control.safety import SafeCommand
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
 from ddor_ros.nodes.dispatch import Gate, waiting
+from ddor_ros.nodes.roll_call import answer_roll_call
 from ddor_ros.records.joint_rules import joint_rules
 
 #: A watchdog that is ending gives the other nodes this many seconds to end too. Then it listens,
@@ -40,6 +41,7 @@ class WatchdogNode(Role):
             self._measurements = self.create_subscription(
                 JointState, "joint_states", self._on_measurement, qos, callback_group=self._gate
             )
+        answer_roll_call(self)
 
     def _on_command(self, message: Any) -> None:
         if messages.label_of(message) != messages.BY_WATCHDOG:

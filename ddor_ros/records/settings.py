@@ -76,6 +76,21 @@ class Regulation(Group):
 
 
 @dataclass(frozen=True)
+class Start(Group):
+    """What must be there before the first command."""
+
+    wait_for: Names = parameter(
+        (),
+        "Of watchdog and recorder, those that must be listening before the first command. "
+        "By default the launch files name those that they start.",
+    )
+
+    def __post_init__(self) -> None:
+        for name in set(self.wait_for) - {"watchdog", "recorder"}:
+            raise ParameterError(f"wait_for may name watchdog and recorder, but not {name!r}.")
+
+
+@dataclass(frozen=True)
 class Safety(Group):
     """What is sent when something is wrong, and when."""
 

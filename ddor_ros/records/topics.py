@@ -14,5 +14,7 @@ PARAMETERS_TOPIC = "parameters"
 DESIGN_TOPIC = "design"
 #: Simulated plant to identifier: its experiment.
 RECORD_TOPIC = "record"
+#: The node in command to the watchdog and the recorder, and back: whether they are listening.
+ROLL_CALL_TOPIC = "roll_call"
 #: Experiment to anyone: the joint that starts to be excited, or "" when that stops.
 MARKER_TOPIC = "experiment/joint"

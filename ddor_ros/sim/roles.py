@@ -9,6 +9,7 @@ from ddor_ros.records.settings import (
     Recording,
     Regulation,
     Safety,
+    Start,
     Watching,
     Wiring,
 )
@@ -17,9 +18,9 @@ from ddor_ros.sim.settings import Demands, Pacing, Paper, Plant, Recipe, Referen
 ROLES: dict[str, tuple[type[Group], ...]] = {
     "plant": (Wiring, Designs, Pacing, Plant, Recipe),
     "exosystem": (Wiring, Reference),
-    "regulator": (Wiring, Designs, Regulation, Safety, Hold, Limits),
+    "regulator": (Wiring, Designs, Regulation, Start, Safety, Hold, Limits),
     "identifier": (Wiring, Designs, Demands, Paper),
-    "experiment": (Wiring, Excitation, Safety, Hold, Limits),
+    "experiment": (Wiring, Excitation, Start, Safety, Hold, Limits),
     "watchdog": (Wiring, Watching, Safety, Hold, Limits),
     "recorder": (Wiring, Recording),
 }

@@ -11,7 +11,7 @@ from ddor_ros.errors import ParameterError
 from ddor_ros.records.assembly import load_designs, make_procedure, make_supervisor
 from ddor_ros.records.files import PathLike, check_unused
 from ddor_ros.records.parameters import build, parameters_of
-from ddor_ros.records.settings import Excitation, Watching, Wiring
+from ddor_ros.records.settings import Excitation, Start, Watching, Wiring
 from ddor_ros.sim.exosystem import Exosystem, has_reference
 from ddor_ros.sim.rig import Rig, is_simulated
 from ddor_ros.sim.roles import ROLES
@@ -95,6 +95,12 @@ def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
         "watchdog": kind != "sim",
         "recorder": bool(team["recorder"].get("bag")),
     }
+    # In lockstep, what a late listener has missed is sent again.
+    if not leader.get("lockstep"):
+        leader.setdefault("wait_for", tuple(filter(wanted.get, ("watchdog", "recorder"))))
+    for role in build(Start, leader).wait_for:
+        if not wanted[role]:
+            raise ParameterError(f"wait_for names the {role}, which this run does not start.")
     return {role: values for role, values in team.items() if wanted[role]}
 
 
