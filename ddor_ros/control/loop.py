@@ -114,8 +114,6 @@ class Loop:
     def step(self, error: float) -> float:
         """Return the command for e = y - y_r. A non-finite error counts as a lost sample."""
         stage = self._stage
-        if not -_LARGEST_ERROR < error < _LARGEST_ERROR:
-            error = self._foreseen()
         plain = not self._fading and self._reversals < _SWINGING
         command = wanted = self._bias + (stage.wanted if plain else self._blend())
         last = self.command
@@ -137,13 +135,11 @@ class Loop:
 
     def skip(self, error: float = math.nan) -> None:
         """Let a lost or late sample pass, during which the last command stayed in force."""
-        usable = -_LARGEST_ERROR < error < _LARGEST_ERROR
-        self._advance(error if usable else self._foreseen(), self.command)
-
-    def _foreseen(self) -> float:
-        return float(self.gain.prediction @ self._stage.now[:-2])
+        self._advance(error, self.command)
 
     def _advance(self, error: float, command: float) -> None:
+        if not -_LARGEST_ERROR < error < _LARGEST_ERROR:
+            error = float(self.gain.prediction @ self._stage.now[:-2])
         command -= self._bias
         self._residuals.append(self._stage.advance(error, command))
         for old, _, _ in self._fading:
@@ -158,14 +154,19 @@ class Loop:
         state = self._stage.spare[: len(gain.injection)].copy()
         return Batch(self.samples, np.array(residuals), self._error, gain.internal.theta, state)
 
-    def install(self, retune: Retune) -> None:
+    def install(self, retune: Retune, *, checked: bool = False) -> None:
         """Change over to a new gain, whole or not at all.
+
+        Args:
+            retune: The gain, and how to change over.
+            checked: Whether the caller has run `Gain.check` with this loop's model.
 
         Raises:
             DdorError: The update is malformed or unstable. The last gain stays in force.
         """
         gain, old = retune.gain, self._stage
-        gain.check(self._model)
+        if not checked:
+            gain.check(self._model)
         size, kept = len(gain.injection), len(self.gain.injection)
         if retune.fade < 0:
             raise GainError(f"A retune cannot fade over {retune.fade} samples.")

@@ -1,8 +1,8 @@
-"""Calls a node's subscriptions and timers straight from a wait set.
+"""Calls a node's subscriptions, timers and services straight from a wait set.
 
 rclpy's executor does its bookkeeping for every entity on every message, which costs a node with
 a dozen services several times what a step of the regulator does. Here the executor is left with
-the services and events. The nodes also run under any ordinary executor.
+the events. The nodes also run under any ordinary executor.
 """
 
 import time
@@ -36,6 +36,13 @@ def waiting(subscription: Any) -> list[Any]:
     return [message for message, _ in iter(lambda: take(subscription), None)]
 
 
+def _serve(service: Any) -> None:
+    with service.handle:
+        request, header = service.handle.service_take_request(service.srv_type.Request)
+    if header is not None:
+        service.send_response(service.callback(request, service.srv_type.Response()), header)
+
+
 class Dispatcher:
     """Serves subscriptions in the order they were made, then timers, then all else.
 
@@ -57,7 +64,7 @@ class Dispatcher:
         if self._is_client:
             self._executor.spin_once()
             return
-        subscriptions, timers = self._wait()
+        subscriptions, timers, services = self._wait()
         ready = self._wait_set.get_ready_entities
         for subscription in subscriptions:
             if subscription.handle.pointer in ready("subscription"):
@@ -68,7 +75,10 @@ class Dispatcher:
             if timer.is_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        if ready("service") or time.monotonic() > self._events_at:
+        for service in services if ready("service") else ():
+            if service.handle.pointer in ready("service"):
+                _serve(service)
+        if time.monotonic() > self._events_at:
             self._events_at = time.monotonic() + _EVENTS_PERIOD
             self._executor.spin_once(timeout_sec=0.0)
 
@@ -77,7 +87,7 @@ class Dispatcher:
         self._wait_set = None
         self._executor.shutdown()
 
-    def _wait(self) -> tuple[list[Any], list[Any]]:
+    def _wait(self) -> tuple[list[Any], ...]:
         node = self._node
         served = [item for item in node.subscriptions if item.callback_group.can_execute(item)]
         timers, services = list(node.timers), list(node.services)
@@ -95,4 +105,4 @@ class Dispatcher:
         for service in services:
             wait_set.add_service(service.handle)
         wait_set.wait(-1)
-        return served, timers
+        return self._entities

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from collections.abc import Callable
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -18,10 +19,14 @@ _STALE_SECONDS, _STALE_BATCHES = 2.0, 20
 
 
 class GainPort:
-    """Sends the samples out, and takes updates through set_parameters_atomically."""
+    """Sends the samples out, and takes updates through set_parameters_atomically.
 
-    def __init__(self, node: Role) -> None:
-        self._node = node
+    An update takes a few milliseconds. So between its stages `catch_up` is called, which answers
+    the measurements that have come meanwhile.
+    """
+
+    def __init__(self, node: Role, catch_up: Callable[[], None]) -> None:
+        self._node, self._catch_up = node, catch_up
         self._supervisor: Supervisor | None = None
         self._supervised_run = self._run = 0
         self._versions: list[int] = []
@@ -72,18 +77,24 @@ class GainPort:
 
     def _install(self, values: dict[str, Any]) -> None:
         supervisor = self._supervisor
-        if supervisor is None or not supervisor.running:
-            raise GainError("The regulator is not running.")
-        self._follow_run(supervisor)
+        if supervisor is None:
+            raise GainError("The regulator is not configured.")
+        self._catch_up()
         designs = [channel.design for channel in supervisor.channels]
         joint, version, retune = link.retune_of(values, designs)
+        self._catch_up()
+        retune.gain.check(designs[joint].model)
+        self._catch_up()
+        if not supervisor.running:
+            raise GainError("The regulator is not running.")
+        self._follow_run(supervisor)
         loop = supervisor.channels[joint].loop
         if version != self._versions[joint]:
             raise GainError("The update was computed for a gain that is no longer in force.")
         oldest = max(_STALE_SECONDS / supervisor.dt, _STALE_BATCHES * supervisor.batch)
         if retune.state is not None and loop.samples - retune.sample > oldest:
             raise GainError("The update has arrived too late to be right.")
-        loop.install(retune)
+        loop.install(retune, checked=True)
         self._versions[joint] += 1
         if self._node.wiring.lockstep or self._gains.get_subscription_count():
             update = link.update_of(joint, version, retune)
@@ -91,3 +102,4 @@ class GainPort:
             content["joint"] = supervisor.channels[joint].rules.name
             content["frequencies_hz"] = retune.gain.internal.frequencies_hz.tolist()
             self._gains.publish(String(data=json.dumps(content)))
+        self._catch_up()

@@ -1,7 +1,7 @@
 """The identifier node: estimates θ, computes the gain, and installs both in the regulator."""
 
-import os
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,6 +20,7 @@ from ddor_ros.control.record import Record
 from ddor_ros.control.supervisor import shared_batch
 from ddor_ros.errors import DdorError, GainError
 from ddor_ros.nodes import link, messages
+from ddor_ros.nodes.background import Background
 from ddor_ros.nodes.base import Role
 from ddor_ros.records.assembly import load_designs
 from ddor_ros.records.design_file import design_to_json
@@ -80,8 +81,7 @@ class IdentifierNode(Role):
             self.create_subscription(
                 Float64MultiArray, RECORD_TOPIC, self._on_record, messages.LATCHED
             )
-        if not lockstep:
-            os.nice(10)  # the control loop comes first
+        self._working = nullcontext if lockstep else Background().working
 
     def _on_record(self, message: Any) -> None:
         if self._joints:
@@ -120,7 +120,8 @@ class IdentifierNode(Role):
             joint.take(version, batch)
         # In real time, a rest after each piece of work lets messages that piled up be merged.
         if self.wiring.lockstep or time.monotonic() > self._rested_at:
-            self._work()
+            with self._working():
+                self._work()
 
     def _work(self) -> None:
         started = time.monotonic()

@@ -17,7 +17,7 @@ from ddor_ros.control.supervisor import Supervisor
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
-from ddor_ros.nodes.dispatch import waiting
+from ddor_ros.nodes.dispatch import take, waiting
 from ddor_ros.nodes.gain_port import GainPort
 from ddor_ros.nodes.roll_call import RollCall
 from ddor_ros.nodes.status import Status
@@ -39,7 +39,7 @@ class RegulatorNode(LifecycleNode, Role):
         self._supervisor: Supervisor | None = None
         self._status: Status | None = None
         self._offered: list[Design] = []
-        self._port = GainPort(self)
+        self._port = GainPort(self, self._catch_up)
         self._overheard: Any = None
         self._pending: tuple[int, list[Reading]] | None = None
         self._stamp: int | None = None
@@ -52,13 +52,16 @@ class RegulatorNode(LifecycleNode, Role):
             Float64MultiArray, wiring.commands_topic, messages.sending(wiring.lockstep)
         )
         qos = messages.listening(wiring.lockstep, 100)
+        self._streams = []
         if wiring.reference_topic:
             self._references = self.create_subscription(
                 JointState, wiring.reference_topic, self._on_references, qos
             )
+            self._streams.append(self._references)
         self._measurements = self.create_subscription(
             JointState, "joint_states", self._on_measurements, qos
         )
+        self._streams.append(self._measurements)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._guard_transitions()
         self._early: list[Any] = []
@@ -181,6 +184,12 @@ class RegulatorNode(LifecycleNode, Role):
             # A new start would take this instant's command, tone and all, for the one that holds.
             response.success, response.message = True, "There is no fault to clear."
         return response
+
+    def _catch_up(self) -> None:
+        """Serve the references and measurements that are waiting. In lockstep none are urgent."""
+        for stream in () if self.wiring.lockstep else self._streams:
+            if (taken := take(stream)) is not None:
+                stream.callback(taken[0])
 
     def _on_references(self, first: Any) -> None:
         for message in (first, *waiting(self._references)):
