@@ -12,7 +12,7 @@ from ddor_ros.cli.main import main
 from ddor_ros.records.trace import Trace
 from ddor_ros.report.drawing import extremes
 from ddor_ros.report.summary import RunSummary
-from support.bags import array, run_messages, write_bag
+from support.bags import array, header, run_messages, write_bag
 
 HOSTILE = "<script>document.title='run'</script>$\\x$"
 TIME = np.arange(3000) / 100
@@ -71,6 +71,15 @@ def test_a_plain_bag_gives_the_same_verdict_without_the_regulators_state(tmp_pat
     assert full["joints"][0]["lock_time_s"] == pytest.approx(1.7, abs=0.1)
     for name in ("locked", "lock_time_s", "frequencies_hz", "attenuation_db"):
         assert plain["joints"][0][name] == pytest.approx(full["joints"][0][name], rel=1e-4)
+
+
+def test_a_report_says_which_messages_it_leaves_out(tmp_path, capsys):
+    found = [message for message in run_messages(count=900) if "regulator" not in message[0]]
+    found[1][2].header = header(0)
+    found = [m for k, m in enumerate(found) if m[0] != "/reference" or k < 3 * 800]
+    notes = " ".join(report(write_bag(tmp_path / "bag", found), capsys)["notes"])
+    assert "1 message(s) with /joint_states/elbow/position had no stamp" in notes
+    assert "100 sample(s) of elbow outside its reference's time" in notes
 
 
 def test_a_run_whose_sensor_dies_is_not_locked(tmp_path, capsys):

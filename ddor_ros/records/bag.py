@@ -158,7 +158,12 @@ class _Reader:
         for name, found in sorted(layouts.items()):
             parts = [(block, names.index(name)) for names in found for block in self._blocks[names]]
             if tuple(found) not in clocks:
-                clocks[tuple(found)] = _in_order(np.vstack([block[0] for block, _ in parts]))
+                rows = np.vstack([block[0] for block, _ in parts])
+                clocks[tuple(found)] = _in_order(rows)
+                if unstamped := len(rows) - len(clocks[tuple(found)][0]):
+                    self.bag.notes.append(
+                        f"{unstamped} message(s) with {name} had no stamp, and were dropped."
+                    )
             order, times, stamps = clocks[tuple(found)]
             column = np.concatenate([block[1][:, index] for block, index in parts])[order]
             self.bag.series[name] = Series(name, column, times, stamps if stamps.any() else None)

@@ -191,6 +191,10 @@ def _from_signals(bag: Bag) -> Iterator[tuple[str, Trace]]:
         # A reference that stands still also holds before and after its messages.
         known = (output.times >= wanted.times[0] - 1e-3) & (output.times <= wanted.times[-1] + 1e-3)
         moves = np.nanmax(wanted.values[-3:]) > np.nanmin(wanted.values[-3:])
+        if moves and not known.all():
+            bag.notes.append(
+                f"{(~known).sum()} sample(s) of {joint} outside its reference's time are left out."
+            )
         output = output.part(np.isfinite(output.values) & (known | (not moves)))
         if len(output.values) < 3:
             continue
