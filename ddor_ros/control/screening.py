@@ -61,8 +61,11 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
     _refuse_swapped(record, band, fit)
     # Friction and a neighbouring joint spoil the slow end of the band, where a loop is stiff
     # enough to overcome them. A non-linear gain spoils all of it.
-    upper = fit.run.above(float(np.sqrt(band[0] * band[1]))).score()
-    if max(score, upper) < _NON_LINEAR and _non_linear_share(record, band, fit) > 0.3:
+    if (
+        score < _NON_LINEAR
+        and fit.run.above(float(np.sqrt(band[0] * band[1]))).score() < _NON_LINEAR
+        and _non_linear_share(record, band, fit) > 0.3
+    ):
         raise RecordError(
             f"The plant is too non-linear to fit: a linear model scores {score:.0f} of 100, and "
             "what it misses depends on the input. Record around one operating point, with an "
@@ -115,9 +118,8 @@ def _refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None
     """
     roughness = [np.diff(signal).std() / signal.std() for signal in (record.u, record.y)]
     smoother_input = roughness[0] < roughness[1] / 1.5
-    if _steps_come_first(record.u, record.y):
-        return
-    if fit.run.score() > _NON_LINEAR and not smoother_input:
+    is_plausible = fit.run.score() > _NON_LINEAR and not smoother_input
+    if is_plausible or _steps_come_first(record.u, record.y):
         return
     data = Signals.normalised(record.y, record.u).head(30_000)
     limit = min(8 if fit.run.score() > _NON_LINEAR else 20, len(data) // SAMPLES_PER_POLE)

@@ -13,7 +13,7 @@ from ddor_ros.control.channel import Channel
 from ddor_ros.control.supervisor import Supervisor
 from ddor_ros.nodes import messages
 from ddor_ros.nodes.base import Role
-from ddor_ros.records.design_file import design_to_json
+from ddor_ros.records.design_file import design_content
 from ddor_ros.records.topics import DESIGNS_TOPIC, STATE_TOPIC
 
 _LOG_PERIOD = 2.0
@@ -54,7 +54,7 @@ class Status:
     def publish_state(self, stamp: int, commands: list[float]) -> None:
         """Publish each joint's error, command and estimates, if anyone is listening."""
         self._count += 1
-        if not self._watched and not self._count % 8:
+        if not self._lockstep and not self._count % 8:
             self._watched = self._states.get_subscription_count() > 0
         if self._watched and not self._count % self._every:
             values: list[float] = []
@@ -64,7 +64,6 @@ class Status:
 
     def publish_diagnostics(self, waiting: str, identifier: bool) -> None:
         """Publish each joint's condition. `waiting` says why no measurement is usable."""
-        self._watched = self._lockstep or self._states.get_subscription_count() > 0
         message = DiagnosticArray()
         message.header.stamp = self._node.get_clock().now().to_msg()
         message.status = [
@@ -114,7 +113,7 @@ class Status:
 def _in_force(channel: Channel) -> dict[str, Any]:
     return {
         "limits": [end if math.isfinite(end) else None for end in channel.rules.command],
-        "design": json.loads(design_to_json(channel.design)),
+        "design": design_content(channel.design),
     }
 
 

@@ -52,6 +52,13 @@ def load_design(path: PathLike) -> Design:
 
 def design_to_json(design: Design) -> str:
     """Return the text of a design file."""
+    items = design_content(design).items()
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in items)
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def design_content(design: Design) -> dict[str, Any]:
+    """Return what a design file holds, in the types of JSON."""
     model, gain = design.model, design.gain
     content = {
         "format": FORMAT,
@@ -72,11 +79,15 @@ def design_to_json(design: Design) -> str:
         },
         "plan": asdict(design.plan),
     }
-    lines = (
-        f"  {json.dumps(key)}: {json.dumps(value, default=lambda array: array.tolist())}"
-        for key, value in content.items()
-    )
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return {key: _plain(value) for key, value in content.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def design_from_json(text: str, source: str) -> Design:

@@ -20,7 +20,6 @@ LARGEST_TABLE = 2**30
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENTS = ("#", "%", "//")
 _SAMPLED_LINES = 400
-_CUT = "The last line was cut off, and is dropped."
 _STAMP = re.compile(r"(.*)\bsecs? \1n(ano)?secs?", re.I)
 #: What Arduino's serial monitor puts before a line. It is when the line was shown, not sampled.
 _MONITOR = re.compile(r"^\d\d:\d\d:\d\d\.\d+ -> ", re.M)
@@ -205,20 +204,16 @@ class _Table:
         for number, row in enumerate(rows, self._start + 1):
             if _is_skipped(row):
                 continue
-            if number == len(self._lines) and self._is_cut(row):
-                self.dropped.append(_CUT)
-                continue
             if len(row) != width:
                 if not any(cells.is_value(cell) or cells.is_empty(cell) for cell in row):
                     remarks.append(number)
                     continue
                 row = row[: next((i for i, cell in enumerate(row) if cell[:1] == "#"), len(row))]
-                shifted = len(row) < width and self._separator == " "
-                is_short = len(row) < min(width, self._count)
-                if is_short and not any(map(str.strip, self._lines[number : number + 50])):
-                    self.dropped.append(_CUT)
-                    continue
-                if _width(row) > width or shifted:
+            if (len(row) < width or number == len(self._lines)) and self._is_cut(row, number):
+                self.dropped.append("The last line was cut off, and is dropped.")
+                continue
+            if len(row) != width:
+                if _width(row) > width or (len(row) < width and self._separator == " "):
                     raise RecordError(
                         f"Line {number} of {self._path} has {_width(row)} values, where the table "
                         f"has {width} columns: {self._lines[number - 1][:60]!r}."
@@ -233,8 +228,12 @@ class _Table:
             )
         return columns
 
-    def _is_cut(self, row: list[str]) -> bool:
-        """Say whether a last line without a line end stops in the middle of a number."""
+    def _is_cut(self, row: list[str], number: int) -> bool:
+        """Say whether this is the last line, and lacks cells or stops within a number."""
+        if len(row) < min(len(self.names), self._count):
+            return not any(map(str.strip, self._lines[number : number + 50]))
+        if number < len(self._lines):
+            return False
         above = _split(self._lines[self._start :][-200:-1], self._separator)
         ends = [cells_[-1] for cells_ in above if len(cells_) == len(row)]
         if not (ends and all(map(cells.is_value, ends))):
