@@ -5,6 +5,7 @@ import pytest
 from scipy import io
 
 from ddor_ros import Experiment, RecordError
+from ddor_ros.records.cells import clock_times
 
 U = np.round(np.sin(np.arange(12.0)), 2)
 Y = np.round(1200 * np.cos(np.arange(12.0)), 2)
@@ -64,6 +65,9 @@ FORMS = {
     "epoch ns": table("%time,duty,speed", "1700000000{ms:03}000000,{u},{y}"),
     "ISO dates": table(row="2024-02-01T10:00:00.{k:02}Z,{u},{y}"),
     "local dates": table(row="01/02/2024 10:00:00.{k:02},{u},{y}"),
+    "MATLAB's dates": table(row="05-Mar-2024 10:00:00.{k:02},{u},{y}"),
+    "MATLAB's durations": table(row="{t:g} sec,{u},{y}"),
+    "pandas' durations": table(row="0 days 00:00:00.{k:02},{u},{y}"),
     "date and time apart": table("date,time,duty,speed", "2024-02-01,10:00:00.{k:02},{u},{y}"),
     "PlotJuggler": table("__time,/a/duty,/b/speed", "{t:.2f},,{y}\n{t:.2f}1,{u},"),
     "cut off": table() + "0.12,0.3",
@@ -76,6 +80,18 @@ def test_every_form_gives_the_same_record(tmp_path, form):
     record = load(tmp_path, FORMS[form])
     np.testing.assert_array_equal([record.u, record.y], [U, Y])
     assert record.dt == pytest.approx(0.01, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["0 days 23:59:59.5", "1 days 00:00:00", "1 days 00:00:00.5"],
+        ["86399.5 sec", "86400 sec", "86400.5 sec"],
+        ["31-Dec-2023 23:59:59.5", "01-Jan-2024 00:00:00.0", "01-Jan-2024 00:00:00.5"],
+    ],
+)
+def test_a_time_runs_on_past_midnight(times):
+    assert np.diff(clock_times(times)).tolist() == [0.5, 0.5]
 
 
 def test_columns_by_number_with_and_without_time(tmp_path):

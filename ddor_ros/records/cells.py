@@ -18,8 +18,11 @@ _CLOCK = re.compile(
     r"\s*([AP]M)?\s*(?:Z|UTC|([+-])(\d\d):?(\d\d))?",
     re.I,
 )
-
-
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+#: How MATLAB writes a date, and how pandas and MATLAB write a duration.
+_NAMED_MONTH = re.compile(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[- ](\d{{4}})( .+)", re.I)
+_DAYS = re.compile(r"\d+ days?,? (.+)")
+_SECONDS = re.compile(r"(\d{1,9})([.,]\d+)? sec")
 _AMBIGUOUS = "may have a decimal or a thousands mark. Save it without thousands marks"
 
 
@@ -34,12 +37,24 @@ def is_empty(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Say whether a cell is written like a number or a time."""
-    return bool(_LOOKS_NUMERIC.fullmatch(cell) or _CLOCK.fullmatch(cell))
+    return bool(_LOOKS_NUMERIC.fullmatch(cell) or _clock(cell))
 
 
 def is_clock(cell: str) -> bool:
-    """Say whether a cell is a time of day, with or without a date."""
-    return bool(_CLOCK.fullmatch(cell))
+    """Say whether a cell is a duration, or a time of day with or without a date."""
+    return bool(_clock(cell))
+
+
+def _clock(cell: str) -> re.Match[str] | None:
+    """Match a cell as a clock. A duration is read as a time of day, which runs past midnight."""
+    if date := _NAMED_MONTH.fullmatch(cell):
+        cell = f"{date[3]}-{_MONTHS.index(date[2].lower()) + 1}-{date[1]}{date[4]}"
+    elif days := _DAYS.fullmatch(cell):
+        cell = days[1]
+    elif seconds := _SECONDS.fullmatch(cell):
+        minutes, rest = divmod(int(seconds[1]), 60)
+        cell = f"{minutes // 60 % 24}:{minutes % 60:02}:{rest:02}{seconds[2] or ''}"
+    return _CLOCK.fullmatch(cell)
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:
@@ -87,8 +102,8 @@ def numbers(cells: Sequence[str], mark: str | None) -> Array:
 
 
 def clock_times(cells: Sequence[str]) -> Array:
-    """Return the seconds since the first cell, for dates and times of day, or raise CellError."""
-    matches = [_CLOCK.fullmatch(cell) for cell in cells]
+    """Return the seconds since the first cell's whole second, or raise CellError."""
+    matches = [_clock(cell) for cell in cells]
     for row, match in enumerate(matches):
         if match is None and not is_empty(cells[row]):
             raise CellError(row, "is not a date or time like the others")
