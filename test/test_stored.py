@@ -1,0 +1,53 @@
+"""What users have stored with a release still opens whole.
+
+test/stored/N holds files of format version N. They are never made again.
+"""
+
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks.plants import Plant
+from benchmarks.scoring import close_loop
+from ddor_ros import Regulator, load_design
+from ddor_ros.records.design_file import FORMAT_VERSION
+from ddor_ros.records.run_bag import read_run
+from ddor_ros.report.summary import RunSummary
+from ddor_ros.sim.scenario import Scenario
+from ddor_ros.sim.simulation import simulate
+from support.processes import ROOT
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def folder(request):
+    return ROOT / "test" / "stored" / str(request.param)
+
+
+@pytest.mark.parametrize("method", ["residual", "paper"])
+def test_a_stored_design_still_locks(folder, method):
+    file = folder / f"{method}.json"
+    design = load_design(file)
+    assert design.specification.u_limits == (-8, 8)
+    assert design.gain.feedback.tolist() == json.loads(file.read_text())["gain"]["feedback"]
+    regulator, plant = Regulator(design), Plant.continuous([20], [1, 10], 0.01, delay=0)
+    error = close_loop(plant, regulator, 0.5 + np.sin(2 * np.pi * 0.023 * np.arange(6000)))[0]
+    assert np.abs(error[-100:]).max() < 0.01
+    assert regulator.frequencies_hz == pytest.approx([2.3], rel=1e-3)
+
+
+def test_a_stored_parameter_file_still_runs(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for kind in ("experiment", "robot"):
+        team = Scenario.load(kind, folder / "robot.yaml").teams["/ddor_sim"]
+        assert team["watchdog"]["limits.command_max"] == (6,)
+    assert RunSummary.of(*simulate(Scenario.load("sim", folder / "robot.yaml"))).locked
+
+
+def test_a_stored_bag_still_gives_its_run(folder):
+    run = read_run(folder / "run")
+    (trace,) = run.traces
+    assert (len(trace.times), trace.limits, run.notes) == (300, (-6, 6), [])
+    assert run.parameters["/ddor_sim/regulator"]["safe_command"] == [0.1]
+    assert any(event.kind == "retune" for event in trace.events)
+    assert RunSummary.of(trace).frequencies_hz == [pytest.approx(2.3, rel=1e-4)]
