@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import traceback
 from importlib import import_module
 from pathlib import Path
 
@@ -20,16 +21,24 @@ def main() -> None:
     known = re.findall(r"<!-- table (\S+) -->", PAGE.read_text())
     if set(sys.argv[1:]) - set(known):
         sys.exit(f"The tables are: {', '.join(known)}.")
+    failed = []
     for name in sys.argv[1:] or known:
         module = import_module(f"benchmarks.{name}")
         if getattr(module, "NEEDS_DATA", False) and not DATA.is_dir():
             print(f"{name}: skipped, since the public data is not in {DATA}.")
             continue
         print(f"{name} ...", flush=True)
-        table = module.table()
+        try:
+            table = module.table()
+        except Exception:  # a stalled machine is not to cost the other tables
+            traceback.print_exc()
+            failed.append(name)
+            continue
         print(table, flush=True)
         head, mark, rest = PAGE.read_text().partition(f"<!-- table {name} -->\n")
         write_atomically(PAGE, head + mark + table + rest[rest.index("<!-- end -->") :])
+    if failed:
+        sys.exit(f"These tables have failed, and keep their old figures: {', '.join(failed)}.")
 
 
 main()

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.markdown import markdown, verdict
 from benchmarks.processes import started
@@ -43,8 +44,10 @@ def _latencies(folder: Path) -> tuple[list[float], list[float]]:
 
 def table() -> str:
     """Take turns between the two nodes, so that both meet the same machine."""
+    psutil.cpu_times_percent()
     with tempfile.TemporaryDirectory() as folder:
         ours, bare = (np.percentile(times, [50, 99]) for times in _latencies(Path(folder)))
+    stolen = psutil.cpu_times_percent().steal
     rows = [
         [
             f"round trip at 1 kHz, {name}",
@@ -68,4 +71,7 @@ def table() -> str:
         met = share >= 0.999 and not robot.status.startswith("faulted")
     answered = f"{share:.2%} of {sent}; {soon:.1%} within a period"
     rows.append(["seven joints at 500 Hz, answered", answered, "", "", "≥ 99.9%", verdict(met)])
-    return markdown(["work", "ddor_ros", "bare node", "ratio", "target", ""], rows)
+    head = ["work", "ddor_ros", "bare node", "ratio", "target", ""]
+    return (
+        f"{markdown(head, rows)}\nThe host took {stolen:.1f}% of the processors' time meanwhile.\n"
+    )
