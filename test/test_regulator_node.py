@@ -214,7 +214,7 @@ def test_a_malformed_update_is_rejected(bench):
         ({"gain.theta": None, "gain.feedback": [1e6] * 3}, "unstable"),
         ({"gain.feedback": "text"}, "only numbers"),
         ({"gain.joint": 3}, "gain.joint"),
-        ({"gain.version": 1}, "no longer in force"),
+        ({"gain.theta": None, "gain.version": 1}, "no longer in force"),
         ({"gain.fade": ...}, "lacks gain.fade"),
     ]:
         values = {**good, **change}

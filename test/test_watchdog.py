@@ -9,6 +9,7 @@ import signal
 import pytest
 from lifecycle_msgs.msg import Transition
 
+from ddor_ros.nodes.main import PARENT_VARIABLE
 from support.processes import ddor
 
 
@@ -48,17 +49,17 @@ def test_after_ddor_regulator_deactivate_the_watchdog_holds_without_its_timeout(
     bench.run_until(lambda: "elbow is inactive" in run.output, values=[1.25])
 
 
-def test_no_command_is_sent_before_the_watchdog_listens(bench):
-    bench.start("regulator", autostart=False, wait_for=["watchdog"])
+def test_no_command_is_sent_before_the_watchdog_of_the_same_launch_listens(bench):
+    ours, other = ({"variables": {PARENT_VARIABLE: str(pid)}} for pid in (os.getpid(), 1))
+    bench.start("regulator", ours, autostart=False, wait_for=["watchdog"])
+    bench.start("watchdog", other)
     bench.run_until(lambda: "the watchdog is not listening" in bench.status)
     assert bench.transition(Transition.TRANSITION_ACTIVATE)
-    bench.start("watchdog", {"variables": {"DDOR_PARENT": str(os.getpid())}})  # of another launch
     bench.run_until(lambda: bench.node.count_publishers("roll_call") == 2)
-    bench.run(50, patience=0.01)
-    assert bench.commands == [] and not bench.status.startswith("faulted")
-    bench.start("watchdog")
-    bench.run_until(lambda: bench.status.startswith("adapting"))
-    assert bench.commands
+    bench.run(150, patience=0.01)
+    assert bench.commands == [] and bench.status.startswith("waiting")
+    bench.start("watchdog", ours)
+    bench.run_until(lambda: bench.status.startswith("adapting") and bench.commands)
 
 
 def test_ctrl_c_leaves_the_safe_command_and_no_process(bench):
