@@ -3,6 +3,8 @@
 import csv
 import shutil
 import sqlite3
+import threading
+from time import monotonic
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from ddor_ros import DdorError, Experiment, RecordError
 from ddor_ros.cli.main import main
 from ddor_ros.records import bag_files
 from ddor_ros.records.bag import read_bag
+from ddor_ros.records.bag_writer import BagWriter
 from support.bags import EPOCH, STEP, array, header, joints, make, write_bag
 
 U, Y = np.random.default_rng(0).normal(size=(2, 2000))
@@ -138,6 +141,21 @@ def test_a_wrong_name_lists_the_series_and_the_topics(tmp_path):
     bag = write_bag(tmp_path / "bag", messages(slice(5)))
     with pytest.raises(RecordError, match=r"finger/position.*/vendor \(vendor/msg/Secret, 5 mes"):
         Experiment.load(bag, NAMES[0], "/joint_states/knee/velocity")
+
+
+def test_a_slow_disk_does_not_hold_newer_messages_back(tmp_path, monkeypatch):
+    began, released = threading.Event(), threading.Event()
+    monkeypatch.setattr("os.fdatasync", lambda _: (began.set(), released.wait(60)))
+    writer = BagWriter(tmp_path / "bag")
+    writer.write_text("/early", 1, "a")
+    assert began.wait(30)
+    writer.write_text("/late", 2, "b")
+    end = monotonic() + 30
+    while "/late" not in (texts := read_bag([tmp_path / "bag"]).texts) and monotonic() < end:
+        released.wait(0.05)
+    released.set()
+    writer.close()
+    assert list(texts) == ["/early", "/late"]
 
 
 def test_a_bag_that_loops_is_refused(tmp_path):

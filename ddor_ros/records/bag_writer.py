@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from ddor_ros.errors import OutputError
 from ddor_ros.records.cdr import ARRAY, JOINT_STATE
 from ddor_ros.records.files import check_unused
 
-#: What has been written reaches the disk within this many seconds.
+#: What has been written reaches the file within this many seconds.
 _SAVE_PERIOD = 0.25
 #: With this many messages waiting, the disk is taken to be too slow.
 _MOST_WAITING = 2_000_000
@@ -44,6 +45,9 @@ class BagWriter:
             raise OutputError(f"Cannot create the bag {path}: {error}") from None
         self._types = get_typestore(Stores.LATEST)
         self._queue: queue.SimpleQueue[tuple[str, str, int, Any] | None] = queue.SimpleQueue()
+        # Waiting for a slow disk must not keep newer messages from the operating system.
+        self._syncer = ThreadPoolExecutor(1)
+        self._sync = self._syncer.submit(lambda: None)
         self.failure = ""
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -75,6 +79,7 @@ class BagWriter:
         """Write what is queued and the index, or raise OutputError."""
         self._queue.put(None)
         self._thread.join()
+        self._syncer.shutdown()
         if self.failure:
             raise OutputError(self.failure)
 
@@ -104,6 +109,7 @@ class BagWriter:
                 if due and time.monotonic() > due:
                     self._save()
                     due = None
+            self._sync.result()
             self._writer.close()
         except OSError as error:
             self.failure = (
@@ -130,4 +136,6 @@ class BagWriter:
         if storage.chunk.msgs:
             storage.close_chunk()
         storage.bio.flush()
-        os.fdatasync(storage.bio.fileno())
+        if self._sync.done():
+            self._sync.result()
+            self._sync = self._syncer.submit(os.fdatasync, storage.bio.fileno())
