@@ -68,6 +68,7 @@ FORMS = {
     "MATLAB's dates": table(row="05-Mar-2024 10:00:00.{k:02},{u},{y}"),
     "MATLAB's durations": table(row="{t:g} sec,{u},{y}"),
     "pandas' durations": table(row="0 days 00:00:00.{k:02},{u},{y}"),
+    "a duration beside the time": table("time,duty,speed,lag", "{t:.2f},{u},{y},0.0{k:02} sec"),
     "date and time apart": table("date,time,duty,speed", "2024-02-01,10:00:00.{k:02},{u},{y}"),
     "PlotJuggler": table("__time,/a/duty,/b/speed", "{t:.2f},,{y}\n{t:.2f}1,{u},"),
     "cut off": table() + "0.12,0.3",

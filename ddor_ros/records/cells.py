@@ -45,6 +45,11 @@ def is_clock(cell: str) -> bool:
     return bool(_clock(cell))
 
 
+def is_duration(cell: str) -> bool:
+    """Say whether a cell is written as a length of time."""
+    return bool(_DAYS.fullmatch(cell) or _SECONDS.fullmatch(cell))
+
+
 def _clock(cell: str) -> re.Match[str] | None:
     """Match a cell as a clock. A duration is read as a time of day, which runs past midnight."""
     if date := _NAMED_MONTH.fullmatch(cell):

@@ -180,6 +180,7 @@ class _Table:
         named = find_time(self.names, taken)
         clocks = [index for index, cell in enumerate(self._first) if cells.is_clock(cell)]
         if named is not None and named < len(self._first):
+            clocks = [index for index in clocks if not cells.is_duration(self._first[index])]
             if cells.is_clock(self._first[named]) or not clocks:
                 return [named]
             return [named] if named > clocks[0] else clocks[:1]
