@@ -6,10 +6,13 @@ benchmarks/safety.py measures how soon.
 import os
 import signal
 
+import numpy as np
 import pytest
 from lifecycle_msgs.msg import Transition
+from std_msgs.msg import Float64MultiArray
 
 from ddor_ros.nodes.main import PARENT_VARIABLE
+from ddor_ros.nodes.messages import array_message
 from support.processes import ddor
 
 
@@ -57,9 +60,32 @@ def test_no_command_is_sent_before_the_watchdog_of_the_same_launch_listens(bench
     assert bench.transition(Transition.TRANSITION_ACTIVATE)
     bench.run_until(lambda: bench.node.count_publishers("roll_call") == 2)
     bench.run(150, patience=0.01)
-    assert bench.commands == [] and bench.status.startswith("waiting")
+    assert bench.commands == [] and "is not listening" in bench.status
     bench.start("watchdog", ours)
     bench.run_until(lambda: bench.status.startswith("adapting") and bench.commands)
+
+
+def test_a_regulator_that_ends_before_it_could_take_over_leaves_the_holder_alone(bench):
+    regulator = bench.start("regulator", autostart=False, wait_for=["watchdog"])
+    holder = bench.node.create_publisher(Float64MultiArray, "commands", 10)
+    bench.run_until(lambda: "is not listening" in bench.status)
+    for _ in range(50):
+        holder.publish(array_message([1.5]))
+        bench.step(patience=0.01)
+    assert bench.transition(Transition.TRANSITION_ACTIVATE)
+    regulator.interrupt()
+    assert regulator.wait() == 0
+    bench.spin(0.3)
+    assert np.all(np.equal(bench.commands, 1.5))
+
+
+def test_a_regulator_that_is_started_again_by_hand_finds_the_launchs_watchdog(bench):
+    os.kill(running(bench).children()["regulator"], signal.SIGKILL)
+    bench.start("regulator", wait_for=["watchdog"])
+    bench.spin(0.5)
+    bench.errors.clear()
+    bench.lock()
+    assert bench.recent_error() < 0.01
 
 
 def test_ctrl_c_leaves_the_safe_command_and_no_process(bench):

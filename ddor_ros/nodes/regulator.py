@@ -64,6 +64,7 @@ class RegulatorNode(LifecycleNode, Role):
         self._streams.append(self._measurements)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._guard_transitions()
+        self._roll_call, self._is_due = RollCall(self), False
         self._early: list[Any] = []
         if self.values["designs"]:
             self._start(load_designs(self.values))
@@ -71,7 +72,6 @@ class RegulatorNode(LifecycleNode, Role):
             if not wiring.lockstep:
                 self.get_logger().info(f"No designs are given. Waiting for one on {DESIGN_TOPIC}.")
             self.create_subscription(String, DESIGN_TOPIC, self._on_design, messages.LATCHED)
-        self._roll_call = RollCall(self)
 
     def _guard_transitions(self) -> None:
         """Refuse an invalid transition. On Humble and Jazzy, rclpy would raise and end the node."""
@@ -121,13 +121,17 @@ class RegulatorNode(LifecycleNode, Role):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: Any) -> Any:
-        """Start from the command that is holding the joints."""
-        assert self._supervisor is not None
-        self.values["autostart"] = False
-        self.destroy_subscription(self._overheard)
-        self._overheard = None
-        self._supervisor.activate()
+        """Take over as soon as the watchdog and the recorder are listening."""
+        self.values["autostart"], self._is_due = False, True
+        self._take_over()
         return TransitionCallbackReturn.SUCCESS
+
+    def _take_over(self) -> None:
+        """Start from the command that is holding the joints, if that is due and allowed."""
+        if self._is_due and self._supervisor is not None and not self._roll_call.absent:
+            self.destroy_subscription(self._overheard)
+            self._overheard, self._is_due = None, False
+            self._supervisor.activate()
 
     def on_deactivate(self, state: Any) -> Any:
         """Leave the safe command behind, and fall silent."""
@@ -151,7 +155,7 @@ class RegulatorNode(LifecycleNode, Role):
         self.on_cleanup(None)
 
     def _stop(self) -> None:
-        supervisor = self._supervisor
+        supervisor, self._is_due = self._supervisor, False
         if supervisor is not None and supervisor.active:
             if supervisor.commands is not None and not self.wiring.lockstep:
                 self._send_constants(supervisor, messages.LAST)
@@ -211,8 +215,6 @@ class RegulatorNode(LifecycleNode, Role):
     def _on_measurements(self, first: Any) -> None:
         ours, others = messages.measurements_in(first, self._measurements, self.wiring.joints)
         self._others = others or self._others
-        if self._roll_call.absent:
-            return
         supervisor, pause = self._supervisor, time.monotonic() - self._heard_at
         # By now the watchdog has stepped in, and the loop's state no longer fits the joints.
         if (
@@ -272,8 +274,7 @@ class RegulatorNode(LifecycleNode, Role):
         if self.values["autostart"] and supervisor.ready:
             self.trigger_activate()
         awaited = self._roll_call.awaited()
-        if awaited:
-            self._usable_at = now
+        self._take_over()
         silent = now - self._usable_at > supervisor.timeout and not self.wiring.lockstep
         why = self._why_silent(supervisor, now) if silent else awaited
         if silent and supervisor.active and supervisor.commands is not None:

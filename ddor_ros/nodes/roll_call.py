@@ -18,35 +18,48 @@ from ddor_ros.records.parameters import build
 from ddor_ros.records.settings import Start
 from ddor_ros.records.topics import ROLL_CALL_TOPIC
 
-_CALL = "call"
 #: A run may go on without its recorder, which is given this many seconds. The watchdog is needed.
 _RECORDER_PATIENCE = 15.0
 
 
-def _join(node: Role, on_word: Callable[[str], None]) -> Callable[[str], None]:
-    """Listen to all but the nodes of another launch, and return a function that speaks to them.
+def _join(node: Role, on_words: Callable[[str, str, str], None]) -> Callable[[str, str, str], None]:
+    """Listen, and return a function that speaks.
 
-    The watchdog of an experiment that is still holding must not answer for the regulator's.
+    A message has the caller's name, the caller's launch, and who answers, if anyone.
     """
-    launch = os.environ.get(PARENT_VARIABLE, "")
     publisher = node.create_publisher(String, ROLL_CALL_TOPIC, messages.LATCHED)
 
     def on_message(message: Any) -> None:
-        word, _, origin = message.data.partition(" ")
-        if origin == launch or not (origin and launch):
-            on_word(word)
+        if len(words := message.data.split(":")) == 3:
+            on_words(*words)
 
     node.create_subscription(String, ROLL_CALL_TOPIC, on_message, messages.sending(True))
-    return lambda word: publisher.publish(String(data=f"{word} {launch}"))
+    return lambda *words: publisher.publish(String(data=":".join(words)))
+
+
+def _launch() -> str:
+    """Return what tells this node's launch from others, or "" if it was started by hand."""
+    return os.environ.get(PARENT_VARIABLE, "")
 
 
 def answer_roll_call(node: Role) -> None:
-    """Answer from now on. Call this once the node's other subscriptions exist."""
-    say = _join(node, lambda word: say(node.get_name()) if word == _CALL else None)
+    """Answer the caller of the same launch, and one of its name that is started again by hand.
+
+    The watchdog of an experiment that is still holding must not answer a regulator, since it ends
+    when that takes over.
+    """
+    served: set[str] = set()
+
+    def answer(caller: str, launch: str, listener: str) -> None:
+        if not listener and (launch == _launch() or (not launch and caller in served)):
+            served.add(caller)
+            say(caller, launch, node.get_name())
+
+    say = _join(node, answer)
 
 
 class RollCall:
-    """The side of the node in command. Make it once that node's other publishers exist.
+    """The side of the node in command.
 
     Attributes:
         absent: The nodes of `wait_for` that have not answered yet.
@@ -57,7 +70,11 @@ class RollCall:
         self.absent = set(build(Start, node.values).wait_for)
         self._deadline = time.monotonic() + _RECORDER_PATIENCE
         if self.absent:
-            _join(node, self.absent.discard)(_CALL)
+            _join(node, self._on_answer)(node.get_name(), _launch(), "")
+
+    def _on_answer(self, caller: str, launch: str, listener: str) -> None:
+        if (caller, launch) == (self._node.get_name(), _launch()):
+            self.absent.discard(listener)
 
     def awaited(self) -> str:
         """Return why no command may be sent yet, or ""."""
