@@ -74,6 +74,8 @@ def test_after_kill_9_the_bag_gives_a_report_and_lacks_at_most_a_second(bench, c
     bench.run_until(lambda: time.monotonic() > until)
     recorder = psutil.Process(run.children()["recorder"])
     recorder.kill()
+    bench.run(200)
+    assert bench.recent_error() < 0.01
     assert not (bag / "metadata.yaml").exists()
     assert (
         read_bag([bag]).series[f"{bench.namespace}/joint_states/elbow/position"].stamps[-1] >= last
@@ -84,8 +86,6 @@ def test_after_kill_9_the_bag_gives_a_report_and_lacks_at_most_a_second(bench, c
     assert result["joints"][0]["faults"] == [
         "elbow is at position 6, outside its limits of -inf to 5."
     ]
-    bench.run(200)
-    assert bench.recent_error() < 0.01
 
 
 def test_a_full_disk_is_an_error_and_the_loop_goes_on(bench):

@@ -1,11 +1,14 @@
 """The recorder node: writes a run to a rosbag2 bag, also where `ros2 bag` is missing."""
 
+import json
 import os
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Int64, String
 
@@ -33,6 +36,8 @@ class RecorderNode(Role):
         if not self.values["bag"]:
             raise ParameterError("Set bag to the folder to record in.")
         wiring = self.wiring
+        if not wiring.lockstep:
+            os.nice(5)  # the control loop comes first; only threads made after this inherit it
         self._bag = BagWriter(Path(self.values["bag"]))
         stream = messages.listening(wiring.lockstep, messages.LOCKSTEP_DEPTH)
         latched = messages.sending(True)
@@ -56,8 +61,7 @@ class RecorderNode(Role):
         answer_roll_call(self)
         self._stamps = [0, 0]
         self._told = False
-        if not wiring.lockstep:
-            os.nice(5)  # the control loop comes first
+        self._unheard = set(self.values["recorded_nodes"] if wiring.lockstep else ())
         self._horizon = (
             self.create_publisher(Int64, "~/horizon", messages.LATCHED) if wiring.lockstep else None
         )
@@ -72,7 +76,7 @@ class RecorderNode(Role):
         if self._bag.failure and not self._told:
             self._told = True
             self.get_logger().error(f"{self._bag.failure} The loop goes on.")
-        if self._horizon is not None:
+        if self._horizon is not None and not self._unheard:
             before, last = self._stamps
             ahead = (last - before) * messages.LOCKSTEP_DEPTH // 4
             self._horizon.publish(Int64(data=last + ahead if last else _FIRST_HORIZON))
@@ -80,7 +84,11 @@ class RecorderNode(Role):
     def _write(self, subscription: Any, name: str, data: bytes, info: Any) -> None:
         time = info.get("source_timestamp") or self.get_clock().now().nanoseconds
         self._bag.write(subscription.topic_name, name, time, data)
-        if subscription is self._sources[0]:
+        if self._unheard and subscription.topic_name.endswith(f"/{topics.PARAMETERS_TOPIC}"):
+            with suppress(ValueError, TypeError, KeyError, AttributeError):
+                node = json.loads(deserialize_message(data, String).data)["node"]
+                self._unheard.discard(node.rpartition("/")[2])
+        elif subscription is self._sources[0]:
             seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
             stamp = seconds * 10**9 + nanoseconds
             if stamp > self._stamps[1]:

@@ -166,3 +166,8 @@ class Recording(Group):
     """The recorder."""
 
     bag: str = parameter("", "A bag to record the run in. It must not exist.", is_path=True)
+    recorded_nodes: Names = parameter(
+        (),
+        "In lockstep, the nodes that the recorder must have heard from before the run begins. "
+        "The launch files set this.",
+    )

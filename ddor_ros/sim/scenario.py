@@ -95,7 +95,7 @@ def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
         "watchdog": kind != "sim",
         "recorder": bool(team["recorder"].get("bag")),
     }
-    # In lockstep, what a late listener has missed is sent again.
+    # In lockstep the plant waits instead.
     if not leader.get("lockstep"):
         leader.setdefault("wait_for", tuple(filter(wanted.get, ("watchdog", "recorder"))))
     for role in build(Start, leader).wait_for:
@@ -163,6 +163,7 @@ def _chain(teams: dict[str, Team]) -> None:
         if "recorder" in team:
             bag = Path(team["recorder"]["bag"], *space.split("/")[-1:] * (len(teams) > 1))
             team["recorder"]["bag"] = str(bag)
+            team["recorder"]["recorded_nodes"] = tuple(team)
             check_unused(bag)
         if "plant" in team and team["plant"].get("lockstep"):
             team["plant"]["paced_by"] = tuple(
