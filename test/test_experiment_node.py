@@ -19,7 +19,9 @@ def test_each_joint_is_excited_in_turn_and_its_bag_gives_a_design(bench):
     )
     settings = {**EXPERIMENT, "amplitude": [2, 1, 0], "keep_holding": False}
     run = bench.launch("experiment", experiment=settings, hold={"kp": [0.5]})
-    bench.run_until(lambda: run.popen.poll() is not None)
+    bench.run_until(lambda: len(bench.commands) > 0)
+    # Patiently, since the record must hold exactly the commands that were applied.
+    bench.run_until(lambda: run.popen.poll() is not None, patience=3)
     assert run.wait() == 0
     assert np.abs(np.diff(bench.commands, axis=0)[:70]).max() < 0.2
     bag = bench.folder / "bag"

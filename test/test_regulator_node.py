@@ -143,7 +143,7 @@ def test_it_stays_locked_through_lost_samples_and_jitter(bench):
     for _ in range(1200):
         bench.step(lost=rng.random() < 0.05, jitter=rng.uniform(-0.3, 0.3))
     assert bench.recent_error(1000) < 0.02 * 0.707
-    assert 40 < int(bench.details["lost_samples"]) < 80
+    bench.wait(lambda: 40 < int(bench.details["lost_samples"]) < 80)
 
 
 @pytest.mark.parametrize("field", ["velocity", "effort"])
@@ -224,6 +224,7 @@ def test_a_malformed_update_is_rejected(bench):
         name = "regulator/set_parameters_atomically"
         result = bench.call(SetParametersAtomically, name, parameters=parameters).result
         assert not result.successful and cause in result.reason
+        bench.step()
     bench.run(200)
     assert bench.recent_error(200) < 0.01
 

@@ -93,8 +93,12 @@ def test_the_order_of_starting_does_not_matter(bench, order):
     started = {}
     for role in order.split():
         started[role] = bench.start(role, **values)
+        # A plant that starts last may have finished before it is seen here.
         bench.wait(
-            lambda role=role: (role, bench.namespace) in bench.node.get_node_names_and_namespaces()
+            lambda role=role: (
+                started[role].popen.poll() == 0
+                or (role, bench.namespace) in bench.node.get_node_names_and_namespaces()
+            )
         )
     bench.wait(lambda: started["plant"].popen.poll() == 0 and bench.status.startswith("locked"))
     assert float(bench.details["frequencies_hz"]) == pytest.approx(2.3, rel=1e-4)
