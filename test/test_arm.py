@@ -35,8 +35,10 @@ def test_three_joints_track_tones_that_they_were_not_told(team):
         u, y = np.array([(u[index], y[index]) for name, u, y in log if name == joint]).T
         made = design(Experiment(u, y, rig.dt), (0.5, 4), tones=3, constant=True).design
         save_design(made, f"{joint}.json")
-    for trace in simulate(Scenario.load("sim", "arm", duration=12)):
-        assert rms(trace.error[-600:]) < 0.02 * trace.reference[-600:].std()
+    # Scored as in the benchmark. Round-off decides the course of the first quarter of a minute.
+    end = slice(-round(10 / rig.dt), None)
+    for trace in simulate(Scenario.load("sim", "arm", duration=40)):
+        assert rms(trace.error[end]) < 0.02 * trace.reference[end].std()
 
 
 def test_the_arm_falls_without_torque_and_reports_encoder_counts(team):
