@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks import peers
+from benchmarks.arm_scenarios import arms
 from benchmarks.markdown import markdown
-from benchmarks.plants import DATA, Plant
-from benchmarks.processes import ROOT, ddor, parameter_file, shipped
+from benchmarks.plants import Plant
+from benchmarks.processes import ddor, parameter_file
 from benchmarks.scoring import design
 from ddor_ros import DdorError, Experiment, Regulator, load_design
 from ddor_ros.control.arrays import Array
@@ -22,39 +23,6 @@ from ddor_ros.sim.scenario_file import ScenarioFile
 
 NEEDS_DATA = True
 _SECONDS, _SCORED = 40.0, 10.0
-
-
-def arms() -> dict[str, dict[str, Any]]:
-    """Return the parameters of both arms."""
-    desk, joints = (
-        shipped("arm"),
-        ["shoulder_pan", "shoulder_lift", "elbow"],
-    )
-    del desk["patience"]  # a late command is to count, as on a robot
-    desk["plant"]["mujoco"] = str(ROOT / "config" / "arm.xml")
-    ur5e = desk | {
-        "joints": joints,
-        "safe_command": [0, -16, -16],
-        "hold": {"kp": [200, 300, 100], "kd": [25, 35, 10]},
-        "limits": {"command_min": [-150], "command_max": [150], "velocity": [3.14]},
-        "experiment": desk["experiment"]
-        | {"band_hz": [0.3, 3], "amplitude": [24, 35, 16], "duration": 20},
-        "reference": {
-            "tone_joints": joints,
-            "tones_hz": [0.5, 0.8, 1.3],
-            "amplitudes": [0.2, 0.15, 0.15],
-            "offset": [-1.5708, -1.5708, 1.5708],
-            "ramp": 1,
-        },
-        "plant": {
-            "mujoco": str(DATA / "arms" / "ur5e.xml"),
-            "dt": 0.002,
-            "friction": [1],
-            "damping": [1],
-            "encoder_step": 2e-5,
-        },
-    }
-    return {"shipped arm": desk, "UR5e": ur5e}
 
 
 def _signals(values: dict[str, Any]) -> list[tuple[str, str]]:

@@ -6,13 +6,16 @@ benchmarks/arm.py runs the same through the three commands, in real time.
 import numpy as np
 import pytest
 
+from benchmarks.arm_scenarios import arms
 from benchmarks.scoring import design
 from ddor_ros import Experiment, ParameterError, save_design
 from ddor_ros.records.assembly import make_procedure
 from ddor_ros.report.summary import rms
 from ddor_ros.sim.rig import Rig
 from ddor_ros.sim.scenario import Scenario
+from ddor_ros.sim.scenario_file import ScenarioFile
 from ddor_ros.sim.simulation import simulate
+from support.processes import parameter_file
 
 
 @pytest.fixture
@@ -21,8 +24,9 @@ def team(tmp_path, monkeypatch):
     return Scenario.load("experiment", "arm").teams["/ddor_sim"]
 
 
-def test_three_joints_track_tones_that_they_were_not_told(team):
-    rig, procedure, log = Rig(team["plant"]), make_procedure(team["experiment"]), []
+def experiment_on(plant, settings):
+    """Return the record of each joint that was excited."""
+    rig, procedure, log = Rig(plant), make_procedure(settings), []
     while not (procedure.finished or procedure.failure):
         timed = procedure.dt
         commands = procedure.step(rig.stamp / 1e9, rig.readings)
@@ -31,14 +35,32 @@ def test_three_joints_track_tones_that_they_were_not_told(team):
         log.append((procedure.excited, commands, [reading.position for reading in rig.readings]))
         rig.advance(commands)
     assert procedure.finished
-    for index, joint in enumerate(team["plant"]["joints"]):
-        u, y = np.array([(u[index], y[index]) for name, u, y in log if name == joint]).T
-        made = design(Experiment(u, y, rig.dt), (0.5, 4), tones=3, constant=True).design
+    records = {}
+    for index, joint in enumerate(plant["joints"]):
+        if pairs := [(u[index], y[index]) for name, u, y in log if name == joint]:
+            records[joint] = Experiment(*np.array(pairs).T, rig.dt)
+    return records
+
+
+def test_three_joints_track_tones_that_they_were_not_told(team):
+    for joint, record in experiment_on(team["plant"], team["experiment"]).items():
+        made = design(record, (0.5, 4), tones=3, constant=True).design
         save_design(made, f"{joint}.json")
     # Scored as in the benchmark. Round-off decides the course of the first quarter of a minute.
-    end = slice(-round(10 / rig.dt), None)
+    end = slice(-round(10 / made.dt), None)
     for trace in simulate(Scenario.load("sim", "arm", duration=40)):
         assert rms(trace.error[end]) < 0.02 * trace.reference[end].std()
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("seed", [0, 4])
+def test_the_elbow_of_a_ur5e_gets_the_third_pole_that_only_its_band_needs(tmp_path, seed):
+    values = arms()["UR5e"]
+    values["experiment"] |= {"seed": seed, "amplitude": [0, 0, 16]}
+    file = ScenarioFile(parameter_file(tmp_path / "p.yaml", **values), {})
+    record = experiment_on(file.values("/plant"), file.values("/experiment"))["elbow"]
+    report = design(record, (0.3, 3), tones=3, constant=True).design.report
+    assert report.order == 3 and report.robustness > 1.4 and report.peak_sensitivity <= 2
 
 
 def test_the_arm_falls_without_torque_and_reports_encoder_counts(team):

@@ -1,20 +1,23 @@
 """From a record to a design: screen, fit, screen again, tune."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from ddor_ros.control.design import Design, DesignReport
-from ddor_ros.control.fit import Fit, Progress, fit_plant, silent
+from ddor_ros.control.fit import Fit, Progress, fit_plant, most_poles, silent
 from ddor_ros.control.paper_design import PaperOptions, design_from_fit, design_in_fixed_filters
 from ddor_ros.control.record import Record
 from ddor_ros.control.screening import screen_fit, screen_signals
 from ddor_ros.control.specification import Specification
 from ddor_ros.control.tuning_search import Tuning, search_tuning
-from ddor_ros.errors import GainError, ParameterError
+from ddor_ros.errors import DdorError, GainError, ParameterError
 
 #: The periods that the identifier takes to be sure of a tone and to fade its gain in.
 _SIGHTING_PERIODS = 1.3
+#: One robustness is clearly above another, or above the 1 that is just safe, by this factor.
+_CLEARLY = 1.25
 
 
 def make_design(
@@ -37,20 +40,41 @@ def make_design(
     warnings = screen_signals(record, specification)
     order = specification.order
     fit = fit_plant(record, band, order, progress)
+
+    def build(fit: Fit) -> Design:
+        return _from_fit(record, fit, specification, paper, warnings, progress)
+
+    def with_one_more_pole(robustness: float | None) -> tuple[Design, Fit] | None:
+        """Replace a barely safe design, if the search for the order has spared a needed pole.
+
+        That search weighs all frequencies alike, and the band may be a small part of them.
+        """
+        if not order and robustness and robustness < _CLEARLY and fit.order < most_poles(record):
+            with suppress(DdorError):
+                richer = fit_plant(record, band, fit.order + 1, progress)
+                design = build(richer)
+                if (design.report.robustness or 0.0) > _CLEARLY * robustness:
+                    return design, richer
+        return None
+
     try:
-        return _from_fit(record, fit, specification, paper, warnings, progress), fit
+        design = build(fit)
     except GainError:
+        if rescued := with_one_more_pole(1.0):
+            return rescued
         if order is None or order == 1:
             raise
         # Poles that the record does not need settle on its drift, where no command moves them.
         fit = fit_plant(record, band, None, progress, max_order=order)
         if fit.order == order:
             raise
+    else:
+        return with_one_more_pole(design.report.robustness) or (design, fit)
     warnings.append(
         f"The record does not pin down {order} poles well enough for a safe loop, so the design "
         f"uses {fit.order}."
     )
-    return _from_fit(record, fit, specification, paper, warnings, progress), fit
+    return build(fit), fit
 
 
 def _from_fit(

@@ -68,6 +68,11 @@ class Fit:
         return self.validation.above(low).score(self.held_out)
 
 
+def most_poles(record: Record) -> int:
+    """Return the highest order that is tried on a record of this length."""
+    return max(1, min(MAX_ORDER, len(record) // SAMPLES_PER_POLE))
+
+
 def fit_plant(
     record: Record,
     band: tuple[float, float],
@@ -80,7 +85,7 @@ def fit_plant(
     `band` is in radians per sample.
     """
     data = Signals.normalised(record.u, record.y)
-    limit = order or max(1, min(max_order, len(data) // SAMPLES_PER_POLE))
+    limit = order or min(max_order, most_poles(record))
     seen = _split(record.u)
 
     def search(
@@ -119,7 +124,7 @@ def fit_plant(
     if correlation_time(fit.residuals) > 1.02 and fit.loss > 100 * ROUND_OFF:
         progress("fitting the noise")
         noises = StructureSearch(data, fit_prediction_error, band, THRIFT, max_delay=fit.delay)
-        most = min(fit.order + 6, MAX_ORDER, max(1, len(data) // SAMPLES_PER_POLE))
+        most = min(fit.order + 6, most_poles(record))
         noise = noises.near(fit, most) if _is_close(fit) else noises.best(most)
         closed = _has_feedback(data.u, noise)
         white = _whitened(data, noise, np.pi if closed else 3 * band[1])
