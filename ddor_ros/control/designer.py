@@ -1,6 +1,7 @@
 """From a record to a design: screen, fit, screen again, tune."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -44,37 +45,53 @@ def make_design(
     def build(fit: Fit) -> Design:
         return _from_fit(record, fit, specification, paper, warnings, progress)
 
-    def with_one_more_pole(robustness: float | None) -> tuple[Design, Fit] | None:
-        """Replace a barely safe design, if the search for the order has spared a needed pole.
+    if order is None and specification.method != "paper" and fit.order < most_poles(record):
+        return _with_enough_poles(
+            fit, build, lambda: fit_plant(record, band, fit.order + 1, progress)
+        )
+    try:
+        return build(fit), fit
+    except GainError:
+        if order is None or order == 1:
+            raise
+        # Poles that the record does not need settle on its drift, where no command moves them.
+        smaller = fit_plant(record, band, None, progress, max_order=order)
+        if smaller.order == order:
+            raise
+    warnings.append(
+        f"The record does not pin down {order} poles well enough for a safe loop, so the design "
+        f"uses {smaller.order}."
+    )
+    return build(smaller), smaller
 
-        That search weighs all frequencies alike, and the band may be a small part of them.
-        """
-        if not order and robustness and robustness < _CLEARLY and fit.order < most_poles(record):
-            with suppress(DdorError):
-                richer = fit_plant(record, band, fit.order + 1, progress)
-                design = build(richer)
-                if (design.report.robustness or 0.0) > _CLEARLY * robustness:
-                    return design, richer
+
+def _with_enough_poles(
+    fit: Fit, build: Callable[[Fit], Design], fit_one_more: Callable[[], Fit]
+) -> tuple[Design, Fit]:
+    """Try one more pole if the loop is unsafe or barely safe, and keep it if clearly better.
+
+    The search for the order weighs all frequencies alike, so it can spare a pole that only the
+    band needs.
+    """
+
+    def better_than(robustness: float) -> tuple[Design, Fit] | None:
+        with suppress(DdorError):
+            richer = fit_one_more()
+            design = build(richer)
+            if (design.report.robustness or 0.0) > _CLEARLY * robustness:
+                return design, richer
         return None
 
     try:
         design = build(fit)
     except GainError:
-        if rescued := with_one_more_pole(1.0):
+        if rescued := better_than(1.0):
             return rescued
-        if order is None or order == 1:
-            raise
-        # Poles that the record does not need settle on its drift, where no command moves them.
-        fit = fit_plant(record, band, None, progress, max_order=order)
-        if fit.order == order:
-            raise
-    else:
-        return with_one_more_pole(design.report.robustness) or (design, fit)
-    warnings.append(
-        f"The record does not pin down {order} poles well enough for a safe loop, so the design "
-        f"uses {fit.order}."
-    )
-    return build(fit), fit
+        raise
+    robustness = design.report.robustness
+    if robustness and robustness < _CLEARLY:
+        return better_than(robustness) or (design, fit)
+    return design, fit
 
 
 def _from_fit(
