@@ -19,6 +19,7 @@ test: $(VENV)/test.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs
 
 # The core on Humble's Python, NumPy and SciPy, and on the newest. A missing Python is skipped.

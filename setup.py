@@ -55,7 +55,7 @@ setup(
             "selenium",
         ],
         "bench": ["pyadrc", "nfoursid", "pandas", "psutil"],
-        "lint": ["ruff==0.17.8", "mypy==2.5.0", "types-PyYAML"],
+        "lint": ["ruff==0.17.8", "mypy==2.5.0", "import-linter==2.18", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [

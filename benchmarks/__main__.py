@@ -16,7 +16,7 @@ def main() -> None:
     import rclpy  # noqa: F401  (the wheels restart the interpreter on import, so this comes first)
 
     from benchmarks.plants import DATA
-    from ddor_ros.records.files import write_atomically
+    from ddor_ros.files import write_atomically
 
     known = re.findall(r"<!-- table (\S+) -->", PAGE.read_text())
     if set(sys.argv[1:]) - set(known):

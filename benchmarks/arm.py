@@ -15,7 +15,7 @@ from benchmarks.processes import ddor, parameter_file
 from benchmarks.scoring import design
 from ddor_ros import DdorError, Experiment, Regulator, load_design
 from ddor_ros.control.arrays import Array
-from ddor_ros.records.run_bag import read_run
+from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.summary import LOCKED, lock_sample, rms
 from ddor_ros.sim.exosystem import Exosystem
 from ddor_ros.sim.rig import Rig

@@ -16,7 +16,7 @@ from benchmarks.plants import CASES, Plant
 from benchmarks.processes import cost_of
 from benchmarks.scoring import design
 from ddor_ros import Experiment
-from ddor_ros.control.specification import MAX_ORDER
+from ddor_ros.control.models.specification import MAX_ORDER
 
 
 def _subspace_model(record: Experiment) -> Plant:

@@ -12,10 +12,11 @@ from benchmarks.plants import Plant
 from benchmarks.scoring import design
 from ddor_ros import Regulator
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.filters import FilterBank
-from ddor_ros.control.gain import Retune
-from ddor_ros.control.internal_model import ToneModel
-from ddor_ros.control.tuner import Tuner, TuningPlan
+from ddor_ros.control.models.filter_bank import FilterBank
+from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.internal_model import ToneModel
+from ddor_ros.control.models.plans import TuningPlan
+from ddor_ros.control.synthesis.gain_selection import GainSelector
 
 #: (A, B, C, D) of x⁺ = Ax + Be and u = Cx + De.
 System = tuple[Array, Array, Array, float]
@@ -142,7 +143,7 @@ def told(regulator: Regulator, tones_hz: Any) -> Regulator:
     """Freeze a regulator on these tones."""
     made = regulator.design
     assert isinstance(made.plan, TuningPlan)
-    tuner = Tuner(made.model, made.plan, made.specification.band(made.dt))
+    tuner = GainSelector(made.model, made.plan, made.specification.band(made.dt))
     gain = tuner.tune(ToneModel(np.sort(tones_hz), made.specification.constant, made.dt)).gain
     regulator.loop.install(Retune(gain, np.zeros(len(gain.injection))))
     regulator.frozen = True

@@ -11,8 +11,8 @@ from rosbags.typesys import Stores, get_typestore
 
 from benchmarks.markdown import markdown, verdict
 from benchmarks.processes import cost_of
-from ddor_ros.nodes.messages import array_message, joint_state
-from ddor_ros.records.cdr import ARRAY, JOINT_STATE, Layout
+from ddor_ros.nodes.common.messages import array_message, joint_state
+from ddor_ros.records.bags.cdr import ARRAY, JOINT_STATE, Layout
 
 
 def _write(path: Path, count: int) -> None:

@@ -20,8 +20,8 @@ from benchmarks.plants import Plant
 from benchmarks.processes import parameter_file, started
 from benchmarks.scoring import design
 from ddor_ros import save_design
-from ddor_ros.nodes import messages
-from ddor_ros.nodes.dispatch import Dispatcher
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.dispatch import Dispatcher
 
 _NUMBERS = itertools.count()
 _REFERENCE_RATE, _LEAD = 100, 0.05

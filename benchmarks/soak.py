@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 
 from benchmarks.markdown import markdown, verdict
 from benchmarks.processes import nodes_of, parameter_file, shipped, started
-from ddor_ros.nodes import messages
+from ddor_ros.nodes.common import messages
 from ddor_ros.report.summary import rms
 
 _STEPS, _PARTS = 1_000_000, 10

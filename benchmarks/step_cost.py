@@ -12,10 +12,10 @@ from benchmarks.markdown import markdown, verdict
 from benchmarks.plants import Case, Plant
 from benchmarks.scoring import close_loop, design, reference_for
 from ddor_ros import Regulator
-from ddor_ros.control.internal_model import CompanionModel, ToneModel
-from ddor_ros.control.paper_gain import paper_gain
-from ddor_ros.control.solvers import make_solver
-from ddor_ros.control.tuner import Tuner
+from ddor_ros.control.models.internal_model import CompanionModel, ToneModel
+from ddor_ros.control.paper.gain import paper_gain
+from ddor_ros.control.synthesis.gain_selection import GainSelector
+from ddor_ros.control.synthesis.solvers import make_solver
 
 #: The two-mass plant behind a drive and a sensor that each lag.
 _POLES = np.polymul([1, 7, 2512, 7500], np.poly([-150, -300]))
@@ -48,7 +48,7 @@ def _steps(regulator: Regulator) -> tuple[list[float], list[float]]:
 def _retunes(regulator: Regulator, paper: Regulator) -> dict[str, float]:
     """Return the median seconds for a gain whose tones have moved by 1%, each way to get one."""
     made, tones = regulator.design, [np.array(CASE.tones_hz) * 1.01**k for k in range(8)]
-    tuner = Tuner(made.model, made.plan, made.specification.band(made.dt))
+    tuner = GainSelector(made.model, made.plan, made.specification.band(made.dt))
     times = {
         "fast": [_seconds(lambda t=t: tuner.tune(ToneModel(t, True, made.dt))) for t in tones],
     }

@@ -1,8 +1,10 @@
 """Data-driven adaptive output regulation: from one recorded experiment to a self-tuning loop."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ddor_ros.deprecated import OldNames as _OldNames
 from ddor_ros.errors import (
     DdorError,
     DdorWarning,
@@ -16,8 +18,8 @@ from ddor_ros.errors import (
 )
 
 if TYPE_CHECKING:
-    from ddor_ros.control.paper_design import PaperOptions
-    from ddor_ros.control.regulator import Regulator
+    from ddor_ros.control.paper.design import PaperOptions
+    from ddor_ros.control.regulation.regulator import Regulator
     from ddor_ros.records.design_file import load_design, save_design
     from ddor_ros.records.experiment import Experiment
 
@@ -42,11 +44,13 @@ __all__ = [
 # These load on first use, so that `ddor --help` and the watchdog start without SciPy.
 _HOMES = {
     "Experiment": "records.experiment",
-    "PaperOptions": "control.paper_design",
-    "Regulator": "control.regulator",
+    "PaperOptions": "control.paper.design",
+    "Regulator": "control.regulation.regulator",
     "load_design": "records.design_file",
     "save_design": "records.design_file",
 }
+
+sys.meta_path.insert(0, _OldNames())
 
 
 def __getattr__(name: str) -> Any:

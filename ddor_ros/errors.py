@@ -35,3 +35,17 @@ class ResonanceError(GainError):
 
 class DdorWarning(UserWarning):
     """A design that is usable but doubtful."""
+
+
+def no_gain_at(frequency_hz: float) -> ResonanceError:
+    """Return the error for a frequency at which no command moves the output."""
+    if frequency_hz < 1e-12:
+        return ResonanceError(
+            "The plant has no gain at 0 Hz that the record can show, so no command can remove a "
+            "constant error. Design without the constant, or record a longer experiment with "
+            "slower content."
+        )
+    return ResonanceError(
+        f"The plant has no gain at {frequency_hz:.4g} Hz, so no command can regulate a tone there. "
+        "Choose a band that leaves it out, or record with another sensor or actuator."
+    )

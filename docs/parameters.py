@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from ddor_ros.records.files import write_atomically
-from ddor_ros.records.parameters import Parameter, parameters_of
-from ddor_ros.sim.roles import GROUPS, ROLES
+from ddor_ros.files import write_atomically
+from ddor_ros.parameters.declaration import Parameter, parameters_of
+from ddor_ros.parameters.roles import GROUPS, ROLES
 
 PAGE = Path(__file__).with_suffix(".md")
 _INTRODUCTION = """# Parameters

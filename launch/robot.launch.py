@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from ddor_ros.nodes.launching import describe
+from ddor_ros.nodes.common.launching import describe
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -11,8 +11,8 @@ import pytest
 from benchmarks.plants import Plant
 from benchmarks.scoring import close_loop
 from ddor_ros import Regulator, load_design
+from ddor_ros.records.bags.run import read_run
 from ddor_ros.records.design_file import FORMAT_VERSION
-from ddor_ros.records.run_bag import read_run
 from ddor_ros.report.summary import RunSummary
 from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.simulation import simulate

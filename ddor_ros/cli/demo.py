@@ -15,9 +15,9 @@ from tqdm import tqdm
 
 from ddor_ros.cli.run import INTERRUPTED, require_ros, run
 from ddor_ros.errors import RunError
-from ddor_ros.nodes.processes import environment
-from ddor_ros.records.files import write_atomically
-from ddor_ros.records.run_bag import read_run
+from ddor_ros.files import write_atomically
+from ddor_ros.nodes.common.processes import environment
+from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.summary import RunSummary
 from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.scenario_file import shipped_scenarios
@@ -63,7 +63,7 @@ def _run_with_progress(scenario: Scenario, namespace: str) -> int:
     from rclpy.signals import SignalHandlerOptions
     from std_msgs.msg import Int64
 
-    from ddor_ros.nodes.messages import LATCHED
+    from ddor_ros.nodes.common.messages import LATCHED
 
     duration = scenario.teams[namespace]["plant"]["duration"]
     layout = "{bar} {n:.0f} of {total:.0f} simulated s [{elapsed}]"

@@ -6,8 +6,8 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from ddor_ros.control.designer import make_design
-from ddor_ros.control.specification import Specification
+from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.regulation.designer import make_design
 from ddor_ros.errors import DdorError, OutputError
 from ddor_ros.records.design_file import check_replaceable, save_design
 from ddor_ros.records.experiment import Experiment

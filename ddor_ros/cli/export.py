@@ -4,10 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from ddor_ros.records.bag import read_bag
-from ddor_ros.records.bag_series import pick
-from ddor_ros.records.export import csv_lines
-from ddor_ros.records.files import check_unused, write_atomically
+from ddor_ros.files import check_unused, write_atomically
+from ddor_ros.records.bags.export import csv_lines
+from ddor_ros.records.bags.reader import read_bag
+from ddor_ros.records.bags.signals import pick
 
 
 def execute(options: argparse.Namespace) -> int:

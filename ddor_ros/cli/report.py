@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from ddor_ros.records.run_bag import read_run
+from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.page import check_replaceable
 from ddor_ros.report.run_page import run_page
 from ddor_ros.report.summary import RunSummary, run_facts

@@ -12,8 +12,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ddor_ros.errors import RunError
-from ddor_ros.nodes.main import SIGNALS
-from ddor_ros.nodes.processes import NodeProcess, environment, prepare
+from ddor_ros.nodes.common.conventions import SIGNALS
+from ddor_ros.nodes.common.processes import NodeProcess, environment, prepare
 from ddor_ros.sim.scenario import Scenario
 
 INTERRUPTED = 130

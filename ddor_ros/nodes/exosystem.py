@@ -5,15 +5,15 @@ from typing import Any
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from ddor_ros.nodes import messages
-from ddor_ros.nodes.base import Role
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.base import BaseNode
 from ddor_ros.sim.exosystem import Exosystem
 
 #: In real time, the reference is sent this many seconds before it applies, beyond one period.
 _LEAD = 0.05
 
 
-class ExosystemNode(Role):
+class ExosystemNode(BaseNode):
     """Answers each measurement in lockstep. In real time, its t = 0 is the first command."""
 
     def __init__(self) -> None:

@@ -9,32 +9,32 @@ from typing import Any
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
-from ddor_ros.control.safety import Reading
-from ddor_ros.control.sample_clock import FEWEST_SAMPLES
+from ddor_ros.control.supervision.safety import Reading
+from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES
 from ddor_ros.errors import OutputError, RunError
-from ddor_ros.nodes import messages
-from ddor_ros.nodes.base import Role
-from ddor_ros.nodes.dispatch import Gate, waiting
-from ddor_ros.nodes.roll_call import RollCall
-from ddor_ros.records.assembly import make_procedure
-from ddor_ros.records.bag_writer import BagWriter
-from ddor_ros.records.files import check_unused
-from ddor_ros.records.joint_rules import joint_rules
-from ddor_ros.records.topics import MARKER_TOPIC
-from ddor_ros.sim.roles import ROLES
+from ddor_ros.files import check_unused
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.dispatch import Gate, waiting
+from ddor_ros.nodes.common.handshake import Handshake
+from ddor_ros.parameters.factories import make_experiment
+from ddor_ros.parameters.joint_rules import joint_rules
+from ddor_ros.parameters.roles import ROLES
+from ddor_ros.records.bags.writer import BagWriter
+from ddor_ros.topics import MARKER_TOPIC
 
 #: The timeout in seconds while the sample time is not yet known.
 _FIRST_TIMEOUT = 0.15
 _PATIENCE = 5.0
 
 
-class ExperimentNode(Role):
+class ExperimentNode(BaseNode):
     """Answers each measurement as the regulator will, so the loop's delay is in the record."""
 
     def __init__(self) -> None:
         super().__init__("experiment")
         self.set_up("experiment")
-        self._procedure, self._rules = make_procedure(self.values), joint_rules(self.values)
+        self._sequence, self._rules = make_experiment(self.values), joint_rules(self.values)
         self._path = Path(self.values["experiment.bag"]).absolute()
         check_unused(self._path)
         self._bag: BagWriter | None = None
@@ -49,7 +49,7 @@ class ExperimentNode(Role):
         self._publisher = self.create_publisher(
             Float64MultiArray, self.wiring.commands_topic, messages.RELIABLE
         )
-        self._roll_call = RollCall(self)
+        self._handshake = Handshake(self)
         self._markers = self.create_publisher(String, MARKER_TOPIC, messages.LATCHED)
         self._overheard = self.create_subscription(
             Float64MultiArray,
@@ -63,7 +63,7 @@ class ExperimentNode(Role):
         )
 
     def _timeout(self) -> float:
-        dt = self._procedure.dt
+        dt = self._sequence.dt
         return float(
             max(self.values["measurement_timeout"], FEWEST_SAMPLES * dt if dt else _FIRST_TIMEOUT)
         )
@@ -77,7 +77,7 @@ class ExperimentNode(Role):
 
     def _step(self, stamp: int, readings: list[Reading], late: bool) -> None:
         interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
-        lacking = self._roll_call.awaited() or self._procedure.lacking(readings)
+        lacking = self._handshake.awaited() or self._sequence.lacking(readings)
         if lacking or (interval is not None and -self._timeout() < interval <= 0):
             self._problem = lacking or "their stamps do not advance"
             return
@@ -85,9 +85,9 @@ class ExperimentNode(Role):
             self._problem = f"nothing subscribes to {self._publisher.topic_name}"
             return
         if interval is not None and not 0 < interval <= self._timeout():
-            self._procedure.abort(f"The measurements' stamps jumped by {interval:.3g} s.")
+            self._sequence.abort(f"The measurements' stamps jumped by {interval:.3g} s.")
         self._stamp, self._usable_at, self._problem = stamp, time.monotonic(), "they have stopped"
-        commands = self._procedure.step(stamp / 1e9, readings)
+        commands = self._sequence.step(stamp / 1e9, readings)
         # While a measurement waited, the robot had the last command, and the record must say so.
         if not (late and self._sent):
             self._sent = commands
@@ -103,8 +103,8 @@ class ExperimentNode(Role):
 
     def _record(self, bag: BagWriter, stamp: int, readings: list[Reading]) -> None:
         """Log a measurement at its stamp, and the answer to it a nanosecond later."""
-        if self._procedure.excited != self._marked:
-            self._marked = self._procedure.excited
+        if self._sequence.excited != self._marked:
+            self._marked = self._sequence.excited
             bag.write_text(self._markers.topic_name, stamp, self._marked)
             self._markers.publish(String(data=self._marked))
             if self._marked:
@@ -126,13 +126,13 @@ class ExperimentNode(Role):
         try:
             self._bag = BagWriter(self._path)
         except OutputError as error:
-            self._procedure.abort(str(error))
+            self._sequence.abort(str(error))
         else:
-            self._procedure.prepare()
+            self._sequence.prepare()
 
     def tick(self) -> None:
         """Notice measurements that have stopped, and the experiment's end."""
-        procedure, idle = self._procedure, time.monotonic() - self._usable_at
+        sequence, idle = self._sequence, time.monotonic() - self._usable_at
         senders = set(map(messages.label_of, waiting(self._overheard)))
         if self._stamp is None:
             if idle > _PATIENCE:
@@ -140,20 +140,20 @@ class ExperimentNode(Role):
             return
         if senders - {messages.BY_EXPERIMENT, messages.BY_WATCHDOG}:
             news = f"Another node is commanding {self._publisher.topic_name}."
-            procedure.abort(f"{news} Stop it for the experiment.")
+            sequence.abort(f"{news} Stop it for the experiment.")
             self.get_logger().info(f"{news} The joints are left to it.")
             self._has_yielded = self.done = True
             return
         if idle > self._timeout():
-            procedure.abort(f"The measurements are stale: {self._problem}.")
-            procedure.let_go()
+            sequence.abort(f"The measurements are stale: {self._problem}.")
+            sequence.let_go()
             self._send_constants()
-        if procedure.dt is not None and self._worker is None:
+        if sequence.dt is not None and self._worker is None:
             self._worker = threading.Thread(target=self._prepare)
             self._worker.start()
         if self._bag is not None and self._bag.failure:
-            procedure.abort(self._bag.failure)
-        if (procedure.finished or procedure.failure) and not self._ended:
+            sequence.abort(self._bag.failure)
+        if (sequence.finished or sequence.failure) and not self._ended:
             self._ended = True
             holding = self.values["experiment.keep_holding"] and any(self.values["hold.kp"])
             self.done = not holding
@@ -161,7 +161,7 @@ class ExperimentNode(Role):
                 self._worker = threading.Thread(target=self._close_bag)
                 self._worker.start()
                 self.get_logger().warning(
-                    f"{procedure.failure or 'Done.'} Holding until Ctrl-C, or until the regulator "
+                    f"{sequence.failure or 'Done.'} Holding until Ctrl-C, or until the regulator "
                     "takes over."
                 )
 
@@ -186,5 +186,5 @@ class ExperimentNode(Role):
         if self._worker is not None:
             self._worker.join()
         self._close_bag()
-        if self._procedure.failure:
-            raise RunError(f"Aborted. {self._procedure.failure}")
+        if self._sequence.failure:
+            raise RunError(f"Aborted. {self._sequence.failure}")

@@ -12,20 +12,20 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import Float64MultiArray, Int64, String
 from std_srvs.srv import SetBool, Trigger
 
-from ddor_ros.control.design import Design
-from ddor_ros.control.gain import Retune
-from ddor_ros.control.identifier import Identifier, back_to_start, make_identifier
-from ddor_ros.control.loop import Batch
-from ddor_ros.control.record import Record
-from ddor_ros.control.supervisor import shared_batch
+from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.regulation.identifier import Identifier, back_to_start, make_identifier
+from ddor_ros.control.supervision.supervisor import shared_batch
 from ddor_ros.errors import DdorError, GainError
-from ddor_ros.nodes import link, messages
-from ddor_ros.nodes.background import Background
-from ddor_ros.nodes.base import Role
-from ddor_ros.records.assembly import load_designs
+from ddor_ros.nodes.common import gain_messages, messages
+from ddor_ros.nodes.common.background import Background
+from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.parameters.factories import load_designs
 from ddor_ros.records.design_file import design_to_json
-from ddor_ros.records.topics import DESIGN_TOPIC, RECORD_TOPIC, SAMPLES_TOPIC
 from ddor_ros.sim.self_design import design_from
+from ddor_ros.topics import DESIGN_TOPIC, RECORD_TOPIC, SAMPLES_TOPIC
 
 _ANSWER_TIMEOUT, _LOCKSTEP_TIMEOUT = 2.0, 30.0
 _MOST_WAITING = 100_000
@@ -53,7 +53,7 @@ class _Joint:
         self.batch, self.version, self.is_fresh = batch, version, True
 
 
-class IdentifierNode(Role):
+class IdentifierNode(BaseNode):
     """Calls the regulator without ever waiting for it, and starts over when that does."""
 
     def __init__(self) -> None:
@@ -104,7 +104,7 @@ class IdentifierNode(Role):
 
     def _on_samples(self, message: Any) -> None:
         try:
-            samples = link.Samples.unpack(message.data)
+            samples = gain_messages.Samples.unpack(message.data)
         except ValueError as error:
             self.get_logger().warning(f"Samples ignored: {error}.", throttle_duration_sec=5.0)
             return
@@ -151,7 +151,7 @@ class IdentifierNode(Role):
     def _install(self, index: int, retune: Retune) -> None:
         joint = self._joints[index]
         request = SetParametersAtomically.Request()
-        for name, value in link.update_of(index, joint.version, retune).items():
+        for name, value in gain_messages.update_of(index, joint.version, retune).items():
             kind = (
                 Parameter.Type.DOUBLE_ARRAY if isinstance(value, list) else Parameter.Type.INTEGER
             )

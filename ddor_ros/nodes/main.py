@@ -9,13 +9,7 @@ from types import FrameType
 from typing import NoReturn
 
 from ddor_ros.errors import DdorError
-
-#: The exit status of a node that refuses its input, or whose work has failed.
-REFUSED = 2
-#: If this holds a process's id, the node stops when that process, which started it, is gone.
-PARENT_VARIABLE = "DDOR_PARENT"
-#: These end a node in good order.
-SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+from ddor_ros.nodes.common.conventions import PARENT_VARIABLE, REFUSED, SIGNALS
 
 
 def run(role: str) -> NoReturn:
@@ -47,7 +41,7 @@ def _spin(role: str, interrupted: list[int], parent: int) -> int:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from ddor_ros.nodes.dispatch import Dispatcher
+    from ddor_ros.nodes.common.dispatch import Dispatcher
 
     node_type = getattr(import_module(f"ddor_ros.nodes.{role}"), f"{role.title()}Node")
     try:

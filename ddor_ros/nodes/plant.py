@@ -8,13 +8,13 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Int64
 
-from ddor_ros.nodes import messages
-from ddor_ros.nodes.base import Role
-from ddor_ros.records.parameters import build
-from ddor_ros.records.topics import RECORD_TOPIC
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.parameters.declaration import build
+from ddor_ros.parameters.simulation import Pacing, RecordOptions
 from ddor_ros.sim.linear_plant import LinearPlant
 from ddor_ros.sim.rig import Rig
-from ddor_ros.sim.settings import Pacing, Recipe
+from ddor_ros.topics import RECORD_TOPIC
 
 _REPEAT = 0.5
 #: In real time, a plant that is this many seconds behind, beyond ten times its patience, stops
@@ -22,7 +22,7 @@ _REPEAT = 0.5
 _LONGEST_LAG = 0.25
 
 
-class PlantNode(Role):
+class PlantNode(BaseNode):
     """Steps on each command in lockstep, or else in real time from the first command on."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class PlantNode(Role):
 
     def _offer_record(self) -> None:
         if isinstance(self._rig.plant, LinearPlant) and not self.values["designs"]:
-            record = self._rig.plant.record(build(Recipe, self.values))
+            record = self._rig.plant.record(build(RecordOptions, self.values))
             publisher = self.create_publisher(Float64MultiArray, RECORD_TOPIC, messages.LATCHED)
             publisher.publish(messages.array_message([record.dt, *record.u, *record.y]))
 

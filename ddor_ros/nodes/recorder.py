@@ -12,19 +12,19 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Int64, String
 
+from ddor_ros import topics
 from ddor_ros.errors import ParameterError
-from ddor_ros.nodes import messages
-from ddor_ros.nodes.base import Role
-from ddor_ros.nodes.dispatch import Gate, take
-from ddor_ros.nodes.roll_call import answer_roll_call
-from ddor_ros.records import topics
-from ddor_ros.records.bag_writer import BagWriter
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.dispatch import Gate, take
+from ddor_ros.nodes.common.handshake import answer_handshake
+from ddor_ros.records.bags.writer import BagWriter
 
 #: Until two measurements show the sample time, the plant may run this far, in nanoseconds.
 _FIRST_HORIZON = 2**62
 
 
-class RecorderNode(Role):
+class RecorderNode(BaseNode):
     """Collects what has arrived on each tick, which costs far less than a callback each.
 
     In lockstep it holds the plant back, so that it misses nothing.
@@ -58,7 +58,7 @@ class RecorderNode(Role):
             )
             for topic, kind, qos in sources
         ]
-        answer_roll_call(self)
+        answer_handshake(self)
         self._stamps = [0, 0]
         self._told = False
         self._unheard = set(self.values["recorded_nodes"] if wiring.lockstep else ())

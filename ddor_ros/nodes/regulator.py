@@ -11,25 +11,25 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from ddor_ros.control.design import Design
-from ddor_ros.control.safety import Reading
-from ddor_ros.control.supervisor import Supervisor
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.supervision.safety import Reading
+from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import DdorError
-from ddor_ros.nodes import messages
-from ddor_ros.nodes.base import Role
-from ddor_ros.nodes.dispatch import take, waiting
-from ddor_ros.nodes.gain_port import GainPort
-from ddor_ros.nodes.roll_call import RollCall
-from ddor_ros.nodes.status import Status
-from ddor_ros.records.assembly import load_designs, make_supervisor
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.dispatch import take, waiting
+from ddor_ros.nodes.common.gain_server import GainServer
+from ddor_ros.nodes.common.handshake import Handshake
+from ddor_ros.nodes.common.status import Status
+from ddor_ros.parameters.factories import load_designs, make_supervisor
 from ddor_ros.records.design_file import design_from_json
-from ddor_ros.records.topics import DESIGN_TOPIC
+from ddor_ros.topics import DESIGN_TOPIC
 
 _DIAGNOSTICS_PERIOD = 0.2
 _PATIENCE = 5.0
 
 
-class RegulatorNode(LifecycleNode, Role):
+class RegulatorNode(LifecycleNode, BaseNode):
     """Configures itself at start, and is silent until it is activated."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class RegulatorNode(LifecycleNode, Role):
         self._supervisor: Supervisor | None = None
         self._status: Status | None = None
         self._offered: list[Design] = []
-        self._port = GainPort(self, self._catch_up)
+        self._server = GainServer(self, self._catch_up)
         self._overheard: Any = None
         self._pending: tuple[int, list[Reading]] | None = None
         self._stamp: int | None = None
@@ -64,7 +64,7 @@ class RegulatorNode(LifecycleNode, Role):
         self._streams.append(self._measurements)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._guard_transitions()
-        self._roll_call, self._is_due = RollCall(self), False
+        self._handshake, self._is_due = Handshake(self), False
         self._early: list[Any] = []
         if self.values["designs"]:
             self._start(load_designs(self.values))
@@ -108,7 +108,7 @@ class RegulatorNode(LifecycleNode, Role):
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
         self._supervisor, self._status = supervisor, Status(self, supervisor)
-        self._port.attach(supervisor)
+        self._server.attach(supervisor)
         free = [
             c.rules.name for c in supervisor.channels if c.rules.command == (-math.inf, math.inf)
         ]
@@ -128,7 +128,7 @@ class RegulatorNode(LifecycleNode, Role):
 
     def _take_over(self) -> None:
         """Start from the command that is holding the joints, if that is due and allowed."""
-        if self._is_due and self._supervisor is not None and not self._roll_call.absent:
+        if self._is_due and self._supervisor is not None and not self._handshake.absent:
             self.destroy_subscription(self._overheard)
             self._overheard, self._is_due = None, False
             self._supervisor.activate()
@@ -145,7 +145,7 @@ class RegulatorNode(LifecycleNode, Role):
         if self._status is not None:
             self._status.close()
         self._supervisor = self._status = None
-        self._port.attach(None)
+        self._server.attach(None)
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
@@ -259,7 +259,7 @@ class RegulatorNode(LifecycleNode, Role):
                 self._answer.data = array("d", commands)
                 self._commands.publish(self._answer)
             self._status.publish_state(stamp, commands)
-            self._port.send(stamp)
+            self._server.send(stamp)
 
     def _send_constants(self, supervisor: Supervisor, label: str = "") -> None:
         supervisor.commands = supervisor.constants
@@ -273,7 +273,7 @@ class RegulatorNode(LifecycleNode, Role):
         # Starting on measurements, not at once, leaves time to overhear a holding command.
         if self.values["autostart"] and supervisor.ready:
             self.trigger_activate()
-        awaited = self._roll_call.awaited()
+        awaited = self._handshake.awaited()
         self._take_over()
         silent = now - self._usable_at > supervisor.timeout and not self.wiring.lockstep
         why = self._why_silent(supervisor, now) if silent else awaited
@@ -288,7 +288,7 @@ class RegulatorNode(LifecycleNode, Role):
             else:
                 self.get_logger().warning(f"Waiting: {news}.")
         if news != self._told or now - self._diagnosed_at > _DIAGNOSTICS_PERIOD:
-            self._status.publish_diagnostics(why, self._port.connected)
+            self._status.publish_diagnostics(why, self._server.connected)
             self._diagnosed_at, self._told = now, news
 
     def _why_silent(self, supervisor: Supervisor, now: float) -> str:

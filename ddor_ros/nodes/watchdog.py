@@ -6,19 +6,19 @@ from typing import Any
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from ddor_ros.control.safety import SafeCommand
-from ddor_ros.nodes import messages
-from ddor_ros.nodes.base import Role
-from ddor_ros.nodes.dispatch import Gate, waiting
-from ddor_ros.nodes.roll_call import answer_roll_call
-from ddor_ros.records.joint_rules import joint_rules
+from ddor_ros.control.supervision.safety import SafeCommand
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.dispatch import Gate, waiting
+from ddor_ros.nodes.common.handshake import answer_handshake
+from ddor_ros.parameters.joint_rules import joint_rules
 
 #: A watchdog that is ending gives the other nodes this many seconds to end too. Then it listens,
 #: for one timeout but no longer than the second figure, for one that goes on commanding.
 _GRACE, _LAST_LOOK = 0.03, 0.5
 
 
-class WatchdogNode(Role):
+class WatchdogNode(BaseNode):
     """Arms on the first command, steps in when they stop, and yields when they resume."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class WatchdogNode(Role):
             self._measurements = self.create_subscription(
                 JointState, "joint_states", self._on_measurement, qos, callback_group=self._gate
             )
-        answer_roll_call(self)
+        answer_handshake(self)
 
     def _on_command(self, message: Any) -> None:
         if messages.label_of(message) != messages.BY_WATCHDOG:

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from ddor_ros.control.arrays import Array, finite_array, positive, whole
-from ddor_ros.control.design import Design, DesignReport
-from ddor_ros.control.filters import FilterBank
-from ddor_ros.control.gain import Gain
-from ddor_ros.control.internal_model import CompanionModel, InternalModel, ToneModel
-from ddor_ros.control.model import PlantModel
-from ddor_ros.control.paper_gain import PaperPlan
-from ddor_ros.control.specification import Specification
-from ddor_ros.control.tuner import TuningPlan
-from ddor_ros.control.uncertainty import Uncertainty
+from ddor_ros.control.models.design import Design, DesignReport
+from ddor_ros.control.models.filter_bank import FilterBank
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
+from ddor_ros.control.models.plans import PaperPlan, TuningPlan
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.errors import DdorError, DesignFileError, OutputError, ParameterError
-from ddor_ros.records.files import PathLike, read_text, write_atomically
+from ddor_ros.files import PathLike, read_text, write_atomically
 
 FORMAT = "ddor-design"
 FORMAT_VERSION = 1

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ddor_ros.control.arrays import positive
-from ddor_ros.control.record import Record
+from ddor_ros.control.models.record import Record
 from ddor_ros.errors import RecordError
-from ddor_ros.records.bag_files import is_bag
-from ddor_ros.records.bag_series import read_bag_series
-from ddor_ros.records.files import PathLike
-from ddor_ros.records.resampling import on_one_grid
-from ddor_ros.records.tables import read_table
-from ddor_ros.records.variables import read_variables
+from ddor_ros.files import PathLike
+from ddor_ros.records.bags.signals import read_bag_series
+from ddor_ros.records.bags.storage import is_bag
+from ddor_ros.records.signals.resampling import on_one_grid
+from ddor_ros.records.tables.text import read_table
+from ddor_ros.records.tables.variables import read_variables
 
 
 class Experiment(Record):

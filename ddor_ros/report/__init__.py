@@ -1,1 +1,5 @@
-"""Summaries and figures of designs and runs."""
+"""Summaries and pages.
+
+In: a `Design` with its fit, or the `Trace` of a run. Out: figures of merit, as data and in words,
+and one HTML page that needs no other file.
+"""

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.design import Design
-from ddor_ros.control.fit import Fit
-from ddor_ros.control.gain import Gain
-from ddor_ros.control.internal_model import ToneModel
-from ddor_ros.control.record import Record
-from ddor_ros.control.tuner import Tuner, TuningPlan
+from ddor_ros.control.identification.fit import Fit
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.internal_model import ToneModel
+from ddor_ros.control.models.plans import TuningPlan
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.synthesis.gain_selection import GainSelector
 from ddor_ros.errors import GainError
 from ddor_ros.report.design_summary import design_rows
 from ddor_ros.report.drawing import as_png, draw, new_axes
@@ -104,11 +105,11 @@ def _response(design: Design, fit: Fit) -> bytes:
 def _gains(design: Design) -> dict[str, Gain]:
     gains, specification = {"at the start": design.gain}, design.specification
     if isinstance(design.plan, TuningPlan) and specification.tones:
-        tuner = Tuner(design.model, design.plan, specification.band(design.dt))
+        selector = GainSelector(design.model, design.plan, specification.band(design.dt))
         for tone in np.geomspace(*specification.band_hz, 3):
             with suppress(GainError):
                 internal = ToneModel(np.array([tone]), specification.constant, design.dt)
-                gains[f"tone at {tone:.3g} Hz"] = tuner.tune(internal).gain
+                gains[f"tone at {tone:.3g} Hz"] = selector.tune(internal).gain
     return gains
 
 

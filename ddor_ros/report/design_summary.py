@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from ddor_ros.control.design import Design
+from ddor_ros.control.models.design import Design
 
 
 def design_facts(design: Design) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 
 from ddor_ros.errors import OutputError
-from ddor_ros.records.files import PathLike, write_atomically
+from ddor_ros.files import PathLike, write_atomically
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta name="generator" content="ddor_ros"><meta charset="utf-8">

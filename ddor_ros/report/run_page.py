@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.records.run_bag import Run
-from ddor_ros.records.trace import Trace
+from ddor_ros.records.bags.run import Run
+from ddor_ros.records.signals.trace import Trace
 from ddor_ros.report import figures
 from ddor_ros.report.page import Page
 from ddor_ros.report.summary import RunSummary

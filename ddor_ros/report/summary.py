@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.records.trace import Trace
+from ddor_ros.records.signals.trace import Trace
 
 #: The error's share of the reference, both as RMS, under which a loop is locked.
 LOCKED = 0.02

@@ -1,1 +1,5 @@
-"""Simulated plants and signals, and the closed loop in one process."""
+"""Scenarios, simulated plants and signals.
+
+In: a parameter file. Out: a checked `Scenario`, which says what each node gets, and the `Trace` of
+each joint when it is run in one process.
+"""

@@ -9,9 +9,9 @@ from scipy.linalg import expm
 
 from ddor_ros.control.arrays import finite_array
 from ddor_ros.errors import ParameterError
-from ddor_ros.records.parameters import build
-from ddor_ros.records.settings import Wiring
-from ddor_ros.sim.settings import Reference
+from ddor_ros.parameters.declaration import build
+from ddor_ros.parameters.robot import Wiring
+from ddor_ros.parameters.simulation import Reference
 
 
 def has_reference(values: Mapping[str, Any]) -> bool:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import signal
 
 from ddor_ros.control.arrays import Array, finite_array
-from ddor_ros.control.record import Record
-from ddor_ros.control.safety import Reading
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import ParameterError
+from ddor_ros.parameters.simulation import Plant, RecordOptions
 from ddor_ros.records.design_file import load_design
-from ddor_ros.sim.settings import Plant, Recipe
 
 _LONGEST_RECORD = 2_000_000
 
@@ -38,7 +38,7 @@ class LinearPlant:
         with np.errstate(all="ignore"):
             self._state = self._a @ self._state + self._b * inputs[0]
 
-    def record(self, recipe: Recipe) -> Record:
+    def record(self, recipe: RecordOptions) -> Record:
         """Run an experiment in open loop on a copy of this plant, with its delay."""
         rng = np.random.default_rng([self._seed, 1])
         count = round(recipe.duration / self.dt)

@@ -2,10 +2,10 @@
 
 import math
 
-from ddor_ros.control.safety import Reading
+from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import ParameterError
-from ddor_ros.records.settings import Wiring
-from ddor_ros.sim.settings import Plant
+from ddor_ros.parameters.robot import Wiring
+from ddor_ros.parameters.simulation import Plant
 
 _LONGEST_STEP = 0.001
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ddor_ros.control.arrays import finite_array, interval
-from ddor_ros.control.safety import Reading
+from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import ParameterError
-from ddor_ros.records.parameters import build
-from ddor_ros.records.settings import Wiring
+from ddor_ros.parameters.declaration import build
+from ddor_ros.parameters.robot import Wiring
+from ddor_ros.parameters.simulation import Plant
 from ddor_ros.sim.linear_plant import LinearPlant
 from ddor_ros.sim.mujoco_plant import MujocoPlant
-from ddor_ros.sim.settings import Plant
 
 
 def is_simulated(values: Mapping[str, Any]) -> bool:

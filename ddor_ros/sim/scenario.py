@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ddor_ros.control.sample_clock import FEWEST_SAMPLES
+from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES
 from ddor_ros.errors import ParameterError
-from ddor_ros.records.assembly import load_designs, make_procedure, make_supervisor
-from ddor_ros.records.files import PathLike, check_unused
-from ddor_ros.records.parameters import build, parameters_of
-from ddor_ros.records.settings import Excitation, Start, Watching, Wiring
+from ddor_ros.files import PathLike, check_unused
+from ddor_ros.parameters.declaration import build, parameters_of
+from ddor_ros.parameters.factories import load_designs, make_experiment, make_supervisor
+from ddor_ros.parameters.robot import Excitation, Start, WatchdogOptions, Wiring
+from ddor_ros.parameters.roles import ROLES
+from ddor_ros.parameters.simulation import LaunchOptions
 from ddor_ros.sim.exosystem import Exosystem, has_reference
 from ddor_ros.sim.rig import Rig, is_simulated
-from ddor_ros.sim.roles import ROLES
 from ddor_ros.sim.scenario_file import ScenarioFile, find_scenario
 from ddor_ros.sim.self_design import specification_of
-from ddor_ros.sim.settings import Staging
 
 KINDS = ("sim", "experiment", "robot")
 SIM_NAMESPACE = "/ddor_sim"
@@ -47,23 +47,23 @@ class Scenario:
         if not file and kind != "sim":
             raise ParameterError(f"{kind} needs a parameter file; docs/robot.md shows one.")
         source = ScenarioFile(find_scenario(file or "paper"), overrides)
-        staging = build(Staging, source.values("/launch"))
-        _check_ros_names(staging.namespace, *staging.followers)
-        root = "/" + staging.namespace.strip("/")
-        spaces = [f"{root.rstrip('/')}/{name}" for name in staging.followers] or [root]
+        options = build(LaunchOptions, source.values("/launch"))
+        _check_ros_names(options.namespace, *options.followers)
+        root = "/" + options.namespace.strip("/")
+        spaces = [f"{root.rstrip('/')}/{name}" for name in options.followers] or [root]
         simulated = is_simulated(source.values(f"{spaces[0].rstrip('/')}/plant"))
         if kind == "sim" and not simulated:
             raise ParameterError(f"{source.path} describes no plant. Set the plant.* parameters.")
-        if staging.followers and kind != "sim":
+        if options.followers and kind != "sim":
             raise ParameterError("followers applies only to sim.")
-        if simulated and not staging.namespace:
+        if simulated and not options.namespace:
             spaces = [(SIM_NAMESPACE + space).rstrip("/") for space in spaces]
         teams = {space: _team(kind, source, space, simulated) for space in spaces}
         source.check_all_used(spaces)
         for team in teams.values():
-            _check(team, confined=simulated and not staging.namespace)
+            _check(team, confined=simulated and not options.namespace)
         _chain(teams)
-        return cls(kind, teams, simulated and staging.localhost_only)
+        return cls(kind, teams, simulated and options.localhost_only)
 
 
 def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
@@ -124,7 +124,7 @@ def _check(team: Team, confined: bool) -> None:
     if "exosystem" in team:
         Exosystem(team["exosystem"])
     if "experiment" in team:
-        make_procedure(team["experiment"])
+        make_experiment(team["experiment"])
         check_unused(Path(build(Excitation, team["experiment"]).bag))
         team.get("plant", {}).pop("duration", None)
     elif (
@@ -146,7 +146,7 @@ def _fit_watchdog_to(team: Team) -> None:
                 end if math.isfinite(end) else math.copysign(1e300, end) for end in ends
             )
         least = FEWEST_SAMPLES * supervisor.dt
-        values["command_timeout"] = max(build(Watching, values).command_timeout, least)
+        values["command_timeout"] = max(build(WatchdogOptions, values).command_timeout, least)
 
 
 def _chain(teams: dict[str, Team]) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ddor_ros.errors import ParameterError
-from ddor_ros.records.files import PathLike
-from ddor_ros.records.parameter_file import matches, read_sections
-from ddor_ros.records.parameters import check_names, parameters_of
-from ddor_ros.sim.roles import PARAMETERS, ROLES
+from ddor_ros.files import PathLike
+from ddor_ros.parameters.declaration import check_names, parameters_of
+from ddor_ros.parameters.parameter_file import matches, read_sections
+from ddor_ros.parameters.roles import PARAMETERS, ROLES
 
 
 def shipped_scenarios() -> dict[str, Path]:

@@ -5,30 +5,30 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ddor_ros.control.arrays import interval
-from ddor_ros.control.design import Design
-from ddor_ros.control.designer import make_design
-from ddor_ros.control.paper_design import PaperOptions
-from ddor_ros.control.record import Record
-from ddor_ros.control.specification import Specification
-from ddor_ros.records.parameters import build
-from ddor_ros.sim.settings import Demands, Paper
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.paper.design import PaperOptions
+from ddor_ros.control.regulation.designer import make_design
+from ddor_ros.parameters.declaration import build
+from ddor_ros.parameters.simulation import DesignOptions, Paper
 
 
 def specification_of(values: Mapping[str, Any]) -> Specification:
     """Return what the design.* parameters ask for."""
-    demands = build(Demands, values)
+    options = build(DesignOptions, values)
     specification = Specification(
-        band_hz=interval("design.band_hz", list(demands.band_hz)),
-        tones=demands.tones,
-        constant=demands.constant,
-        order=demands.order or None,
-        u_rate=demands.u_rate or None,
-        max_sensitivity=demands.max_sensitivity,
-        method=demands.method,
-        solver=None if demands.solver == "auto" else demands.solver,
+        band_hz=interval("design.band_hz", list(options.band_hz)),
+        tones=options.tones,
+        constant=options.constant,
+        order=options.order or None,
+        u_rate=options.u_rate or None,
+        max_sensitivity=options.max_sensitivity,
+        method=options.method,
+        solver=None if options.solver == "auto" else options.solver,
     )
-    if demands.u_limits:
-        return replace(specification, u_limits=interval("design.u_limits", list(demands.u_limits)))
+    if options.u_limits:
+        return replace(specification, u_limits=interval("design.u_limits", list(options.u_limits)))
     return specification
 
 

@@ -4,19 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ddor_ros.control.design import Design
-from ddor_ros.control.identifier import make_identifier
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.errors import GainError, ParameterError
-from ddor_ros.records.assembly import load_designs, make_supervisor
-from ddor_ros.records.parameters import build
-from ddor_ros.records.settings import Wiring
-from ddor_ros.records.trace import Trace
+from ddor_ros.parameters.declaration import build
+from ddor_ros.parameters.factories import load_designs, make_supervisor
+from ddor_ros.parameters.robot import Wiring
+from ddor_ros.parameters.simulation import Pacing, RecordOptions
+from ddor_ros.records.signals.trace import Trace
 from ddor_ros.sim.exosystem import Exosystem
 from ddor_ros.sim.linear_plant import LinearPlant
 from ddor_ros.sim.rig import Rig
 from ddor_ros.sim.scenario import Scenario, Team
 from ddor_ros.sim.self_design import design_from
-from ddor_ros.sim.settings import Pacing, Recipe
 
 _MOST_SAMPLES = 20_000_000
 
@@ -50,7 +50,7 @@ def _designs(team: Team, rig: Rig) -> list[Design]:
     designs = load_designs(team["regulator"])
     if designs or not isinstance(rig.plant, LinearPlant):
         return designs
-    return [design_from(rig.plant.record(build(Recipe, team["plant"])), team["identifier"])]
+    return [design_from(rig.plant.record(build(RecordOptions, team["plant"])), team["identifier"])]
 
 
 def _run(team: Team, references: References | None, prefix: str) -> list[Trace]:

@@ -18,7 +18,7 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from benchmarks.plants import Plant
-from ddor_ros.nodes.messages import BY_WATCHDOG, joint_state, label_of
+from ddor_ros.nodes.common.messages import BY_WATCHDOG, joint_state, label_of
 from support.processes import Process, parameter_file
 
 DT = 0.01

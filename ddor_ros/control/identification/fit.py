@@ -1,0 +1,192 @@
+"""From a noisy record to a model with a validation score and error bounds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.disturbances import ripple_shapes, undriven_modes
+from ddor_ros.control.identification.model_error import ModelError
+from ddor_ros.control.identification.order_search import THRIFT, OrderSearch, correlation_time
+from ddor_ros.control.identification.regression import (
+    ROUND_OFF,
+    Regression,
+    Signals,
+    fit_output_error,
+    fit_prediction_error,
+    transients,
+)
+from ddor_ros.control.identification.validation import FreeRun, reshape
+from ddor_ros.control.models.orthonormal import run_bank, stable_poles
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.realisation import with_delay
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.models.specification import MAX_ORDER
+
+#: Told what a long computation is doing.
+Progress = Callable[[str], None]
+
+SAMPLES_PER_POLE = 25
+
+
+def silent(message: str) -> None:
+    """Ignore a progress message."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A plant fitted to a whole record.
+
+    Attributes:
+        model: The plant in the record's units, with its delay.
+        order: The number of poles, without the delay.
+        delay: The delay in samples, beyond the one that every sampled plant has.
+        error: The model's errors over frequency.
+        run: The model run over the whole record, in units of the output's standard deviation.
+        validation: The same structure, fitted without the last `held_out` samples.
+        held_out: The number of samples kept for validation.
+        scale: The unit of `run` and `validation`, in the record's units.
+    """
+
+    model: PlantModel
+    order: int
+    delay: int
+    error: ModelError
+    run: FreeRun
+    validation: FreeRun
+    held_out: int
+    scale: float
+
+    @property
+    def validation_score(self) -> float:
+        """The free-run score on the samples that were held out, where 100 is exact."""
+        return self.validation.score(self.held_out)
+
+    def validation_score_above(self, low: float) -> float:
+        """Return the same score without the frequencies under an angle per sample."""
+        return self.validation.above(low).score(self.held_out)
+
+
+def most_poles(record: Record) -> int:
+    """Return the highest order that is tried on a record of this length."""
+    return max(1, min(MAX_ORDER, len(record) // SAMPLES_PER_POLE))
+
+
+def fit_plant(
+    record: Record,
+    band: tuple[float, float],
+    order: int | None = None,
+    progress: Progress = silent,
+    max_order: int = MAX_ORDER,
+) -> Fit:
+    """Fit the plant, choosing the delay, and the order up to `max_order` unless it is given.
+
+    `band` is in radians per sample.
+    """
+    data = Signals.normalised(record.u, record.y)
+    limit = order or min(max_order, most_poles(record))
+    seen = _split(record.u)
+
+    def search(
+        signals: Signals, stage: str, thrift: float = 0.0, start: Regression | None = None
+    ) -> tuple[Regression, Regression]:
+        """Return the best fit, and the best one whose modes the input all drives."""
+
+        def tell(tried: int) -> None:
+            progress(f"{stage}, order {tried}")
+
+        structure = OrderSearch(signals, fit_output_error, band, thrift, tell)
+        if start is not None and _is_close(start) and not order:
+            best = structure.near(start, limit)
+            if not len(undriven_modes(best)):
+                return best, best
+            structure.tried.clear()
+        best = structure.best(limit, exact=bool(order))
+        if order or not len(undriven_modes(best)):
+            return best, best
+        driven = structure.tried[0]
+        for trial in structure.tried[1:]:
+            if structure.prefers(trial, driven) and not len(undriven_modes(trial)):
+                driven = trial
+        return best, driven
+
+    def validate(best: Regression, signals: Signals) -> FreeRun:
+        partial = fit_output_error(signals.head(seen), best.poles, best.delay, 12)
+        return FreeRun.of(partial, data, band[0], seen)
+
+    best, fit = search(data, "fitting the plant")
+    shapes = ripple_shapes(undriven_modes(best), len(data))
+    if len(shapes) and correlation_time(best.residuals) < 1.5:
+        data = Signals(data.u, data.y, shapes)
+        fit = search(data, "fitting the plant beside a ripple", start=best)[1]
+    fitted, validation = data, validate(fit, data)
+    if correlation_time(fit.residuals) > 1.02 and fit.loss > 100 * ROUND_OFF:
+        progress("fitting the noise")
+        noises = OrderSearch(data, fit_prediction_error, band, THRIFT, max_delay=fit.delay)
+        most = min(fit.order + 6, most_poles(record))
+        noise = noises.near(fit, most) if _is_close(fit) else noises.best(most)
+        closed = _has_feedback(data.u, noise)
+        white = _whitened(data, noise, np.pi if closed else 3 * band[1])
+        other = search(white, "fitting the plant again", THRIFT * closed, fit)[1]
+        runs = validation, validate(other, white)
+        # Under feedback a biased model predicts better, and slow noise makes any score a matter
+        # of luck. Validation chooses only where there is neither.
+        missed = [100 - run.score(len(data) - seen) for run in runs]
+        if closed or correlation_time(fit.residuals) > 8 or missed[1] < 1.15 * missed[0]:
+            fit, fitted, validation = other, white, runs[1]
+
+    gain = float(record.y.std() / record.u.std())
+    return Fit(
+        model=with_delay(fit.model(record.dt, gain), fit.poles, fit.delay),
+        order=fit.order,
+        delay=fit.delay,
+        error=ModelError.of(fit, fitted, band, gain),
+        run=FreeRun.of(fit, data, band[0]),
+        validation=validation,
+        held_out=len(data) - seen,
+        scale=float(record.y.std()),
+    )
+
+
+def _is_close(fit: Regression) -> bool:
+    """Say whether a fit is of high order and nearly right, and so worth starting from."""
+    return fit.order > 10 and correlation_time(fit.residuals) < 2
+
+
+def _split(u: Array) -> int:
+    """Return the sample three quarters through the stretch in which the input moves."""
+    moving = np.flatnonzero(np.abs(np.diff(u)) > 1e-3 * np.abs(np.diff(u)).max())
+    first, last = moving[0], moving[-1]
+    if last - first < len(u) // 10:
+        last = len(u)
+    return int(max(first + 0.75 * (last - first), len(u) // 4))
+
+
+def _whitened(data: Signals, noise: Regression, top: float) -> Signals:
+    """Filter both signals so that the noise on the output becomes white, up to the angle `top`."""
+    zeros, poles = stable_poles(noise.model().poles(), 1e-9), noise.poles
+    if top < 1:
+        zeros, poles = np.append(zeros, 0.0), np.append(poles, np.exp(-top))
+    rows = np.vstack([data.u - data.u[0], data.y - data.y[0], data.shapes])
+    rows = reshape(rows, zeros, poles)
+    rows /= rows[0].std()
+    return Signals(rows[0], rows[1], np.vstack([rows[2:], transients(poles, len(data))]))
+
+
+def _has_feedback(u: Array, noise: Regression) -> bool:
+    """Say whether surprises in the output help to predict the input."""
+    lags, slow = 8, np.exp(-np.geomspace(0.003, 0.1, 4))
+
+    def past(signal: Array) -> Array:
+        """Return the signal in the last column, behind its recent and its slow past."""
+        recent = np.lib.stride_tricks.sliding_window_view(signal, lags + 1)
+        return np.column_stack([run_bank(slow, signal).T[lags:], recent])
+
+    past_u, past_noise = past(u[noise.delay :][:100_000]), past(noise.residuals[:100_000])
+    own = np.column_stack([past_u[:, :-1], np.ones(len(past_u))])
+    left = [
+        np.sum((past_u[:, -1] - rows @ np.linalg.lstsq(rows, past_u[:, -1], rcond=None)[0]) ** 2)
+        for rows in (own, np.column_stack([own, past_noise]))
+    ]
+    return bool(left[0] > left[1] * (1 + 50 / len(own)) + 1e-12 * len(own))

@@ -1,0 +1,127 @@
+"""What a fit's residuals say about its errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.regression import Regression, Signals, transients
+from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank
+from ddor_ros.control.models.uncertainty import SIGMAS, Uncertainty
+
+#: Where the record says nothing, the fit is taken to be off by these shares of its gain: below
+#: the band, where plants are smooth, and elsewhere, where even the sign may be wrong.
+_EXTRAPOLATION = (0.4, 1.5)
+#: No record counts as cleaner than this, so that round-off is not taken for information.
+_NOISE_FLOOR = 1e-3
+#: The factor on errors that are estimated with only a few poles to spare.
+_DISTRUST = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class ModelError:
+    """A fit's errors over frequency.
+
+    Attributes:
+        uncertainty: The bounds that a loop must be stable against.
+        scatter: The part of them that noise causes if the order is right.
+        resolution: The standard error of the gain as a share of it, if nothing is assumed of
+            the order. Above about 0.5 the record does not show the gain at all.
+    """
+
+    uncertainty: Uncertainty
+    scatter: Uncertainty
+    resolution: Array
+
+    @classmethod
+    def of(
+        cls, fit: Regression, data: Signals, band: tuple[float, float], gain: float
+    ) -> "ModelError":
+        """Estimate the errors of `fit`, for an output in units of 1/`gain`."""
+        model, n = fit.model(), fit.order
+        angles = _grid(band, np.concatenate([model.poles(), model.zeros()]))
+        states = model.bank.response(np.exp(1j * angles))
+        noise = spectrum(fit.residuals, angles)
+        of_a = -SIGMAS * np.sqrt(noise) * (fit.root[:n].T @ states)
+        of_b = SIGMAS * np.sqrt(noise) * (fit.root[n : 2 * n].T @ states)
+        coupling = (of_a * of_b.conj()).sum(axis=0) * np.exp(1j * angles * fit.delay) * gain
+        aa, bb = (np.abs(of_a) ** 2).sum(axis=0), (np.abs(of_b) ** 2).sum(axis=0)
+
+        u = data.u[: len(fit.residuals)]
+        driven = model.input_weights @ run_bank(fit.poles, u)
+        size = np.abs(model.input_weights @ states)
+        misfit, spread = _missed_dynamics(u, fit.residuals, _covering(band, len(u)), angles)
+        deviation = np.sqrt(spread * (noise + (_NOISE_FLOOR * driven.std()) ** 2))
+        # A very clean record vouches for its order, and with it for frequencies it never saw.
+        few_more = np.append(fit.poles, np.exp(-np.geomspace(*band, 3)))
+        spread = _missed_dynamics(u, fit.residuals, few_more, angles)[1]
+        vouched = _DISTRUST * np.sqrt(spread * (noise + (1e-3 * _NOISE_FLOOR * driven.std()) ** 2))
+        misfit = np.maximum(misfit - (SIGMAS + 1) * deviation, 0.0)
+        deviation = np.minimum(deviation, vouched)
+        ceiling = np.interp(angles, [band[0] / 1.5, 2 * band[0]], _EXTRAPOLATION)
+        unseen = np.minimum(SIGMAS / 2 * deviation, ceiling * size)
+        extra = unseen + misfit
+        return cls(
+            Uncertainty(angles, aa, (bb + extra**2) * gain**2, coupling.real, coupling.imag),
+            Uncertainty(angles, aa, bb * gain**2, coupling.real, coupling.imag),
+            deviation / np.maximum(size, 1e-300),
+        )
+
+
+def _grid(band: tuple[float, float], roots: Array) -> Array:
+    """Return angles that cover the band closely, and every sharp pole or zero."""
+    low, high = band
+    sharp = roots[(roots.imag > 0) & (np.abs(np.abs(roots) - 1) < 0.1 * np.angle(roots))]
+    offsets = np.array([-3, -1.5, -0.6, 0, 0.6, 1.5, 3])
+    angles = np.concatenate(
+        [
+            np.geomspace(low / 300, low / 3, 25),
+            np.geomspace(low / 3, np.pi, 150),
+            np.geomspace(low, high, 30),
+            np.linspace(0, np.pi, 60),
+            (np.angle(sharp)[:, None] + np.abs(np.abs(sharp) - 1)[:, None] * offsets).ravel(),
+        ]
+    )
+    return np.unique(np.clip(angles, low / 300, np.pi))
+
+
+def spectrum(residuals: Array, angles: Array) -> Array:
+    """Return the residuals' power density, averaged over ±25% around each angle."""
+    window = np.hanning(len(residuals))
+    power = np.abs(np.fft.rfft(residuals * window)) ** 2 / (window @ window)
+    total = np.concatenate([[0.0], np.cumsum(power)])
+    centre = angles / np.pi * (len(power) - 1)
+    width = np.maximum(0.25 * centre, 8)
+    first = np.clip(centre - width, 0, len(power) - 1).astype(int)
+    last = np.clip(centre + width + 1, 1, len(power)).astype(int)
+    return np.asarray(np.maximum(total[last] - total[first], 0.0) / (last - first))
+
+
+def _covering(band: tuple[float, float], count: int) -> Array:
+    """Return poles whose filters cover all frequencies from below the band upward."""
+    pairs = min(12, max(count // 40, 2))
+    upper = np.exp(np.geomspace(max(band[0] / 2, 30 / count), 2.5, pairs) * (-0.5 + 0.85j))
+    return np.concatenate([upper, upper.conj()])
+
+
+def _missed_dynamics(
+    u: Array, residuals: Array, poles: Array, angles: Array
+) -> tuple[Array, Array]:
+    """Regress the residuals on the past input through filters with these poles.
+
+    Only the past is used, so feedback during the record is not mistaken for a misfit.
+
+    Returns:
+        The gain of the dynamics found, and its variance per unit of noise.
+    """
+    count = len(residuals)
+    rows = np.zeros((2 * len(poles) + 1, count))
+    run_bank(poles, u, rows[: len(poles)])
+    transients(poles, count, rows[len(poles) : -1])
+    rows[-1] = 1.0
+    values, vectors = np.linalg.eigh(rows @ rows.T)
+    root = vectors / np.sqrt(np.where(values > 1e-15 * values[-1], values, 1e-22 * values[-1]))
+    shaped = root[: len(poles)].T @ orthonormal_bank(poles).response(np.exp(1j * angles))
+    return np.abs(root.T @ (rows @ residuals) * (values > 1e-15 * values[-1]) @ shaped), (
+        np.abs(shaped) ** 2
+    ).sum(axis=0)

@@ -1,0 +1,167 @@
+"""Fits of one order and delay, in orthonormal filters that follow the fit.
+
+All of them minimise the residual ε in  y = H₁ζ_y + H₂ζ_u + Mχ + c + ε.  Least squares is only
+unbiased when the filters leave ε white, so the filters' poles are fitted as well.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank, stable_poles
+from ddor_ros.control.models.plant_model import PlantModel
+
+#: A mean square under this is round-off, for signals of unit size.
+ROUND_OFF = 1e-20
+_BLOCK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """A record of about unit size, and rows of known shapes that a prefilter has added to it."""
+
+    u: Array
+    y: Array
+    shapes: Array
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @classmethod
+    def normalised(cls, u: Array, y: Array) -> "Signals":
+        """Remove each signal's mean and scale it to unit variance."""
+        return cls((u - u.mean()) / u.std(), (y - y.mean()) / y.std(), np.zeros((0, len(y))))
+
+    def head(self, count: int) -> "Signals":
+        """Return the first samples."""
+        return Signals(self.u[:count], self.y[:count], self.shapes[:, :count])
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """One fit.
+
+    Attributes:
+        poles: The filters' poles.
+        delay: The input's delay in samples, beyond the one that every sampled plant has.
+        weights: [H₁ H₂ M c], then those of any further regressors.
+        residuals: ε, from the end of the delay onward.
+        root: A matrix with which root·rootᵀ·var(ε) is the covariance of the weights.
+    """
+
+    poles: Array
+    delay: int
+    weights: Array
+    residuals: Array
+    root: Array
+
+    @property
+    def order(self) -> int:
+        """The number of poles."""
+        return len(self.poles)
+
+    @property
+    def loss(self) -> float:
+        """The mean square of the residuals."""
+        return float(self.residuals @ self.residuals) / len(self.residuals) + ROUND_OFF
+
+    def model(self, dt: float = 1.0, gain: float = 1.0) -> PlantModel:
+        """Return the plant without its delay, its output multiplied by `gain`."""
+        n = self.order
+        bank = orthonormal_bank(self.poles)
+        return PlantModel(bank, self.weights[:n], gain * self.weights[n : 2 * n], dt)
+
+
+def regress(data: Signals, poles: Array, delay: int, noise: Array | None = None) -> Regression:
+    """Fit by least squares in fixed filters. `noise` is filtered into n further regressors."""
+    u, y = data.u, data.y
+    n, count = len(poles), len(y) - delay
+    fixed = 3 * n + 1 + len(data.shapes)
+    rows = np.zeros((fixed + 1 + (0 if noise is None else n), count))
+    run_bank(poles, y[delay:], rows[:n])
+    run_bank(poles, u[:count], rows[n : 2 * n])
+    transients(poles, count, rows[2 * n : 3 * n])
+    rows[3 * n] = 1.0
+    rows[3 * n + 1 : fixed] = data.shapes[:, delay:]
+    if noise is not None:
+        run_bank(poles, noise, rows[fixed:-1])
+    rows[-1] = y[delay:]
+    weights, root = _least_squares(rows)
+    return Regression(poles, delay, weights, rows[-1] - weights @ rows[:-1], root)
+
+
+def transients(poles: Array, count: int, zeros: Array | None = None) -> Array:
+    """Return χ, the filters' free responses, which carry the unknown initial state.
+
+    Only their start is written into `zeros`, whose untouched pages then take no memory.
+    """
+    slowest = max(float(np.abs(poles).max()), 0.1)
+    length = min(count, 4 * len(poles) + int(-60 / np.log(slowest)))
+    # The faint floor keeps fast responses from decaying into slow subnormal arithmetic.
+    impulse = np.full(length + 1, 1e-100)
+    impulse[0] = 1.0
+    free = np.zeros((len(poles), count)) if zeros is None else zeros
+    free[:, :length] = run_bank(poles, impulse)[:, 1:]
+    return free
+
+
+def fit_output_error(data: Signals, poles: Array, delay: int, passes: int) -> Regression:
+    """Refit with the filters moved to the last fit's poles (Steiglitz and McBride, 1965).
+
+    This is unbiased under white measurement noise, in open and in closed loop.
+    """
+    fit = regress(data, poles, delay)
+    for _ in range(passes):
+        last = fit
+        fit = regress(data, stable_poles(last.model().poles(), 2 / len(data)), delay)
+        moved = np.linalg.norm(fit.weights[: fit.order])
+        if fit.loss < 2 * ROUND_OFF or (moved < 0.03 and abs(fit.loss / last.loss - 1) < 1e-3):
+            break
+        if abs(fit.loss / last.loss - 1) < 1e-4:
+            break
+    return fit
+
+
+def fit_prediction_error(data: Signals, poles: Array, delay: int, passes: int) -> Regression:
+    """Move the filters by Gauss-Newton steps until the residual is as small as it gets.
+
+    This is an ARMAX fit, unbiased also under coloured noise and disturbances in closed loop.
+    """
+    fit = regress(data, poles, delay)
+    n = len(poles)
+    for _ in range(passes):
+        bank = orthonormal_bank(fit.poles)
+        direction = regress(data, fit.poles, delay, fit.residuals).weights[-n:]
+        for length in (1.0, 0.4, 0.1):
+            moved = np.linalg.eigvals(bank.transition - length * np.outer(bank.input, direction))
+            trial = regress(data, stable_poles(moved, 2 / len(data)), delay)
+            if trial.loss < fit.loss:
+                break
+        else:
+            break
+        fit, gained = trial, 1 - trial.loss / fit.loss
+        if gained < 2 / len(data):
+            break
+    return fit
+
+
+def _least_squares(rows: Array) -> tuple[Array, Array]:
+    """Regress the last row on the others. Return the weights and the root of (XXᵀ)⁻¹."""
+    gram = rows @ rows.T
+    size = np.sqrt(np.diag(gram))
+    size[size == 0] = 1.0
+    gram /= np.outer(size, size)
+    if np.linalg.eigvalsh(gram)[0] > 1e-10:
+        triangle = linalg.cholesky(gram)
+    else:
+        # The normal equations would lose half the digits, and a clean record needs them all.
+        triangle = np.zeros_like(gram)
+        for start in range(0, rows.shape[1], _BLOCK):
+            block = rows[:, start : start + _BLOCK].T / size
+            triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+    left, values, right = np.linalg.svd(triangle[:-1, :-1])
+    known = values > 1e-12 * values[0]
+    root = right[known].T / values[known] / size[:-1, None]
+    return root @ (left[:, known].T @ triangle[:-1, -1]) * size[-1], root

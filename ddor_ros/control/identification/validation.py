@@ -1,0 +1,81 @@
+"""How well a model reproduces a record that it is run over."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import butter, sosfilt, zpk2sos
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.regression import Regression, Signals, transients
+from ddor_ros.control.models.orthonormal import run_bank, stable_poles
+
+
+@dataclass(frozen=True, eq=False)
+class FreeRun:
+    """A measured output beside the model's, which is computed from the input alone.
+
+    An integrating or unstable plant cannot be run freely. There, both outputs pass through the
+    filter that cancels the offending poles, which leaves the band nearly untouched.
+
+    Attributes:
+        measured: The output, less a fitted offset and the response to a fitted initial state.
+        simulated: The model's output.
+    """
+
+    measured: Array
+    simulated: Array
+
+    @classmethod
+    def of(cls, fit: Regression, data: Signals, low: float, seen: int | None = None) -> "FreeRun":
+        """Run `fit` over `data`, taking the offset and initial state from `seen` samples.
+
+        `low` is the band's lower edge in radians per sample.
+        """
+        n, count = fit.order, len(data) - fit.delay
+        y, u = data.y[fit.delay :], data.u[:count]
+        poles = fit.model().poles()
+        drifting = np.abs(poles) > math.exp(-8 / count)
+        drifting &= (np.abs(poles - 1) < low / 3) | (np.abs(poles) > 1)
+        poles[drifting] = stable_poles(poles[drifting], max(low / 3, 8 / count))
+        sides = np.array(
+            [
+                y - fit.weights[:n] @ run_bank(fit.poles, y),
+                fit.weights[n : 2 * n] @ run_bank(fit.poles, u),
+            ]
+        )
+        measured, simulated = reshape(sides, fit.poles, poles)
+        free = np.vstack([transients(stable_poles(poles, 1e-9), count), np.ones(count)])
+        left = measured - simulated
+        if len(data.shapes):
+            # A disturbance that ran through the whole record is no fault of the model.
+            rows = np.vstack([data.shapes[:, fit.delay :], free])
+            weights = np.linalg.lstsq(rows.T, left, rcond=None)[0][: len(data.shapes)]
+            measured = measured - weights @ rows[: len(weights)]
+        known = slice(None if seen is None else seen - fit.delay)
+        start = np.linalg.lstsq(free.T[known], (measured - simulated)[known], rcond=None)[0]
+        return cls(measured - start @ free, simulated)
+
+    @property
+    def miss(self) -> Array:
+        """What the model does not explain."""
+        return np.asarray(self.measured - self.simulated)
+
+    def score(self, last: int | None = None) -> float:
+        """Return 100·(1 - ‖y - ŷ‖/‖y - ȳ‖) over the `last` samples, or over all."""
+        part = slice(None if last is None else -last, None)
+        measured = self.measured[part]
+        spread = np.linalg.norm(measured - measured.mean())
+        return float(100 * (1 - np.linalg.norm(self.miss[part]) / (spread or 1.0)))
+
+    def above(self, low: float) -> "FreeRun":
+        """Return the same run without the frequencies under an angle, where friction drifts."""
+        both = np.array([self.measured, self.simulated])
+        sections = butter(3, low / np.pi, "highpass", output="sos")
+        measured, simulated = sosfilt(sections, both - both[:, :1])
+        return FreeRun(measured, simulated)
+
+
+def reshape(signals: Array, zeros: Array, poles: Array) -> Array:
+    """Filter each row by Π(z - zero) / Π(z - pole)."""
+    return np.asarray(sosfilt(zpk2sos(zeros, poles, 1.0), signals))

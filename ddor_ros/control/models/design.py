@@ -1,0 +1,63 @@
+"""A finished design: all that the two halves of a regulator need, and nothing of the record."""
+
+from dataclasses import dataclass
+
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.plans import PaperPlan, TuningPlan
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.specification import Specification
+
+
+@dataclass(frozen=True)
+class DesignReport:
+    """What a user should know before running a design. None marks what the method does not give.
+
+    Attributes:
+        order: The number of poles fitted.
+        delay: The delay in samples, beyond the one that every sampled plant has.
+        validation_fit: The free-run score on samples that were not fitted, where 100 is exact.
+        peak_sensitivity: The largest |S| for tones across the band.
+        robustness: The factor by which the model's error bounds may grow before stability is lost.
+        lock_periods: The expected lock time for tones across the band: the median and the worst.
+        warnings: Doubts about the record or the design.
+        validation_fit_in_band: The validation score without the frequencies under the band, where
+            a joint with friction drifts.
+    """
+
+    order: int
+    delay: int
+    validation_fit: float | None = None
+    peak_sensitivity: float | None = None
+    robustness: float | None = None
+    lock_periods: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+    validation_fit_in_band: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A regulator for one joint.
+
+    Attributes:
+        specification: What was asked for.
+        model: The fitted plant, in the regulator's filters.
+        gain: The gain to start with.
+        plan: What the identifier needs to compute further gains.
+        report: The figures of merit.
+    """
+
+    specification: Specification
+    model: PlantModel
+    gain: Gain
+    plan: PaperPlan | TuningPlan
+    report: DesignReport
+
+    @property
+    def dt(self) -> float:
+        """The sample time in seconds."""
+        return self.model.dt
+
+    @property
+    def batch(self) -> int:
+        """The number of samples that the identifier takes at a time."""
+        return max(8, int(0.25 / (self.specification.band_hz[1] * self.dt)))

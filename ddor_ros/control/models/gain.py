@@ -1,0 +1,98 @@
+"""One complete setting of the regulator, and the closed loop that it makes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array, finite_array, spectral_radius
+from ddor_ros.control.models.filter_bank import FilterBank
+from ddor_ros.control.models.internal_model import InternalModel
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.errors import GainError
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """θ, K and all that depends on them. With z = [η; ζ_e; ζ_u], the regulator is
+
+        u = limit(Kz),    η⁺ = Φ(θ)η + G(e - Nz) + M(u - Kz).
+
+    Attributes:
+        internal: The internal model, which holds θ.
+        feedback: K.
+        injection: G.
+        prediction: N. Zero in the paper's method; otherwise Nz is the error that z foresees.
+        unwind: M, which drives η back while the command is limited.
+        recovery: A milder gain on [ζ_e; ζ_u] that takes over the part of them which the limits
+            have caused, since a stiff one would oscillate between the limits. Empty for none.
+    """
+
+    internal: InternalModel
+    feedback: Array
+    injection: Array
+    prediction: Array
+    unwind: Array
+    recovery: Array
+
+    def controller(self, model: PlantModel) -> tuple[Array, Array, Array]:
+        """Return (A, b_e, b_u) of z⁺ = Az + b_e·e + b_u·u."""
+        d, n = len(self.injection), model.order
+        a = np.zeros((d + 2 * n, d + 2 * n))
+        a[:d, :d] = self.internal.transition
+        a[:d] -= np.outer(self.injection, self.prediction) + np.outer(self.unwind, self.feedback)
+        a[d : d + n, d : d + n] = a[d + n :, d + n :] = model.bank.transition
+        by_error = np.concatenate([self.injection, model.bank.input, np.zeros(n)])
+        by_command = np.concatenate([self.unwind, np.zeros(n), model.bank.input])
+        return a, by_error, by_command
+
+    def closed_loop(self, model: PlantModel) -> tuple[Array, Array, Array]:
+        """Return (A, b, c) of z⁺ = Az + br and e = cz + r, where r is the residual."""
+        a, by_error, by_command = self.controller(model)
+        output = np.concatenate([np.zeros(len(self.injection)), model.weights])
+        closed = a + np.outer(by_error, output) + np.outer(by_command, self.feedback)
+        return closed, by_error, output
+
+    def sensitivity(self, model: PlantModel, angles: Array) -> Array:
+        """Return the response from a disturbance of the output to e, at angles per sample."""
+        closed, by_residual, output = self.closed_loop(model)
+        states = FilterBank(closed, by_residual).response(np.exp(1j * angles))
+        return np.asarray(model.factors(angles)[0] * (1 + output @ states))
+
+    def check(self, model: PlantModel) -> None:
+        """Raise a DdorError unless this gain fits the model and stabilises it."""
+        d = len(self.internal.transition)
+        finite_array("K", self.feedback, (d + 2 * model.order,))
+        finite_array("N", self.prediction, (d + 2 * model.order,))
+        finite_array("G", self.injection, (d,))
+        finite_array("M", self.unwind, (d,))
+        with np.errstate(all="ignore"):
+            loops = {
+                "closed loop": self.closed_loop(model)[0],
+                "saturated regulator": self.controller(model)[0],
+            }
+            if len(self.recovery):
+                recovery = finite_array("The recovery gain", self.recovery, (2 * model.order,))
+                loops["recovery from saturation"] = model.under_feedback(recovery)
+        for name, matrix in loops.items():
+            radius = spectral_radius(matrix) if np.isfinite(matrix).all() else np.inf
+            if not radius < 1:
+                raise GainError(
+                    f"The {name} would be unstable, with a pole at radius {radius:.6g}."
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class Retune:
+    """A new gain, and how the regulator is to change over to it.
+
+    Attributes:
+        gain: The new setting.
+        state: The value of η at sample `sample`. None keeps the running η.
+        sample: The number of the sample, counted from the regulator's start.
+        fade: The number of samples over which the command blends from the old gain to the new.
+    """
+
+    gain: Gain
+    state: Array | None = None
+    sample: int = 0
+    fade: int = 0

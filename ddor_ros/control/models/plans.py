@@ -1,0 +1,55 @@
+"""What a design hands to its identifier, for each method."""
+
+from dataclasses import dataclass
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class PaperPlan:
+    """All that the paper's method needs while it runs.
+
+    Attributes:
+        state_weight: Q.
+        input_weight: R.
+        theta_min: The lower corner of the admissible box E.
+        theta_max: Its upper corner.
+        forgetting: μ.
+        dwell: The shortest and longest time between jumps, in seconds.
+        tolerance: δ. The identifier stops once θ moves less than this.
+        max_jumps: It also stops after this many jumps; 0 for no limit.
+    """
+
+    state_weight: Array
+    input_weight: float
+    theta_min: Array
+    theta_max: Array
+    forgetting: float
+    dwell: Array
+    tolerance: float
+    max_jumps: int
+
+
+@dataclass(frozen=True, eq=False)
+class TuningPlan:
+    """All that the residual method needs to compute gains while it runs.
+
+    Attributes:
+        feedbacks: Gains on [ζ_e; ζ_u] that stabilise the plant, a row each, from mild to stiff.
+        recovery: The gain that brings the plant back after the command was limited.
+        uncertainty: The model's error bounds.
+        max_sensitivity: The peak sensitivity that no gain exceeds.
+        noise_share: The share of the sensor noise's power that may reach the output for free.
+        effort: How much more command sensor noise may cause than a tone of its size would.
+        disturbance: The spectrum of what disturbed the record, at `uncertainty.angles`, in units
+            of the power that may be left in the error for free.
+    """
+
+    feedbacks: Array
+    recovery: Array
+    uncertainty: Uncertainty
+    max_sensitivity: float
+    noise_share: float
+    effort: float
+    disturbance: Array

@@ -1,0 +1,57 @@
+"""How far the true plant may lie from the fitted one, over frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_model import PlantModel
+
+#: Bounds lie this many standard deviations out.
+SIGMAS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Bounds on the errors (δa, δb) in the factors of a model b/a, as squares.
+
+    Errors in the factors stay finite also where an integrator or a resonance makes b/a large.
+
+    Attributes:
+        angles: The frequencies in radians per sample, ascending.
+        denominator: The bound on |δa|².
+        numerator: The bound on |δb|².
+        coupling_real: The real part of the bound on δa·conj(δb).
+        coupling_imag: Its imaginary part.
+    """
+
+    angles: Array
+    denominator: Array
+    numerator: Array
+    coupling_real: Array
+    coupling_imag: Array
+
+    def moved(self, old: PlantModel, new: PlantModel) -> "Uncertainty":
+        """Return the same bounds for the same plant, written in other filters."""
+        gain = old.typical_gain(self.angles[0], self.angles[-1])
+        sizes = [
+            np.abs(a) ** 2 + np.abs(b / gain) ** 2
+            for a, b in (old.factors(self.angles), new.factors(self.angles))
+        ]
+        ratio = sizes[1] / sizes[0]
+        return Uncertainty(self.angles, *(ratio * part for part in self._parts()))
+
+    def reach(self, angles: Array, per_a: Array, per_b: Array) -> Array:
+        """Return the bound on |δa·per_a - δb·per_b|. Frequency runs along the last axis."""
+        aa, bb, real, imag = (np.interp(angles, self.angles, part) for part in self._parts())
+        cross = ((real + 1j * imag) * per_a * per_b.conj()).real
+        square = aa * np.abs(per_a) ** 2 + bb * np.abs(per_b) ** 2 - 2 * cross
+        return np.asarray(np.sqrt(np.maximum(square, 0.0)))
+
+    def relative(self, model: PlantModel, angles: Array) -> Array:
+        """Return the bound on the error of the frequency response, as a share of it."""
+        a, b = model.factors(angles)
+        return np.asarray(self.reach(angles, b, a) / np.maximum(np.abs(a * b), 1e-300))
+
+    def _parts(self) -> tuple[Array, Array, Array, Array]:
+        return self.denominator, self.numerator, self.coupling_real, self.coupling_imag

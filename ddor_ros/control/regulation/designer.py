@@ -1,0 +1,149 @@
+"""From a record to a design: screen, fit, screen again, tune."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles, silent
+from ddor_ros.control.identification.screening import screen_fit, screen_signals
+from ddor_ros.control.models.design import Design, DesignReport
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.paper.design import PaperOptions, design_from_fit, design_in_fixed_filters
+from ddor_ros.control.synthesis.filter_selection import FilterChoice, select_filters
+from ddor_ros.errors import DdorError, GainError, ParameterError
+
+#: The periods that the identifier takes to be sure of a tone and to fade its gain in.
+_SIGHTING_PERIODS = 1.3
+#: One robustness is clearly above another, or above the 1 that is just safe, by this factor.
+_CLEARLY = 1.25
+
+
+def make_design(
+    record: Record,
+    specification: Specification,
+    paper: PaperOptions | None = None,
+    progress: Progress = silent,
+) -> tuple[Design, Fit | None]:
+    """Return the design, and the fit behind it unless that was the paper's own.
+
+    Raises:
+        DdorError: The record cannot support the specification.
+    """
+    paper = paper or PaperOptions()
+    if specification.method != "paper" and paper != PaperOptions():
+        raise ParameterError("The paper's options apply only to the method called paper.")
+    band = specification.band(record.dt)
+    if len(paper.filter_rates):
+        return design_in_fixed_filters(record, specification, paper), None
+    warnings = screen_signals(record, specification)
+    order = specification.order
+    fit = fit_plant(record, band, order, progress)
+
+    def build(fit: Fit) -> Design:
+        return _from_fit(record, fit, specification, paper, warnings, progress)
+
+    if order is None and specification.method != "paper" and fit.order < most_poles(record):
+        return _with_enough_poles(
+            fit, build, lambda: fit_plant(record, band, fit.order + 1, progress)
+        )
+    try:
+        return build(fit), fit
+    except GainError:
+        if order is None or order == 1:
+            raise
+        # Poles that the record does not need settle on its drift, where no command moves them.
+        smaller = fit_plant(record, band, None, progress, max_order=order)
+        if smaller.order == order:
+            raise
+    warnings.append(
+        f"The record does not pin down {order} poles well enough for a safe loop, so the design "
+        f"uses {smaller.order}."
+    )
+    return build(smaller), smaller
+
+
+def _with_enough_poles(
+    fit: Fit, build: Callable[[Fit], Design], fit_one_more: Callable[[], Fit]
+) -> tuple[Design, Fit]:
+    """Try one more pole if the loop is unsafe or barely safe, and keep it if clearly better.
+
+    The search for the order weighs all frequencies alike, so it can spare a pole that only the
+    band needs.
+    """
+
+    def better_than(robustness: float) -> tuple[Design, Fit] | None:
+        with suppress(DdorError):
+            richer = fit_one_more()
+            design = build(richer)
+            if (design.report.robustness or 0.0) > _CLEARLY * robustness:
+                return design, richer
+        return None
+
+    try:
+        design = build(fit)
+    except GainError:
+        if rescued := better_than(1.0):
+            return rescued
+        raise
+    robustness = design.report.robustness
+    if robustness and robustness < _CLEARLY:
+        return better_than(robustness) or (design, fit)
+    return design, fit
+
+
+def _from_fit(
+    record: Record,
+    fit: Fit,
+    specification: Specification,
+    paper: PaperOptions,
+    warnings: list[str],
+    progress: Progress,
+) -> Design:
+    progress("checking the fit")
+    warnings = warnings + screen_fit(record, specification, fit)
+    if specification.method == "paper":
+        return design_from_fit(fit, specification, paper, warnings)
+    tuning = select_filters(fit, specification, progress)
+    report = _report(fit, tuning, specification, warnings)
+    return Design(specification, tuning.model, tuning.start.gain, tuning.plan, report)
+
+
+def _report(
+    fit: Fit, tuning: FilterChoice, specification: Specification, warnings: list[str]
+) -> DesignReport:
+    gains = [tuning.start, *(tuned for _, tuned in tuning.probes if tuned)]
+    peak = max(tuned.sensitivity for tuned in gains)
+    if tuning.plan.max_sensitivity > specification.max_sensitivity:
+        warnings.append(
+            f"This plant allows no useful loop with a peak sensitivity of "
+            f"{specification.max_sensitivity:g}. The design reaches {peak:.2f}, so it tolerates "
+            "less change in the plant."
+        )
+    periods = []
+    for internal, tuned in tuning.probes:
+        slowest = min(internal.frequencies_hz, default=specification.band_hz[0])
+        if tuned is None:
+            tones = ", ".join(f"{tone:.3g}" for tone in internal.frequencies_hz)
+            warnings.append(
+                f"No gain is safe for tones at {tones} Hz, so the regulator will leave them alone. "
+                "Record with more excitation there."
+            )
+            continue
+        # What the model's error leaves after the seed, the internal model has to remove.
+        doubt = tuning.plan.uncertainty.relative(tuning.model, internal.angles).max(initial=0) / 3
+        unseeded = math.log(max(min(doubt, 1.0) / 0.02, 1.0) if specification.tones else 50)
+        samples = max(tuned.settling, unseeded / tuned.decay)
+        periods.append(_SIGHTING_PERIODS + samples * fit.model.dt * slowest)
+    return DesignReport(
+        order=fit.order,
+        delay=fit.delay,
+        validation_fit=fit.validation_score,
+        peak_sensitivity=float(peak),
+        robustness=float(1 / max(*(tuned.risk for tuned in gains), 1e-6)),
+        lock_periods=(float(np.median(periods)), float(max(periods))),
+        warnings=tuple(warnings),
+        validation_fit_in_band=fit.validation_score_above(specification.band(fit.model.dt)[0]),
+    )

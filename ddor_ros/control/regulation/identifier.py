@@ -1,0 +1,26 @@
+"""The regulator's slow half, whichever method the design uses."""
+
+from ddor_ros.control.adaptation.residual_identifier import ResidualIdentifier
+from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.internal_model import CompanionModel
+from ddor_ros.control.models.plans import PaperPlan
+from ddor_ros.control.paper.identifier import PaperIdentifier
+
+Identifier = PaperIdentifier | ResidualIdentifier
+
+
+def make_identifier(design: Design) -> Identifier:
+    """Return a new identifier for the design."""
+    if isinstance(design.plan, PaperPlan):
+        assert isinstance(design.gain.internal, CompanionModel)
+        return PaperIdentifier(design, design.plan, design.gain.internal)
+    return ResidualIdentifier(design, design.plan)
+
+
+def back_to_start(design: Design, batch: Batch) -> Retune:
+    """Return the change to the design's first gain, keeping the states that it has too."""
+    kept = batch.state[len(batch.state) - len(design.gain.injection) :]
+    half_period = 0.5 / (design.specification.band_hz[0] * design.dt)
+    return Retune(design.gain, kept, batch.end - 1, round(half_period))

@@ -1,0 +1,123 @@
+"""The experiment: hold all joints, and excite one at a time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.supervision.excitation import excitation, ramped
+from ddor_ros.control.supervision.safety import JointRules, Reading, SafeCommand
+from ddor_ros.control.supervision.sample_clock import usual_interval
+
+_TIMING_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class ExcitationPlan:
+    """What to apply. The times are in seconds; see docs/parameters.md."""
+
+    signal: str
+    band_hz: tuple[float, float]
+    amplitudes: Sequence[float]
+    duration: float
+    ramp: float
+    seed: int
+    interface: str
+
+
+class ExperimentSequence:
+    """Times the measurements, then runs through the joints, and aborts on any crossed limit.
+
+    Attributes:
+        dt: The sample time in seconds, once it has been measured.
+        excited: The name of the joint that is being excited, or "".
+        finished: Whether every joint has had its turn.
+        failure: Why the experiment was aborted, or "".
+    """
+
+    def __init__(self, rules: Sequence[JointRules], programme: ExcitationPlan) -> None:
+        self._rules, self._plan = rules, programme
+        self._holds = [SafeCommand(joint) for joint in rules]
+        self._times: list[float] = []
+        self._turns = [index for index, size in enumerate(programme.amplitudes) if size]
+        self._signal: Array | None = None
+        self._sample = 0
+        self.dt: float | None = None
+        self.excited = ""
+        self.finished = False
+        self.failure = ""
+
+    def prepare(self) -> None:
+        """Compute the excitation once dt is known. This is slow: call it off the control thread."""
+        plan, dt = self._plan, self.dt
+        assert dt is not None
+        if plan.band_hz[1] > 0.4 / dt:
+            self.abort(
+                f"The band reaches {plan.band_hz[1]:g} Hz, too high for measurements at "
+                f"{1 / dt:.4g} Hz. Keep it under {0.4 / dt:.4g} Hz."
+            )
+            return
+        count = max(round(plan.duration / dt), 16)
+        signal = excitation(plan.signal, plan.band_hz, count, dt, plan.seed)
+        self._signal = ramped(signal, round(min(plan.ramp, plan.duration / 4) / dt))
+
+    def abort(self, reason: str) -> None:
+        """Stop exciting, and hold the joints where they are now."""
+        if not (self.failure or self.finished):
+            self.failure, self.excited = reason, ""
+            self.let_go()
+
+    def let_go(self) -> None:
+        """Forget where the joints were held, so that they are not pulled back there later."""
+        self._holds = [SafeCommand(joint) for joint in self._rules]
+
+    def step(self, time: float, readings: Sequence[Reading]) -> list[float]:
+        """Return the commands for a measurement taken at `time` seconds."""
+        for joint, reading in zip(self._rules, readings, strict=True):
+            crossed = joint.violation(reading)
+            if crossed:
+                self.abort(crossed)
+        if not (self.failure or self.finished):
+            commands = [
+                hold.unlimited(reading, time)
+                for hold, reading in zip(self._holds, readings, strict=True)
+            ]
+            self._excite(time, commands)
+            for joint, command in zip(self._rules, commands, strict=True):
+                low, high = joint.command
+                if not low <= command <= high:
+                    self.abort(
+                        f"{joint.name} would get the command {command:.4g}, outside its limits of "
+                        f"{low:g} to {high:g}. Lower experiment.amplitude."
+                    )
+            if not self.failure:
+                return commands
+        return [hold(reading, time) for hold, reading in zip(self._holds, readings, strict=True)]
+
+    def lacking(self, readings: Sequence[Reading]) -> str:
+        """Say what a measurement lacks that the experiment needs, or return ""."""
+        interface = self._plan.interface
+        for joint, reading in zip(self._rules, readings, strict=True):
+            needed = [interface, joint.missing(reading), "position" if joint.kp else ""]
+            for field in filter(None, needed):
+                if not math.isfinite(getattr(reading, field)):
+                    return f"{joint.name} has no finite {field}"
+        return ""
+
+    def _excite(self, time: float, commands: list[float]) -> None:
+        if self.dt is None:
+            self._times.append(time)
+            if len(self._times) > _TIMING_SAMPLES:
+                pairs = zip(self._times, self._times[1:], strict=False)
+                self.dt = usual_interval([later - earlier for earlier, later in pairs])[0]
+            return
+        if self._signal is None:
+            return
+        rest = round(self._plan.ramp / self.dt) + 1
+        turn, sample = divmod(self._sample, rest + len(self._signal))
+        self._sample += 1
+        self.excited, self.finished = "", turn == len(self._turns)
+        if sample >= rest:
+            index = self._turns[turn]
+            self.excited = self._rules[index].name
+            commands[index] += self._plan.amplitudes[index] * float(self._signal[sample - rest])

@@ -1,0 +1,149 @@
+"""Whether a running loop is locked, saturated or diverging."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.plans import TuningPlan
+
+#: Locked means that the error is under this share of the signal, or down to the sensor's noise.
+_LOCKED = 0.05
+_DOUBLINGS = 4
+_FIRST_SAMPLES = 16
+
+
+class _Block(NamedTuple):
+    error: float
+    roughness: float
+    lowest: float
+    highest: float
+    residual_square: float
+    saturated: float
+
+
+class Health:
+    """Keeps statistics over the last period of the band's lower edge, a batch at a time.
+
+    Attributes:
+        divergence: Why the loop is taken to be diverging, or "".
+    """
+
+    def __init__(self, design: Design, batch: int, saturation_timeout: float) -> None:
+        self._seconds = batch * design.dt
+        self._longest = math.ceil(1 / design.specification.band_hz[0] / self._seconds)
+        self._blocks: deque[_Block] = deque(maxlen=self._longest + 1)
+        plan = design.plan
+        # The paper's method promises no margin, and its error peaks at many times the reference.
+        self._peak = plan.max_sensitivity if isinstance(plan, TuningPlan) else 20.0
+        self._timeout = saturation_timeout or math.inf
+        self._errors: list[float] = []
+        self._references: list[float] = []
+        self._saturated = 0
+        self._samples = 0
+        self._level, self._quiet = 0.0, 0
+        # The counts of samples and of swings, and the error's logarithm, at each doubling.
+        self._doubled: deque[tuple[int, int, float]] = deque(maxlen=2 * _DOUBLINGS + 1)
+        self._swings, self._side = 0, 1.0
+        self._swing = self._worst = 0.0
+        self._stuck = 0.0
+        self.divergence = ""
+
+    def add(self, error: float, reference: float, saturated: bool) -> None:
+        """Take one sample with a finite error."""
+        self._errors.append(error)
+        self._references.append(reference)
+        self._saturated += saturated
+        self._samples += 1
+        if self._side * error < -self._level / 2:
+            self._swings, self._side = self._swings + 1, -self._side
+        if abs(error) > 2 * self._level:
+            self._note_doubling(error)
+
+    def close_block(self, residuals: Array) -> None:
+        """Sum up the samples since the last call."""
+        if len(self._errors) < 3:
+            return
+        errors = np.clip(self._errors, -1e100, 1e100)
+        bends = errors[2:] - 2 * errors[1:-1] + errors[:-2]
+        block = _Block(
+            float(errors @ errors) / len(errors),
+            float(bends @ bends) / len(bends) / 6,
+            min(self._references),
+            max(self._references),
+            float(residuals @ residuals) / len(residuals),
+            self._saturated / len(errors),
+        )
+        self._blocks.append(block)
+        self._worst = max(self._worst, block.error)
+        self._errors, self._references, self._saturated = [], [], 0
+        lowest, highest = min(b.lowest for b in self._blocks), max(b.highest for b in self._blocks)
+        self._swing = (highest - lowest) / 2
+
+        peak = float(np.abs(errors).max())
+        self._quiet = self._quiet + 1 if peak < self._level / 2 else 0
+        if self._quiet > self._longest:
+            self._level, self._quiet = peak, 0
+            self._doubled.clear()
+        # A reference beyond the actuator's reach leaves an error smaller than the reference.
+        if block.saturated > 0.5 and block.error > self._swing**2:
+            self._stuck += self._seconds
+        else:
+            self._stuck = max(self._stuck - self._seconds / 3, 0.0)
+        if self._stuck > self._timeout:
+            self.divergence = (
+                f"the command has sat at its limits for {self._timeout:g} s, and the error is "
+                "larger than the reference"
+            )
+
+    def status(self, frequencies_hz: Array) -> tuple[str, str]:
+        """Return "locked", "adapting" or "saturated", and the reason in words."""
+        slowest = min(frequencies_hz, default=0.0)
+        count = math.ceil(1 / slowest / self._seconds) if slowest else self._longest
+        if len(self._blocks) < min(count, self._longest):
+            return "adapting", "less than one period has been seen"
+        mean = _Block(*np.mean(list(self._blocks)[-count:], axis=0))
+        error = math.sqrt(mean.error)
+        if mean.saturated > 0.02:
+            return "saturated", f"the command is limited {mean.saturated:.0%} of the time"
+        # The residual also grows when the plant does not respond, and then the error stays.
+        has_fallen = mean.error < self._worst / 4
+        signal = max(self._swing**2 / 2, mean.residual_square * has_fallen)
+        tones = ", ".join(f"{tone:.5g}" for tone in frequencies_hz)
+        where = f"at {tones} Hz" if tones else "with no tone found"
+        locked = mean.error <= max(_LOCKED**2 * signal, 2.5 * mean.roughness)
+        return "locked" if locked else "adapting", f"RMS error {error:.3g} {where}"
+
+    def _note_doubling(self, error: float) -> None:
+        """Look for exponential growth, in which each doubling takes as long as the last.
+
+        The response to a step or a ramp grows too, but ever more slowly, and without swinging.
+        """
+        size = abs(error)
+        # In the first samples it is only the noise that shows its size.
+        if size > 4 * self._level or self._samples < _FIRST_SAMPLES:
+            self._doubled.clear()
+        self._level, self._quiet = size, 0
+        self._doubled.append((self._samples, self._swings, math.log(size)))
+        seen = [*self._references, *(end for b in self._blocks for end in (b.lowest, b.highest))]
+        ordinary = self._peak * (max(seen) - min(seen)) / 2
+        if size < 3 * ordinary or not self._is_steady(_DOUBLINGS):
+            return
+        swinging = all(
+            self._swings - self._doubled[-1 - back][1] >= least
+            for back, least in ((_DOUBLINGS, 4), (_DOUBLINGS // 2, 2))
+        )
+        settled_in = len(self._blocks) > self._longest and ordinary > 0
+        for_long = self._is_steady(2 * _DOUBLINGS) and self._is_steady(_DOUBLINGS + 2)
+        if swinging or settled_in or for_long:
+            self.divergence = f"the error keeps doubling, and has reached {size:.3g}"
+
+    def _is_steady(self, doublings: int) -> bool:
+        if len(self._doubled) <= doublings:
+            return False
+        first, middle, last = (self._doubled[-1 - n] for n in (doublings, doublings // 2, 0))
+        early, late = ((b[0] - a[0]) / (b[2] - a[2]) for a, b in ((first, middle), (middle, last)))
+        return last[0] - first[0] >= 8 and early / 2.5 < late < 1.3 * early

@@ -1,0 +1,5 @@
+"""From a model to a gain.
+
+In: a `Fit` and the margins asked for. Out: the filters and the feedbacks on offer, chosen once for
+the band, and from them a `Gain` for each set of tones.
+"""

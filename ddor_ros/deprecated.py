@@ -1,0 +1,194 @@
+"""The names that earlier releases had, and where each is now. Importing an old one warns."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+_PACKAGE = "ddor_ros."
+#: Old name to new, as "module" or "module:name". A name without a row has moved with its module.
+MOVED = {
+    "control.channel": "control.supervision.channel",
+    "control.data_matrices": "control.paper.data_matrices",
+    "control.design": "control.models.design",
+    "control.designer": "control.regulation.designer",
+    "control.disturbances": "control.identification.disturbances",
+    "control.excitation": "control.supervision.excitation",
+    "control.filters": "control.models.filter_bank",
+    "control.fit": "control.identification.fit",
+    "control.gain": "control.models.gain",
+    "control.health": "control.supervision.health",
+    "control.identifier": "control.regulation.identifier",
+    "control.internal_model": "control.models.internal_model",
+    "control.lmi": "control.synthesis.lmi",
+    "control.loop": "control.regulation.loop",
+    "control.loop:Batch": "control.models.batch:Batch",
+    "control.model": "control.models.plant_model",
+    "control.model_error": "control.identification.model_error",
+    "control.observer": "control.models.realisation",
+    "control.observer:with_kalman_filters": "control.synthesis.kalman:with_kalman_filters",
+    "control.observer:_in_bank": "control.models.realisation:in_bank",
+    "control.orthonormal": "control.models.orthonormal",
+    "control.paper_design": "control.paper.design",
+    "control.paper_gain": "control.paper.gain",
+    "control.paper_gain:PaperPlan": "control.models.plans:PaperPlan",
+    "control.paper_identifier": "control.paper.identifier",
+    "control.procedure": "control.supervision.experiment",
+    "control.procedure:Programme": "control.supervision.experiment:ExcitationPlan",
+    "control.procedure:Procedure": "control.supervision.experiment:ExperimentSequence",
+    "control.record": "control.models.record",
+    "control.reference": "control.supervision.reference",
+    "control.regression": "control.identification.regression",
+    "control.regulator": "control.regulation.regulator",
+    "control.residual_identifier": "control.adaptation.residual_identifier",
+    "control.resonance": "control.synthesis.resonance",
+    "control.resonance:no_gain_at": "errors:no_gain_at",
+    "control.riccati": "control.synthesis.riccati",
+    "control.safety": "control.supervision.safety",
+    "control.sample_clock": "control.supervision.sample_clock",
+    "control.screening": "control.identification.screening",
+    "control.solvers": "control.synthesis.solvers",
+    "control.specification": "control.models.specification",
+    "control.structure": "control.identification.order_search",
+    "control.structure:StructureSearch": "control.identification.order_search:OrderSearch",
+    "control.supervisor": "control.supervision.supervisor",
+    "control.tones": "control.adaptation.sinusoid_fit",
+    "control.tracker": "control.adaptation.frequency_tracker",
+    "control.tracker:Sighting": "control.adaptation.frequency_tracker:ToneEstimate",
+    "control.tracker:Tracker": "control.adaptation.frequency_tracker:FrequencyTracker",
+    "control.tuner": "control.synthesis.gain_selection",
+    "control.tuner:TuningPlan": "control.models.plans:TuningPlan",
+    "control.tuner:Tuned": "control.synthesis.gain_selection:RatedGain",
+    "control.tuner:Tuner": "control.synthesis.gain_selection:GainSelector",
+    "control.tuning_search": "control.synthesis.filter_selection",
+    "control.tuning_search:Tuning": "control.synthesis.filter_selection:FilterChoice",
+    "control.tuning_search:search_tuning": "control.synthesis.filter_selection:select_filters",
+    "control.uncertainty": "control.models.uncertainty",
+    "control.validation": "control.identification.validation",
+    "nodes.background": "nodes.common.background",
+    "nodes.base": "nodes.common.base",
+    "nodes.base:Role": "nodes.common.base:BaseNode",
+    "nodes.dispatch": "nodes.common.dispatch",
+    "nodes.gain_port": "nodes.common.gain_server",
+    "nodes.gain_port:GainPort": "nodes.common.gain_server:GainServer",
+    "nodes.launching": "nodes.common.launching",
+    "nodes.link": "nodes.common.gain_messages",
+    "nodes.messages": "nodes.common.messages",
+    "nodes.processes": "nodes.common.processes",
+    "nodes.roll_call": "nodes.common.handshake",
+    "nodes.roll_call:answer_roll_call": "nodes.common.handshake:answer_handshake",
+    "nodes.roll_call:RollCall": "nodes.common.handshake:Handshake",
+    "nodes.status": "nodes.common.status",
+    "records.assembly": "parameters.factories",
+    "records.assembly:make_procedure": "parameters.factories:make_experiment",
+    "records.bag": "records.bags.reader",
+    "records.bag_files": "records.bags.storage",
+    "records.bag_series": "records.bags.signals",
+    "records.bag_writer": "records.bags.writer",
+    "records.cdr": "records.bags.cdr",
+    "records.cells": "records.tables.cells",
+    "records.export": "records.bags.export",
+    "records.files": "files",
+    "records.held_commands": "records.signals.held_commands",
+    "records.joint_rules": "parameters.joint_rules",
+    "records.mcap_file": "records.bags.mcap_file",
+    "records.parameter_file": "parameters.parameter_file",
+    "records.parameters": "parameters.declaration",
+    "records.resampling": "records.signals.resampling",
+    "records.run_bag": "records.bags.run",
+    "records.sample_grid": "records.signals.sample_grid",
+    "records.series": "records.signals.series",
+    "records.settings": "parameters.robot",
+    "records.settings:Watching": "parameters.robot:WatchdogOptions",
+    "records.tables": "records.tables.text",
+    "records.time_columns": "records.signals.time_columns",
+    "records.topics": "topics",
+    "records.trace": "records.signals.trace",
+    "records.variables": "records.tables.variables",
+    "sim.roles": "parameters.roles",
+    "sim.settings": "parameters.simulation",
+    "sim.settings:Staging": "parameters.simulation:LaunchOptions",
+    "sim.settings:Recipe": "parameters.simulation:RecordOptions",
+    "sim.settings:Demands": "parameters.simulation:DesignOptions",
+}
+
+
+def _warn(old: str, new: str) -> None:
+    """Blame the line that imports, and not the machinery between it and here."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith((__name__, "importlib")):
+        # The warnings module passes over the frames of the import system by itself.
+        level += "importlib._bootstrap" not in frame.f_code.co_filename
+        frame = frame.f_back
+    old, new = (_PACKAGE + name.replace(":", ".") for name in (old, new))
+    warnings.warn(f"{old} is deprecated. It is now {new}.", DeprecationWarning, stacklevel=level)
+
+
+def _home(module: str, name: str) -> tuple[ModuleType, str]:
+    """Return the module that now holds a name of an old module, and what it is called there."""
+    new_module, _, new_name = MOVED.get(f"{module}:{name}", f"{MOVED[module]}:{name}").partition(
+        ":"
+    )
+    return import_module(_PACKAGE + new_module), new_name
+
+
+class _OldModule(ModuleType):
+    """Holds an old module's names. Setting one also sets it where the package reads it now."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if not name.startswith("__"):
+            setattr(*_home(self.__name__.removeprefix(_PACKAGE), name), value)
+
+
+class _FolderLoader(SourceFileLoader):
+    """Loads a folder that has taken an old module's name, and gives it that module's names."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        key = self.name.removeprefix(_PACKAGE)
+
+        def old_name(name: str) -> Any:
+            # The import system asks a folder for each of its modules before it loads that.
+            if name.startswith("__") or PathFinder.find_spec(name, module.__path__):
+                raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+            home, new_name = _home(key, name)
+            value = getattr(home, new_name)
+            _warn(f"{key}:{name}", f"{home.__name__.removeprefix(_PACKAGE)}:{new_name}")
+            return value
+
+        module.__dict__["__getattr__"] = old_name
+
+
+class OldNames:
+    """A finder and loader for `sys.meta_path`, which serves the modules in the table."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        """Return how to load an old module, or None for any other."""
+        if not name.startswith(_PACKAGE) or name.removeprefix(_PACKAGE) not in MOVED:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        # A plain file of that name can only be a leftover of an earlier install.
+        if spec and spec.origin and spec.submodule_search_locations:
+            spec.loader = _FolderLoader(name, spec.origin)
+            return spec
+        return ModuleSpec(name, self)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        """Return the stand-in for an old module."""
+        return _OldModule(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        """Fill an old module with its names, and warn."""
+        key = module.__name__.removeprefix(_PACKAGE)
+        new = import_module(_PACKAGE + MOVED[key])
+        renamed = [old.partition(":")[2] for old in MOVED if old.startswith(f"{key}:")]
+        names = [name for name in vars(new) if not name.startswith("__")]
+        vars(module).update({name: getattr(*_home(key, name)) for name in names + renamed})
+        module.__doc__, module.__file__ = new.__doc__, new.__file__
+        _warn(key, MOVED[key])

@@ -1,0 +1,10 @@
+"""What a node's process and the program that starts it agree on."""
+
+import signal
+
+#: The exit status of a node that refuses its input, or whose work has failed.
+REFUSED = 2
+#: If this holds a process's id, the node stops when that process, which started it, is gone.
+PARENT_VARIABLE = "DDOR_PARENT"
+#: These end a node in good order.
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

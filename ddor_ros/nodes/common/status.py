@@ -1,0 +1,124 @@
+"""What the regulator tells the outside: its state for plotting, and its diagnostics."""
+
+import json
+import math
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+
+from ddor_ros.control.supervision.channel import Channel
+from ddor_ros.control.supervision.supervisor import Supervisor
+from ddor_ros.nodes.common import messages
+from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.records.design_file import design_content
+from ddor_ros.topics import DESIGNS_TOPIC, STATE_TOPIC
+
+_LOG_PERIOD = 2.0
+_LEVELS = {
+    "locked": DiagnosticStatus.OK,
+    "inactive": DiagnosticStatus.OK,
+    "faulted": DiagnosticStatus.ERROR,
+}
+
+
+class Status:
+    """Publishes regulator/state, regulator/designs and /diagnostics for one supervisor."""
+
+    def __init__(self, node: BaseNode, supervisor: Supervisor) -> None:
+        self._node, self._supervisor = node, supervisor
+        self._lockstep = node.wiring.lockstep
+        rate = node.values["state_rate"]
+        self._every = max(1, round(1 / (rate * supervisor.dt))) if rate else 1
+        self._count = -1
+        self._logged: dict[str, tuple[str, float]] = {}
+        self._watched = self._lockstep
+        names = [name for channel in supervisor.channels for name in _names(channel)]
+        self._message = messages.joint_state(0, names)
+        self._states = node.create_publisher(
+            JointState, STATE_TOPIC, messages.sending(self._lockstep)
+        )
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._designs = node.create_publisher(String, DESIGNS_TOPIC, messages.LATCHED)
+        joints = {channel.rules.name: _in_force(channel) for channel in supervisor.channels}
+        self._designs.publish(String(data=json.dumps(joints)))
+
+    def close(self) -> None:
+        """Let the last messages arrive, and stop publishing."""
+        for publisher in (self._states, self._diagnostics, self._designs):
+            self._node.flush(publisher)
+            self._node.destroy_publisher(publisher)
+
+    def publish_state(self, stamp: int, commands: list[float]) -> None:
+        """Publish each joint's error, command and estimates, if anyone is listening."""
+        self._count += 1
+        if not self._lockstep and not self._count % 8:
+            self._watched = self._states.get_subscription_count() > 0
+        if self._watched and not self._count % self._every:
+            values: list[float] = []
+            for channel, command in zip(self._supervisor.channels, commands, strict=True):
+                values += [channel.error, command, *channel.estimates()]
+            self._states.publish(messages.restamp(self._message, stamp, position=values))
+
+    def publish_diagnostics(self, waiting: str, identifier: bool) -> None:
+        """Publish each joint's condition. `waiting` says why no measurement is usable."""
+        message = DiagnosticArray()
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        message.status = [
+            self._status(channel, waiting, identifier) for channel in self._supervisor.channels
+        ]
+        self._diagnostics.publish(message)
+        for status in () if self._lockstep else message.status:
+            self._log_change(status)
+
+    def _log_change(self, status: Any) -> None:
+        """Log a new state, but not more often than every few seconds. The node logs faults."""
+        state, now = status.message.partition(":")[0], time.monotonic()
+        last, since = self._logged.get(status.name, ("", -math.inf))
+        if state != last and now - since > _LOG_PERIOD:
+            self._logged[status.name] = state, now
+            if state != "faulted":
+                self._node.get_logger().info(f"{status.hardware_id} is {status.message}")
+
+    def _status(self, channel: Channel, waiting: str, identifier: bool) -> Any:
+        supervisor = self._supervisor
+        frequencies = channel.loop.gain.internal.frequencies_hz
+        if not supervisor.active:
+            state, reason = "inactive", waiting or "ready to be activated"
+        elif supervisor.fault:
+            state, reason = "faulted", supervisor.fault
+        elif not supervisor.running:
+            state, reason = "waiting", waiting or "checking the measurements' rate"
+        else:
+            state, reason = channel.health.status(frequencies)
+            if not identifier:
+                reason += "; no identifier, so the last gain stays"
+        details = {
+            "state": state,
+            "frequencies_hz": " ".join(f"{tone:.7g}" for tone in frequencies),
+            "lost_samples": str(supervisor.lost_samples),
+            "identifier": "connected" if identifier else "absent",
+        }
+        return DiagnosticStatus(
+            level=_LEVELS.get(state, DiagnosticStatus.WARN),
+            name=f"{self._node.get_fully_qualified_name()}: {channel.rules.name}",
+            message=f"{state}: {reason}",
+            hardware_id=channel.rules.name,
+            values=[KeyValue(key=key, value=value) for key, value in details.items()],
+        )
+
+
+def _in_force(channel: Channel) -> dict[str, Any]:
+    return {
+        "limits": [end if math.isfinite(end) else None for end in channel.rules.command],
+        "design": design_content(channel.design),
+    }
+
+
+def _names(channel: Channel) -> list[str]:
+    tones = channel.design.specification.tones
+    parts = ["error", "command", *(f"frequency_hz[{index}]" for index in range(tones))]
+    parts += [f"theta[{index}]" for index in range(len(channel.estimates()) - tones)]
+    return [f"{channel.rules.name}/{part}" for part in parts]

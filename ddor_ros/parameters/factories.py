@@ -1,0 +1,74 @@
+"""From parameters to the objects that the nodes and the simulation run."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ddor_ros.control.arrays import interval
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.supervision.channel import Channel, Policy
+from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSequence
+from ddor_ros.control.supervision.supervisor import Supervisor
+from ddor_ros.errors import ParameterError
+from ddor_ros.parameters.declaration import build
+from ddor_ros.parameters.joint_rules import joint_rules
+from ddor_ros.parameters.robot import Designs, Excitation, Regulation, Safety, Wiring
+from ddor_ros.records.design_file import load_design
+
+
+def load_designs(values: Mapping[str, Any]) -> list[Design]:
+    """Read the design files that the parameters name; there may be none."""
+    return [load_design(path) for path in build(Designs, values).designs]
+
+
+def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Supervisor:
+    """Return the regulator for these parameters, not yet active."""
+    wiring, regulation = build(Wiring, values), build(Regulation, values)
+    if len(designs) != len(wiring.joints):
+        raise ParameterError(
+            f"There are {len(wiring.joints)} joints and {len(designs)} designs. "
+            "Give one design file for each joint, in the same order."
+        )
+    steps = [design.dt for design in designs]
+    if max(steps) > 1.01 * min(steps):
+        raise ParameterError(
+            f"The designs have different sample times: {steps}. They need the same."
+        )
+    policy = Policy(
+        interface=wiring.interface,
+        measurement_timeout=build(Safety, values).measurement_timeout,
+        reference_timeout=regulation.reference_timeout,
+        saturation_timeout=regulation.saturation_timeout,
+        exact_stamps=wiring.lockstep,
+    )
+    rules = joint_rules(values, [design.specification.u_limits for design in designs])
+    set_points = wiring.per_joint("set_point", regulation.set_point, math.nan)
+    parts = zip(designs, rules, set_points, strict=True)
+    return Supervisor([Channel(*part, policy) for part in parts], policy)
+
+
+def make_experiment(values: Mapping[str, Any]) -> ExperimentSequence:
+    """Return the experiment for these parameters."""
+    wiring, settings = build(Wiring, values), build(Excitation, values)
+    amplitudes = wiring.per_joint("experiment.amplitude", settings.amplitude, 0.0)
+    if not any(amplitudes):
+        raise ParameterError("Set experiment.amplitude: the excitation's peak for each joint.")
+    band = interval("experiment.band_hz", list(settings.band_hz))
+    if not band[0] > 0:
+        raise ParameterError("experiment.band_hz must start above 0 Hz.")
+    rules = joint_rules(values)
+    for joint, size in zip(rules, amplitudes, strict=True):
+        if joint.constant - size < joint.command[0] or joint.constant + size > joint.command[1]:
+            raise ParameterError(
+                f"experiment.amplitude of {size:g} takes {joint.name} beyond its command limits."
+            )
+    plan = ExcitationPlan(
+        settings.signal,
+        band,
+        amplitudes,
+        settings.duration,
+        settings.ramp,
+        settings.seed,
+        wiring.interface,
+    )
+    return ExperimentSequence(rules, plan)

@@ -1,0 +1,173 @@
+"""The parameters of the nodes that run on a robot."""
+
+from dataclasses import dataclass
+
+from ddor_ros.errors import ParameterError
+from ddor_ros.parameters.declaration import Floats, Group, Names, parameter
+
+
+@dataclass(frozen=True)
+class Wiring(Group):
+    """What every node must agree on."""
+
+    joints: Names = parameter(("joint",), "The joints, in the order of the command array.")
+    interface: str = parameter(
+        "position",
+        "The field of joint_states and reference to regulate.",
+        choices=("position", "velocity", "effort"),
+    )
+    commands_topic: str = parameter("commands", "Where the commands go.")
+    reference_topic: str = parameter(
+        "reference", "Where the reference comes from. Empty for none, to hold the set point."
+    )
+    lockstep: bool = parameter(
+        False,
+        "Simulation only: time moves on when the plant gets a command, and nothing times out.",
+    )
+
+    def __post_init__(self) -> None:
+        if not self.joints or len(set(self.joints)) != len(self.joints) or "" in self.joints:
+            raise ParameterError(f"joints must name each joint once, not {list(self.joints)}.")
+
+    def per_joint(self, name: str, values: Floats, default: float) -> list[float]:
+        """Return one value for each joint, from none, one for all, or one each."""
+        if len(values) not in (0, 1, len(self.joints)):
+            raise ParameterError(
+                f"{name} has {len(values)} values for {len(self.joints)} joints. "
+                "Give one for each joint, or one for all."
+            )
+        return list(values if len(values) > 1 else (values or (default,)) * len(self.joints))
+
+
+@dataclass(frozen=True)
+class Designs(Group):
+    """Where the regulator and the identifier get their designs."""
+
+    designs: Names = parameter(
+        (),
+        "One design file per joint. A simulated linear plant needs none: the identifier then "
+        "designs from the plant's record.",
+        is_path=True,
+    )
+
+
+@dataclass(frozen=True)
+class Regulation(Group):
+    """The regulator's own choices."""
+
+    autostart: bool = parameter(False, "Activate at start, and not only when told to.")
+    set_point: Floats = parameter(
+        (),
+        "What to hold while there is no reference. By default the position at activation, "
+        "or zero velocity or effort.",
+    )
+    reference_timeout: float = parameter(
+        0.5, "Seconds by which the newest reference may lag the measurement.", low=0.001
+    )
+    saturation_timeout: float = parameter(
+        2.0,
+        "Seconds for which the command may sit at its limits while the error exceeds the "
+        "reference's swing. 0 for no limit.",
+        low=0,
+    )
+    state_rate: float = parameter(
+        0.0, "Most messages per second on regulator/state. 0 for one per measurement.", low=0
+    )
+
+
+@dataclass(frozen=True)
+class Start(Group):
+    """What must be there before the first command."""
+
+    wait_for: Names = parameter(
+        (),
+        "Of watchdog and recorder, those that must be listening before the first command. "
+        "By default the launch files name those that they start.",
+    )
+
+    def __post_init__(self) -> None:
+        for name in set(self.wait_for) - {"watchdog", "recorder"}:
+            raise ParameterError(f"wait_for may name watchdog and recorder, but not {name!r}.")
+
+
+@dataclass(frozen=True)
+class Safety(Group):
+    """What is sent when something is wrong, and when."""
+
+    safe_command: Floats = parameter((), "The constant part of the safe command. By default zero.")
+    continuous: Names = parameter((), "The joints whose angle wraps around.")
+    measurement_timeout: float = parameter(
+        0.1,
+        "Seconds without a usable measurement before the safe command. The regulator and the "
+        "experiment allow at least 3.5 samples.",
+        low=0.001,
+    )
+
+
+@dataclass(frozen=True)
+class Hold(Group):
+    """The PD hold, which is added to the safe command while there are measurements."""
+
+    prefix = "hold."
+    kp: Floats = parameter((), "Command per unit of position error. By default no hold.", low=0)
+    kd: Floats = parameter((), "Command per unit of velocity.", low=0)
+
+
+@dataclass(frozen=True)
+class Limits(Group):
+    """Bounds for each joint. By default there are none."""
+
+    prefix = "limits."
+    command_min: Floats = parameter((), "The lowest command, beyond the design's own limit.")
+    command_max: Floats = parameter((), "The highest command, beyond the design's own limit.")
+    position_min: Floats = parameter((), "A lower position is a fault.")
+    position_max: Floats = parameter((), "A higher position is a fault.")
+    velocity: Floats = parameter((), "A higher speed is a fault.", low=0)
+    error: Floats = parameter((), "A larger regulation error is a fault.", low=0)
+
+
+@dataclass(frozen=True)
+class WatchdogOptions(Group):
+    """The watchdog's own choice."""
+
+    command_timeout: float = parameter(
+        0.1,
+        "Seconds without a command before the watchdog steps in. The launch files allow at least "
+        "3.5 samples of the designs.",
+        low=0.001,
+    )
+
+
+@dataclass(frozen=True)
+class Excitation(Group):
+    """The experiment."""
+
+    prefix = "experiment."
+    bag: str = parameter("experiment_bag", "The bag to write. It must not exist.", is_path=True)
+    band_hz: Floats = parameter((), "The band that the regulator is to cover. Required.", low=0)
+    amplitude: Floats = parameter(
+        (), "The excitation's peak for each joint; 0 skips a joint. Required.", low=0
+    )
+    signal: str = parameter(
+        "multisine", "The kind of excitation.", choices=("multisine", "chirp", "binary")
+    )
+    duration: float = parameter(20.0, "Seconds of excitation for each joint.", low=0.1, high=3600)
+    ramp: float = parameter(1.0, "Seconds to fade in and out, and to rest between joints.", low=0)
+    seed: int = parameter(0, "The seed of the random signals.", low=0, high=2**31 - 1)
+    keep_holding: bool = parameter(
+        True,
+        "With a PD hold, go on holding after the experiment, until Ctrl-C or until another node "
+        "commands the joints.",
+    )
+
+
+@dataclass(frozen=True)
+class Recording(Group):
+    """The recorder."""
+
+    bag: str = parameter("", "A bag to record the run in. It must not exist.", is_path=True)
+    recorded_nodes: Names = parameter(
+        (),
+        "In lockstep, the nodes that the recorder must have heard from before the run begins. "
+        "The launch files set this.",
+    )

@@ -1,0 +1,108 @@
+"""Puts a command and a measurement on one even grid, with cause before effect."""
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.errors import RecordError
+from ddor_ros.records.signals.held_commands import arrivals, held_commands
+from ddor_ros.records.signals.sample_grid import (
+    LONGEST_HOLE,
+    grid_of,
+    interpolated,
+    is_sampled_unevenly,
+)
+from ddor_ros.records.signals.series import Series
+
+
+def on_one_grid(
+    command: Series, measurement: Series, dt: float | None, notes: list[str]
+) -> tuple[Array, Array, float]:
+    """Return (u, y, dt), and add to `notes` what was filled in or dropped."""
+    if dt is None and (command.times is None or measurement.times is None):
+        raise RecordError("The record has no time column. Give the sample time with dt (--dt).")
+    if (command.times is None) != (measurement.times is None) or (
+        command.times is None and len(command.values) != len(measurement.values)
+    ):
+        raise RecordError(
+            f"{command.name!r} has {len(command.values)} samples and {measurement.name!r} has "
+            f"{len(measurement.values)}, and there is no time to align them by."
+        )
+    _, u_times, u = _clean(command, dt, notes, by_stamp=False)
+    clock, times, y = _clean(measurement, dt, notes, by_stamp=True)
+    step, slots = grid_of(clock, notes)
+    if dt is not None and abs(step / dt - 1) > 0.02:
+        raise RecordError(
+            f"The record's own time gives a sample time of {step:.6g} s, but dt is {dt:g} s. "
+            "Leave dt out."
+        )
+    part = _longest_stretch(measurement.name, slots, notes)
+    clock, times, y, slots = clock[part], times[part], y[part], slots[part] - slots[part][0]
+    grid = np.arange(slots[-1] + 1.0)
+    if len(grid) > len(y):
+        notes.append(
+            f"{len(grid) - len(y)} missing sample(s) of {measurement.name!r} were filled in."
+        )
+    if is_sampled_unevenly(clock, y, slots):
+        notes.append(f"{measurement.name!r} was sampled unevenly, and is interpolated.")
+        slots = (clock - clock[0]) / step
+        grid = np.arange(np.floor(slots[-1] + 1e-6) + 1)
+        y, cut = interpolated(grid, slots, y), 0.5
+    else:
+        y, cut = interpolated(grid, slots, y) if len(grid) > len(y) else y, None
+
+    u, covered = held_commands(arrivals(u_times, times, slots, step), u, grid, cut, notes)
+    if covered.sum() < 2:
+        raise RecordError(f"{command.name!r} and {measurement.name!r} do not overlap in time.")
+    if (~covered).sum() > 1:
+        notes.append(f"{(~covered).sum()} sample(s) outside the commands' time were dropped.")
+    return u[covered], y[covered], dt or step
+
+
+def _longest_stretch(name: str, slots: Array, notes: list[str]) -> slice:
+    edges = np.flatnonzero(np.diff(slots) > LONGEST_HOLE + 1) + 1
+    stretches = zip([0, *edges], [*edges, len(slots)], strict=True)
+    first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
+    if len(edges):
+        notes.append(
+            f"{name!r} has {len(edges)} long gap(s). Only the longest stretch is used: "
+            f"{last - first} of {len(slots)} samples."
+        )
+    return slice(first, last)
+
+
+def _clean(
+    series: Series, dt: float | None, notes: list[str], by_stamp: bool
+) -> tuple[Array, Array, Array]:
+    """Return the finite samples in order: when they were taken, when recorded, and their values."""
+    values = series.values
+    times = np.arange(len(values)) * (dt or 1.0) if series.times is None else series.times
+    if np.isinf(values).any():
+        row = int(np.isinf(values).argmax()) + 1
+        raise RecordError(f"{series.name!r} is infinite in sample {row}. Cut that part out.")
+    known = np.isfinite(values) & np.isfinite(times)
+    # In a table of several topics, cells are empty by turns, and nothing is missing.
+    runs = np.diff(np.flatnonzero(np.concatenate([[True], known, [True]])))
+    if not known.all() and (known.mean() > 0.9 or runs.max() > LONGEST_HOLE * np.median(runs)):
+        notes.append(f"{series.name!r} has {(~known).sum()} empty or NaN value(s).")
+    if known.sum() < 2:
+        raise RecordError(f"{series.name!r} is empty, or has only one value.")
+    clock = series.clock() if by_stamp and series.stamps is not None else times
+    rows = np.array([clock, times, values])[:, known]
+    steps = np.diff(rows[0])
+    if np.all(steps <= 0) and steps.any():
+        rows, steps = rows[:, ::-1], -steps[::-1]
+    if np.any(steps < 0):
+        raise RecordError(
+            f"The time of {series.name!r} runs backwards at sample {int(steps.argmin()) + 2}. "
+            "The clock was set back, or two runs were joined: keep one of them."
+        )
+    repeated = steps == 0
+    if np.count_nonzero(np.diff(rows[2])[repeated]) > len(steps) / 20 or repeated.all():
+        raise RecordError(
+            f"Many samples of {series.name!r} share a time, so the time was saved with too few "
+            "digits. Save it in full, or remove it and give the sample time with dt (--dt)."
+        )
+    if repeated.any():
+        notes.append(f"{repeated.sum()} sample(s) of {series.name!r} with a repeated time dropped.")
+    clock, times, values = rows[:, np.append(~repeated, True)]
+    return clock, times, values

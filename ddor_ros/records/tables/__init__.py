@@ -1,0 +1,4 @@
+"""Text tables, MAT and NPZ files.
+
+In: a path and the names or numbers of the wanted columns. Out: a `Series` for each, with its times.
+"""
