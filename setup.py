@@ -44,7 +44,7 @@ setup(
             "ros-diagnostic-msgs==5.5.1",
             "ros-ament-index-python==1.11.0",
         ],
-        "mujoco": ["mujoco>=3"],
+        "mujoco": ["mujoco>=3.0.1"],
         "test": [
             "pytest",
             "pytest-xdist",

@@ -20,6 +20,8 @@ class MujocoPlant:
     def __init__(self, settings: Plant, wiring: Wiring) -> None:
         try:
             import mujoco
+
+            from ddor_ros.sim.mujoco_actuators import switch_off_actuators
         except ImportError:
             raise ParameterError(
                 "plant.mujoco needs MuJoCo. Install this package's mujoco extra."
@@ -39,10 +41,7 @@ class MujocoPlant:
                 raise ParameterError(f"{settings.mujoco} has no joint {name!r}. It has: {names}.")
         ids = [model.joint(name).id for name in wiring.joints]
         self._positions, self._dofs = model.jnt_qposadr[ids], model.jnt_dofadr[ids]
-        for actuator in range(model.nu):
-            on_joint = int(model.actuator_trntype[actuator]) == int(mujoco.mjtTrn.mjTRN_JOINT)
-            if on_joint and model.actuator_trnid[actuator, 0] in ids:
-                model.actuator_gainprm[actuator] = model.actuator_biasprm[actuator] = 0
+        switch_off_actuators(model, set(ids))
         for name, target in (("friction", model.dof_frictionloss), ("damping", model.dof_damping)):
             if getattr(settings, name):
                 target[self._dofs] = wiring.per_joint(f"plant.{name}", getattr(settings, name), 0)
