@@ -7,6 +7,7 @@ import pytest
 
 from ddor_ros import load_design
 from ddor_ros.cli.main import main
+from support.interrupts import PRESSED
 from support.processes import environment
 
 
@@ -54,6 +55,15 @@ def test_bad_input_gives_a_short_message(arguments, capsys):
         assert main([*arguments, *change, "--json"]) == 2
         out, err = capsys.readouterr()
         assert out == "" and cause in err and err.count("\n") == 1
+
+
+def test_ctrl_c_in_scs_ends_a_design_quietly(arguments, tmp_path):
+    command = [sys.executable, "-m", "support.interrupts", "solve", "ddor_ros.cli", *arguments]
+    result = subprocess.run(
+        [*command, "--solver", "scs"], env=environment(), capture_output=True, text=True
+    )
+    assert (result.returncode, result.stdout) == (130, "") and PRESSED in result.stderr
+    assert "Traceback" not in result.stderr and not (tmp_path / "d.json").exists()
 
 
 @pytest.mark.parametrize("module", ["cli.main", "nodes.regulator", "nodes.watchdog"])

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support.processes import ROOT, environment
+from support.processes import environment
 
 ADDRESSES = ("10.211.0.1", "10.211.0.2")
 
@@ -38,7 +38,6 @@ def test_the_loop_stays_locked_while_the_link_is_cut_and_restored(hosts, tmp_pat
     command = ["ip", "netns", "exec", hosts[0], sys.executable, "-m", "support.two_hosts"]
     variables = {
         **environment(),
-        "PYTHONPATH": f"{ROOT}:{ROOT}/test",
         # The only network that these processes have is the wire between the two namespaces.
         "ROS_STATIC_PEERS": ";".join(ADDRESSES),
     }

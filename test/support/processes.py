@@ -14,7 +14,8 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def environment():
-    paths = [str(ROOT), *filter(None, os.environ.get("PYTHONPATH", "").split(":"))]
+    inherited = filter(None, os.environ.get("PYTHONPATH", "").split(":"))
+    paths = [str(ROOT), str(ROOT / "test"), *inherited]
     return {**os.environ, "PYTHONPATH": ":".join(paths)}
 
 

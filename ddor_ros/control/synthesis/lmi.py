@@ -1,20 +1,22 @@
 """The gain from the paper's LMI, corrected and sampled. docs/method.md derives it."""
 
 import warnings
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.synthesis.riccati import LqProblem
+from ddor_ros.control.synthesis.scs_interrupts import passing_on_sigint
 from ddor_ros.errors import GainError
 
 _GROWTH = 30.0
 _PASSES = 40
 _TOLERANCE = 1e-6
 _OPTIONS: dict[str, dict[str, object]] = {
-    "scs": {"solver": cp.SCS, "max_iters": 1000, "eps_abs": 1e-9, "eps_rel": 1e-9},
-    "clarabel": {"solver": cp.CLARABEL},
+    "scs": {"max_iters": 1000, "eps_abs": 1e-9, "eps_rel": 1e-9},
+    "clarabel": {},
 }
 
 
@@ -78,9 +80,17 @@ class LmiSolver:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                cp.Problem(cp.Maximize(cp.trace(p)), bounds).solve(**_OPTIONS[self._name])
+                self._solve(cp.Problem(cp.Maximize(cp.trace(p)), bounds))
         except (cp.SolverError, ValueError) as error:
             raise GainError(f"The {self._name} solver failed: {error}") from None
         if p.value is None or not np.isfinite(p.value).all():
             raise GainError(f"The {self._name} solver found no solution of the LMI.")
         return np.asarray(p.value)
+
+    def _solve(self, problem: cp.Problem) -> None:
+        """Take the steps of `problem.solve` one by one, since it hides SCS's own status."""
+        options = dict(_OPTIONS[self._name])
+        data, chain, inverse = problem.get_problem_data(self._name.upper(), solver_opts=options)
+        solve = partial(chain.solve_via_data, problem, data, solver_opts=options)
+        solution = passing_on_sigint(solve) if self._name == "scs" else solve()
+        problem.unpack_results(solution, chain, inverse)
