@@ -17,6 +17,7 @@ from ddor_ros.nodes.common.processes import NodeProcess, environment, prepare
 from ddor_ros.sim.scenario import Scenario
 
 INTERRUPTED = 130
+#: The seconds in which a node must stop. The longest orderly wait, the plant's last flush, is 5 s.
 _GRACE = 15.0
 
 
@@ -71,7 +72,7 @@ def run(scenario: Scenario, wait: Callable[[float], None] = time.sleep) -> int:
                 wait(0.01)
                 status = INTERRUPTED if interrupted else _reap(children)
         finally:
-            failed = _stop(list(children.values()))
+            failed = _stop(children)
             for number, handler in zip(SIGNALS, handlers, strict=True):
                 signal.signal(number, handler)
     return 1 if failed and status in (0, INTERRUPTED) else status
@@ -85,22 +86,43 @@ def _reap(children: dict[NodeProcess, "subprocess.Popen[bytes]"]) -> int | None:
             continue
         del children[process]
         if process.ends_run(status):
+            if status:
+                _tell(process, f"{_ending(status)}. That ends the run.")
             return status if status >= 0 else 1
         if status:
-            print(f"ddor: the {process.role} has died. The other nodes go on.", file=sys.stderr)
+            _tell(process, f"{_ending(status)}.{' The other nodes go on.' if children else ''}")
     return None if children else 0
 
 
-def _stop(children: list["subprocess.Popen[bytes]"]) -> bool:
-    """Stop the nodes, and say whether any failed in doing so."""
-    for child in children:
+def _stop(children: dict[NodeProcess, "subprocess.Popen[bytes]"]) -> bool:
+    """Stop the nodes, name each that fails in doing so, and say whether any did."""
+    for child in children.values():
         # Unlike SIGINT, this ends an interpreter that is still starting without a traceback.
         child.terminate()
-    deadline = time.monotonic() + _GRACE
-    for child in children:
+    deadline, failures = time.monotonic() + _GRACE, {}
+    for process, child in children.items():
         try:
-            child.wait(max(deadline - time.monotonic(), 0.1))
+            status = child.wait(max(deadline - time.monotonic(), 0.1))
         except subprocess.TimeoutExpired:
             child.kill()
             child.wait()
-    return any(child.returncode not in (0, -signal.SIGTERM) for child in children)
+            failures[process] = f"was killed, since it had not stopped {_GRACE:g} s after SIGTERM."
+        else:
+            if status not in (0, -signal.SIGTERM):
+                failures[process] = f"{_ending(status)} as the run was stopping."
+    # Printing fails on a terminal that has been closed, so it comes after the last node is gone.
+    for process, failure in failures.items():
+        _tell(process, failure)
+    return bool(failures)
+
+
+def _ending(status: int) -> str:
+    if status >= 0:
+        return f"ended with status {status}"
+    names = {item.value: item.name for item in signal.Signals}
+    return f"died of {names.get(-status, f'signal {-status}')}"
+
+
+def _tell(process: NodeProcess, news: str) -> None:
+    place = "" if process.namespace == "/" else f" in {process.namespace}"
+    print(f"ddor: the {process.role}{place} {news}", file=sys.stderr, flush=True)

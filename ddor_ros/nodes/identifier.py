@@ -88,7 +88,9 @@ class IdentifierNode(BaseNode):
             return
         values = np.array(message.data)
         half = (len(values) + 1) // 2
-        design = design_from(Record(values[1:half], values[half:], values[:1].sum()), self.values)
+        record = Record(values[1:half], values[half:], values[:1].sum())
+        with self.interruptible():
+            design = design_from(record, self.values)
         for warning in design.report.warnings:
             self.get_logger().warning(warning)
         publisher = self.create_publisher(String, DESIGN_TOPIC, messages.LATCHED)

@@ -154,6 +154,11 @@ class RegulatorNode(LifecycleNode, BaseNode):
         """Leave the safe command behind."""
         self.on_cleanup(None)
 
+    def destroy_node(self) -> None:
+        """Also free the state machine, which would keep the middleware running into the exit."""
+        self._state_machine.destroy_when_not_in_use()
+        super().destroy_node()
+
     def _stop(self) -> None:
         supervisor, self._is_due = self._supervisor, False
         if supervisor is not None and supervisor.active:

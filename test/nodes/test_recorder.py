@@ -76,6 +76,7 @@ def test_after_kill_9_the_bag_gives_a_report_and_lacks_at_most_a_second(bench, c
     recorder.kill()
     bench.run(200)
     assert bench.recent_error() < 0.01
+    bench.run_until(lambda: "died of SIGKILL. The other nodes go on." in run.output)
     assert not (bag / "metadata.yaml").exists()
     assert (
         read_bag([bag]).series[f"{bench.namespace}/joint_states/elbow/position"].stamps[-1] >= last
@@ -99,4 +100,5 @@ def test_a_full_disk_is_an_error_and_the_loop_goes_on(bench):
     assert bench.recent_error() < 0.01
     run.interrupt()
     assert run.wait() == 1
+    assert f"recorder in {bench.namespace} ended with status 2 as the run was stop" in run.output
     assert len(read_run(bag).traces[0].times) > 50

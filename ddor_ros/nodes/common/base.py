@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -44,7 +45,7 @@ class BaseNode(Node):
         content = {"node": self.get_fully_qualified_name(), "parameters": self.values}
         publisher = self.create_publisher(String, PARAMETERS_TOPIC, LATCHED)
         publisher.publish(String(data=json.dumps(content)))
-        self.done = False
+        self.done = self._is_interrupted = self._is_interruptible = False
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.every(_TICK, self.tick)
 
@@ -57,6 +58,24 @@ class BaseNode(Node):
 
     def close(self) -> None:
         """Do the last work, while the context is still valid."""
+
+    def interrupt(self) -> None:
+        """Break off the work within `interruptible`. A signal's handler calls this."""
+        self._is_interrupted = True
+        if self._is_interruptible:
+            self._is_interruptible = False
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let a signal end this block, which computes for longer than a stop may take."""
+        self._is_interruptible = True
+        try:
+            if self._is_interrupted:
+                self.interrupt()
+            yield
+        finally:
+            self._is_interruptible = False
 
     @staticmethod
     def flush(publisher: Any, seconds: float = 0.3) -> None:
