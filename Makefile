@@ -10,7 +10,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Another environment's mark would keep this one's wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test test-versions bench docs clean
+.PHONY: demo test test-versions test-jazzy bench docs clean
 
 demo: $(VENV)/demo.stamp
 	$(BIN)/ddor demo
@@ -25,6 +25,10 @@ test: $(VENV)/test.stamp
 # The core on Humble's Python, NumPy and SciPy, and on the newest. A missing Python is skipped.
 test-versions:
 	@.ci/versions
+
+# The demo and the nodes' tests on the Jazzy wheels. This fails without Python 3.12.
+test-jazzy:
+	@.ci/jazzy
 
 bench: $(VENV)/bench.stamp
 	$(BIN)/python -m benchmarks $(TABLES)
@@ -51,5 +55,5 @@ $(VENV)/bench.stamp: setup.py | $(BIN)/pip
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,)mujoco,test,lint]"
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,)mujoco,test,colcon,lint]"
 	@touch $@

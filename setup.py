@@ -1,11 +1,15 @@
 """Builds with colcon as an ament_python package, and with pip."""
 
+import os
 from glob import glob
 
 from setuptools import find_packages, setup
 
 NAME = "ddor_ros"
 NODES = ("plant", "exosystem", "regulator", "identifier", "experiment", "watchdog", "recorder")
+# A system colcon would write its own Python into the executables, and hide the active environment.
+ACTIVE = os.environ.get("VIRTUAL_ENV")
+OPTIONS = {"build_scripts": {"executable": os.path.join(ACTIVE, "bin", "python")}} if ACTIVE else {}
 
 setup(
     name=NAME,
@@ -18,6 +22,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/hook", ["resource/ddor_path.dsv"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.*")),
     ],
@@ -29,8 +34,9 @@ setup(
         "PyYAML",
         "matplotlib>=3.5",
         # The recorder ends MCAP chunks through its storage object, so a new series needs a look.
-        # It brings the zstd and lz4 decoders.
         "rosbags>=0.11.9,<0.12",
+        "lz4",
+        'backports.zstd; python_version < "3.14"',
         "tqdm",
     ],
     extras_require={
@@ -44,6 +50,16 @@ setup(
             "ros-diagnostic-msgs==5.5.1",
             "ros-ament-index-python==1.11.0",
         ],
+        # The same for Jazzy. An environment can hold only one of the two.
+        "jazzy": [
+            "ros-jazzy-rclpy==7.1.6",
+            "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
+            "ros-jazzy-std-msgs==5.3.6",
+            "ros-jazzy-std-srvs==5.3.6",
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-ament-index-python==1.8.1",
+        ],
         "mujoco": ["mujoco>=3.0.1"],
         "test": [
             "pytest",
@@ -54,6 +70,7 @@ setup(
             "mcap",
             "selenium",
         ],
+        "colcon": ["colcon-ros", "colcon-bash", "colcon-metadata"],
         "bench": ["pyadrc", "nfoursid", "pandas", "psutil"],
         "lint": ["ruff==0.17.8", "mypy==2.5.0", "import-linter==2.18", "types-PyYAML"],
     },
@@ -63,5 +80,6 @@ setup(
             *(f"ddor_{node} = ddor_ros.nodes.main:main" for node in NODES),
         ]
     },
+    options=OPTIONS,
     zip_safe=False,
 )
