@@ -44,13 +44,14 @@ def test_a_handler_hears_it_once_and_the_gain_is_unchanged(method):
 
 
 def test_without_a_handler_it_is_a_keyboard_interrupt_and_leaves_nothing_behind():
-    assert "set() True" == output_of(
+    output = output_of(
         "signal.signal(signal.SIGINT, signal.default_int_handler)",
         "before = installed_handler()",
         "try: solve('solve')",
         "except KeyboardInterrupt:",
         "    print(signal.pthread_sigmask(signal.SIG_BLOCK, ()), installed_handler() == before)",
     )
+    assert output == "set() True"
 
 
 def test_a_solve_on_another_thread_passes_it_on_and_is_repeated():
