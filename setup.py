@@ -33,6 +33,7 @@ setup(
         "scs",
         "PyYAML",
         "matplotlib>=3.5",
+        "pillow",
         # The recorder ends MCAP chunks through its storage object, so a new series needs a look.
         "rosbags>=0.11.9,<0.12",
         "lz4",

@@ -14,8 +14,9 @@ from packaging.requirements import Requirement
 from support.processes import ROOT
 
 #: The distributions and the rosdep keys that are not named after the module.
-ON_PYPI = {"yaml": "pyyaml"}
+ON_PYPI = {"yaml": "pyyaml", "PIL": "pillow"}
 ON_ROSDEP = {name: f"python3-{name}" for name in ("matplotlib", "numpy", "scipy", "tqdm", "yaml")}
+ON_ROSDEP["PIL"] = "python3-pil"
 
 
 def imported():
