@@ -3,7 +3,7 @@
 <package format="3">
   <name>ddor_ros</name>
   <version>0.1.0</version>
-  <description>Tracks or rejects periodic signals of unknown frequency, from one experiment.</description>
+  <description>From one experiment to a regulator that learns its load and tunes itself.</description>
   <maintainer email="maintainers@example.org">The ddor_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 

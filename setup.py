@@ -14,7 +14,7 @@ OPTIONS = {"build_scripts": {"executable": os.path.join(ACTIVE, "bin", "python")
 setup(
     name=NAME,
     version="0.1.0",
-    description="Tracks or rejects periodic signals of unknown frequency, from one experiment.",
+    description="From one experiment to a regulator that learns its load and tunes itself.",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),

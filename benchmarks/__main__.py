@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import traceback
+import warnings
 from importlib import import_module
 from pathlib import Path
 
@@ -16,14 +17,18 @@ def main() -> None:
     import rclpy  # noqa: F401  (the wheels restart the interpreter on import, so this comes first)
 
     from benchmarks.plants import DATA
+    from ddor_ros import DdorWarning
     from ddor_ros.files import write_atomically
+
+    warnings.simplefilter("ignore", DdorWarning)  # the tables count the notices that matter
 
     known = re.findall(r"<!-- table (\S+) -->", PAGE.read_text())
     if set(sys.argv[1:]) - set(known):
         sys.exit(f"The tables are: {', '.join(known)}.")
     failed = []
     for name in sys.argv[1:] or known:
-        module = import_module(f"benchmarks.{name}")
+        (file,) = Path(__file__).parent.rglob(f"{name}.py")
+        module = import_module(".".join(file.relative_to(PAGE.parents[1]).with_suffix("").parts))
         if getattr(module, "NEEDS_DATA", False) and not DATA.is_dir():
             print(f"{name}: skipped, since the public data is not in {DATA}.")
             continue

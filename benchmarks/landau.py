@@ -7,7 +7,7 @@ from scipy import io, signal
 
 from benchmarks.markdown import markdown, verdict
 from benchmarks.plants import DATA, vibration_rig
-from benchmarks.scoring import close_loop, design
+from benchmarks.scoring import close_loop, controller_response, design
 from ddor_ros import Experiment, Regulator
 from ddor_ros.control.arrays import Array
 from ddor_ros.report.summary import rms
@@ -57,10 +57,8 @@ class Rig:
     def amplification(self, regulator: Regulator) -> float:
         """Return the peak sensitivity of the gain in force on the true rig, in dB."""
         gain, hertz = regulator.loop.gain, np.arange(0.11, RATE / 2, 0.2)
-        a, by_error, by_command = gain.controller(regulator.design.model)
-        a = a + np.outer(by_command, gain.feedback)
-        controller = type(self.plant)(a, by_error, gain.feedback, 1 / RATE).response(hertz)
-        return float(-20 * np.log10(np.abs(1 - controller * self.plant.response(hertz)).min()))
+        loop = controller_response(regulator.design, gain, hertz) * self.plant.response(hertz)
+        return float(-20 * np.log10(np.abs(1 - loop).min()))
 
 
 def _steps(rig: Rig, regulator: Regulator) -> str:

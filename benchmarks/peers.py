@@ -9,6 +9,7 @@ import pyadrc
 from scipy import optimize
 
 from benchmarks.plants import Plant
+from benchmarks.rival import PEAK_SENSITIVITY, Pid
 from benchmarks.scoring import design
 from ddor_ros import Regulator
 from ddor_ros.control.arrays import Array
@@ -22,7 +23,6 @@ from ddor_ros.control.synthesis.gain_selection import GainSelector
 System = tuple[Array, Array, Array, float]
 #: The mean square of the error, from a function that gives S at frequencies in Hz.
 Cost = Callable[[Callable[[Array], Array]], float]
-PEAK_SENSITIVITY = 2.0
 
 
 def tone_cost(tones_hz: Sequence[float], constant: float = 0.0) -> Cost:
@@ -30,22 +30,6 @@ def tone_cost(tones_hz: Sequence[float], constant: float = 0.0) -> Cost:
     hertz = np.array([*tones_hz, min(tones_hz) / 200])
     power = np.array([0.5] * len(tones_hz) + [constant**2])
     return lambda sensitivity: float(np.abs(sensitivity(hertz)) ** 2 @ power)
-
-
-class Pid:
-    """A PID on the error, with a filtered derivative."""
-
-    def __init__(self, kp: float, ki: float, kd: float, pole: float) -> None:
-        slope = kd * (1 - pole)
-        a, b = np.diag([1.0 if ki else 0.0, pole]), np.array([1.0, 1 - pole])
-        self.system: System = a, b, np.array([-ki, slope]), -(kp + ki + slope)
-        self._state = np.zeros(2)
-
-    def step(self, error: float) -> float:
-        """Return the command."""
-        a, b, c, d = self.system
-        command, self._state = c @ self._state + d * error, a @ self._state + b * error
-        return float(command)
 
 
 class Adrc:
@@ -134,13 +118,9 @@ def _best(plant: Plant, cost: Cost, families: list[tuple[Callable[[Array], Any],
 
 
 def oracle(plant: Plant, band_hz: tuple[float, float], tones_hz: Any, constant: bool) -> Regulator:
-    """Return this regulator with a model from a record free of noise, frozen on the true tones."""
+    """Return a design for tones alone from a record free of noise, frozen on the true tones."""
     record = plant.record(np.random.default_rng(0), noise=0)
-    return told(design(record, band_hz, tones=len(tones_hz), constant=constant), tones_hz)
-
-
-def told(regulator: Regulator, tones_hz: Any) -> Regulator:
-    """Freeze a regulator on these tones."""
+    regulator = design(record, band_hz, tones=len(tones_hz), constant=constant, learn=False)
     made = regulator.design
     assert isinstance(made.plan, TuningPlan)
     tuner = GainSelector(made.model, made.plan, made.specification.band(made.dt))

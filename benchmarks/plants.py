@@ -36,12 +36,7 @@ class Plant:
             np.pad(numerator, (len(denominator) - len(numerator), 0)), denominator, dt
         )
         a, (scale, _) = linalg.matrix_balance(form.a, permute=False, separate=True)
-        plant = cls.sampled(a, form.b / scale, form.c * scale, dt)
-        for _ in range(delay):
-            n = len(plant.b)
-            a = np.vstack([np.column_stack([plant.a, plant.b]), np.zeros(n + 1)])
-            plant = cls(a, np.eye(n + 1)[-1], np.append(plant.c, 0.0), dt)
-        return plant
+        return cls.sampled(a, form.b / scale, form.c * scale, dt).delayed(delay)
 
     @classmethod
     def discrete(cls, numerator: Array, denominator: Array, dt: float) -> "Plant":
@@ -59,6 +54,14 @@ class Plant:
         """Return a regulator's fitted model."""
         model = regulator.model
         return cls(model.A, model.B[:, 0], model.C[0], model.dt)
+
+    def delayed(self, samples: int) -> "Plant":
+        """Return the plant with its input later by whole samples."""
+        if not samples:
+            return self
+        n = len(self.b)
+        a = np.vstack([np.column_stack([self.a, self.b]), np.zeros(n + 1)])
+        return Plant(a, np.eye(n + 1)[-1], np.append(self.c, 0.0), self.dt).delayed(samples - 1)
 
     def response(self, hertz: Array) -> Array:
         """Return the frequency response."""

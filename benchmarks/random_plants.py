@@ -1,14 +1,12 @@
 """200 seeded random plants."""
 
 import math
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 
 from benchmarks.markdown import markdown, verdict
 from benchmarks.plants import random_case
-from benchmarks.scoring import Score, run_case
+from benchmarks.scoring import Score, on_both_cores, run_case
 from ddor_ros import DdorError
 
 COUNT = 200
@@ -23,8 +21,7 @@ def _score(seed: int) -> Score | None:
 
 def table() -> str:
     """Count a refused record as one that does not lock."""
-    with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
-        results = list(pool.map(_score, range(COUNT)))
+    results = on_both_cores(_score, range(COUNT))
     for seed, score in enumerate(results):
         if score is None or score.lock == math.inf:
             print(f"  seed {seed}: {score or 'refused'}")

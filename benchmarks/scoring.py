@@ -2,7 +2,10 @@
 
 import math
 import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,9 @@ import numpy as np
 from benchmarks.plants import Case, Plant
 from ddor_ros import DdorWarning, Experiment, Regulator
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.filter_bank import FilterBank
+from ddor_ros.control.models.gain import Gain
 from ddor_ros.report.summary import LOCKED, lock_sample, rms
 
 
@@ -54,6 +60,20 @@ def close_loop(
         command[k] = u = regulator.step(true + sensor)
         state = plant.a @ state + plant.b * (factor * u)
     return error, command
+
+
+def controller_response(made: Design, gain: Gain, hertz: Array) -> Array:
+    """Return a gain's frequency response from the error to the command."""
+    a, by_error, by_command = gain.controller(made.model)
+    feedback = gain.feedback - gain.direct * gain.expected(made.model)
+    states = FilterBank(a + np.outer(by_command, feedback), by_error + gain.direct * by_command)
+    return feedback @ states.response(np.exp(2j * np.pi * made.dt * hertz)) + gain.direct
+
+
+def on_both_cores(work: Callable[[Any], Any], cases: Iterable[Any]) -> list[Any]:
+    """Return the result for each case."""
+    with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
+        return list(pool.map(work, cases))
 
 
 def reference_for(case: Case, rng: np.random.Generator) -> tuple[Array, Array, int]:

@@ -18,17 +18,21 @@ from ddor_ros.errors import (
 )
 
 if TYPE_CHECKING:
+    from ddor_ros.background import BackgroundRegulator
     from ddor_ros.control.paper.design import PaperOptions
+    from ddor_ros.control.regulation.forecast import Forecast
     from ddor_ros.control.regulation.regulator import Regulator
     from ddor_ros.records.design_file import load_design, save_design
     from ddor_ros.records.experiment import Experiment
 
 __version__ = "0.1.0"
 __all__ = [
+    "BackgroundRegulator",
     "DdorError",
     "DdorWarning",
     "DesignFileError",
     "Experiment",
+    "Forecast",
     "GainError",
     "OutputError",
     "PaperOptions",
@@ -43,7 +47,9 @@ __all__ = [
 
 # These load on first use, so that `ddor --help` and the watchdog start without SciPy.
 _HOMES = {
+    "BackgroundRegulator": "background",
     "Experiment": "records.experiment",
+    "Forecast": "control.regulation.forecast",
     "PaperOptions": "control.paper.design",
     "Regulator": "control.regulation.regulator",
     "load_design": "records.design_file",

@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.plants import CASES, DATA
 from benchmarks.scoring import design
+from benchmarks.tasks import JOINTS
 from ddor_ros import save_design
 
 settings.register_profile(
@@ -61,3 +62,8 @@ def bench(tmp_path, bench_design):
     robot.close()
     assert np.all(np.abs(robot.commands) <= LIMIT)
     assert "Traceback" not in robot.describe(), robot.describe()
+
+
+@pytest.fixture(scope="session")
+def speed_design():
+    return JOINTS["speed loop"].regulator().design

@@ -36,6 +36,15 @@ def test_a_stored_design_still_locks(folder, method):
     assert regulator.frequencies_hz == pytest.approx([2.3], rel=1e-3)
 
 
+def test_a_design_of_format_1_gives_the_commands_that_its_release_gave():
+    folder = ROOT / "test" / "stored" / "1"
+    regulator, time = Regulator(load_design(folder / "residual.json")), np.arange(2000) / 100
+    reference = 0.5 + np.sin(2 * np.pi * np.where(time < 8, 2.3, 4.1) * time) + 5 * (time > 15)
+    noise = np.where(np.arange(2000) % 97 == 50, np.nan, 0.01 * np.sin(1e3 * time**2))
+    command = close_loop(Plant.continuous([20], [1, 10], 0.01, 0), regulator, reference, noise)[1]
+    np.testing.assert_allclose(command[::20], np.loadtxt(folder / "commands.txt"), atol=1e-6)
+
+
 def test_a_stored_parameter_file_still_runs(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for kind in ("experiment", "robot"):

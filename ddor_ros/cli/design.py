@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from ddor_ros.cli.forecast import forecast_of, load_log
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.regulation.designer import make_design
 from ddor_ros.errors import DdorError, OutputError
@@ -27,6 +28,8 @@ def execute(options: argparse.Namespace) -> int:
         max_sensitivity=options.max_sensitivity,
         method=options.method,
         solver=options.solver,
+        learn=not options.no_learn,
+        late_samples=options.late_samples,
     )
     check_replaceable(Path(options.file))
     if options.report:
@@ -34,6 +37,7 @@ def execute(options: argparse.Namespace) -> int:
         if Path(options.report).resolve() == Path(options.file).resolve():
             raise OutputError("The design and its report need a file each.")
     record = Experiment.load(options.record, options.input, options.output, options.dt)
+    log = load_log(options)
     progress = _Progress()
     try:
         design, fit = make_design(record, specification, progress=progress.show)
@@ -43,17 +47,19 @@ def execute(options: argparse.Namespace) -> int:
         progress.clear()
     warnings = (*record.notes, *design.report.warnings)
     design = replace(design, report=replace(design.report, warnings=warnings))
+    forecast = None if log is None else forecast_of(design, log)
     save_design(design, options.file)
     if options.report and fit is not None:
         from ddor_ros.report.design_page import design_page  # slow to import
 
         names = Path(options.record[0]).resolve().name, options.input, options.output
-        design_page(design, fit, record, names).save(options.report)
+        design_page(design, fit, record, names, forecast).save(options.report)
     if options.json:
-        print(json.dumps({"file": options.file, "samples": len(record), **design_facts(design)}))
+        facts = design_facts(design, forecast)
+        print(json.dumps({"file": options.file, "samples": len(record), **facts}))
     else:
         written = " and ".join(filter(None, [options.file, options.report]))
-        print(f"{describe_design(design)}\nWrote {written}")
+        print(f"{describe_design(design, forecast)}\nWrote {written}")
     return 0
 
 

@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="ddor", description="From one recorded experiment to a regulator for periodic signals."
+        prog="ddor", description="From one recorded experiment to a regulator that tunes itself."
     )
     parser.add_argument("--version", action="version", version=f"ddor {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -87,6 +87,22 @@ def _parser() -> argparse.ArgumentParser:
     design.add_argument("--rate-limit", type=float, metavar="PER_S", help="of the command")
     design.add_argument(
         "--max-sensitivity", type=float, default=2.0, metavar="MS", help="the bound on its peak (2)"
+    )
+    design.add_argument(
+        "--no-learn", action="store_true", help="remove only tones and the constant"
+    )
+    design.add_argument(
+        "--late-samples", type=int, metavar="N", help="further delay to tolerate (1 from 50 Hz up)"
+    )
+    design.add_argument(
+        "--forecast", metavar="LOG", help="tell the error that would be left of this logged run"
+    )
+    design.add_argument("--forecast-input", metavar="SIGNAL", help="the log's command (as --input)")
+    design.add_argument("--forecast-output", metavar="SIGNAL", help="the log's error (as --output)")
+    design.add_argument(
+        "--forecast-reference",
+        metavar="SIGNAL",
+        help="a signal or, as =VALUE, a set point to subtract from that, if it is the measurement",
     )
     design.add_argument("--method", choices=("residual", "paper"), default="residual")
     design.add_argument("--solver", choices=("riccati", "scs", "clarabel"))

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -29,6 +28,7 @@ from ddor_ros.topics import DESIGN_TOPIC, RECORD_TOPIC, SAMPLES_TOPIC
 
 _ANSWER_TIMEOUT, _LOCKSTEP_TIMEOUT = 2.0, 30.0
 _MOST_WAITING = 100_000
+_TYPES: dict[type, Any] = {list: Parameter.Type.DOUBLE_ARRAY, str: Parameter.Type.STRING}
 
 
 class _Joint:
@@ -46,10 +46,8 @@ class _Joint:
 
     def take(self, version: int, batch: Batch) -> None:
         """Keep the newest state, with all residuals that follow on from each other."""
-        last = self.batch
-        if last is not None and self.is_fresh and last.end + len(batch.residuals) == batch.end:
-            residuals = np.concatenate([last.residuals[-_MOST_WAITING:], batch.residuals])
-            batch = replace(batch, residuals=residuals)
+        if self.batch is not None and self.is_fresh:
+            batch = batch.after(self.batch, _MOST_WAITING)
         self.batch, self.version, self.is_fresh = batch, version, True
 
 
@@ -154,9 +152,7 @@ class IdentifierNode(BaseNode):
         joint = self._joints[index]
         request = SetParametersAtomically.Request()
         for name, value in gain_messages.update_of(index, joint.version, retune).items():
-            kind = (
-                Parameter.Type.DOUBLE_ARRAY if isinstance(value, list) else Parameter.Type.INTEGER
-            )
+            kind = _TYPES.get(type(value), Parameter.Type.INTEGER)
             request.parameters.append(Parameter(name, kind, value).to_parameter_msg())
         joint.request, joint.asked_at = self._client.call_async(request), time.monotonic()
         joint.request.add_done_callback(partial(self._on_answer, joint, joint.version + 1))

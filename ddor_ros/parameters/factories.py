@@ -38,6 +38,7 @@ def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Sup
         interface=wiring.interface,
         measurement_timeout=build(Safety, values).measurement_timeout,
         reference_timeout=regulation.reference_timeout,
+        preview=regulation.preview,
         saturation_timeout=regulation.saturation_timeout,
         exact_stamps=wiring.lockstep,
     )

@@ -64,6 +64,9 @@ class Regulation(Group):
     reference_timeout: float = parameter(
         0.5, "Seconds by which the newest reference may lag the measurement.", low=0.001
     )
+    preview: float = parameter(
+        1.0, "The most seconds of the reference's future to use, up to 1024 samples.", low=0
+    )
     saturation_timeout: float = parameter(
         2.0,
         "Seconds for which the command may sit at its limits while the error exceeds the "

@@ -109,6 +109,10 @@ class DesignOptions(Group):
     u_limits: Floats = parameter((), "The lowest and the highest command.")
     u_rate: float = parameter(0.0, "The command's greatest change per second. 0 for any.", low=0)
     max_sensitivity: float = parameter(2.0, "The bound on the peak sensitivity.", low=1.05)
+    learn: bool = parameter(True, "Learn the whole load, and not only its tones.")
+    late_samples: int = parameter(
+        -1, "The further delay to tolerate. -1 is one sample from 50 Hz up.", low=-1, high=8
+    )
     method: str = parameter("residual", "The identifier and gain.", choices=("residual", "paper"))
     solver: str = parameter(
         "auto",

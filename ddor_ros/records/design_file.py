@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, positive, whole
+from ddor_ros.control.arrays import Array, finite_array, positive
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.filter_bank import FilterBank
-from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.gain import Gain, YoulaFilter
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
-from ddor_ros.control.models.plans import PaperPlan, TuningPlan
+from ddor_ros.control.models.plans import LearningPlan, PaperPlan, TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.errors import DdorError, DesignFileError, OutputError, ParameterError
 from ddor_ros.files import PathLike, read_text, write_atomically
+from ddor_ros.records.design_plans import learning_plan, paper_plan, plan_content, tuning_plan
 
 FORMAT = "ddor-design"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GAIN_PARTS = ("feedback", "injection", "prediction", "unwind", "recovery")
 _LARGEST = 16 * 2**20
 
@@ -74,9 +74,9 @@ def design_content(design: Design) -> dict[str, Any]:
         "gain": {
             "theta": gain.internal.theta,
             "time_unit": getattr(gain.internal, "time_unit", None),
-            **{part: getattr(gain, part) for part in GAIN_PARTS},
+            **gain_parts(gain),
         },
-        "plan": asdict(design.plan),
+        "plan": plan_content(design.plan),
     }
     return {key: _plain(value) for key, value in content.items()}
 
@@ -97,10 +97,10 @@ def design_from_json(text: str, source: str) -> Design:
         raise DesignFileError(f"{source} is not valid JSON: {error}.") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise DesignFileError(f"{source} is not a design file. Make one with `ddor design`.")
-    if content.get("version") != FORMAT_VERSION:
+    if content.get("version") not in range(1, FORMAT_VERSION + 1):
         raise DesignFileError(
             f"{source} has format version {content.get('version')!r}, and this release reads "
-            f"version {FORMAT_VERSION}. Update ddor_ros, or make the design again."
+            f"up to version {FORMAT_VERSION}. Update ddor_ros, or make the design again."
         )
     try:
         return _design(content)
@@ -111,8 +111,21 @@ def design_from_json(text: str, source: str) -> Design:
     raise DesignFileError(f"{source} is damaged: {cause} Make it again with `ddor design`.")
 
 
-def gain_from_parts(like: InternalModel, specification: Specification, parts: Any) -> Gain:
-    """Build a gain from outside values, with an internal model of the same form as `like`."""
+def gain_parts(gain: Gain) -> dict[str, Any]:
+    """Return a gain's values beside θ, in the types of JSON."""
+    parts = {part: getattr(gain, part).tolist() for part in GAIN_PARTS}
+    if gain.youla:
+        parts |= {"direct": [gain.direct], "forecast": gain.forecast.tolist()}
+    return parts
+
+
+def gain_from_parts(
+    like: InternalModel, specification: Specification, parts: Any, plan: object = None
+) -> Gain:
+    """Build a gain from outside values, with an internal model of the same form as `like`.
+
+    A gain with the part `direct` has the filters of the design's plan.
+    """
     theta = _vector("theta", parts["theta"])
     internal: InternalModel
     if isinstance(like, CompanionModel):
@@ -127,7 +140,14 @@ def gain_from_parts(like: InternalModel, specification: Specification, parts: An
                 f"from {low:g} to {high:g} Hz, not {theta}."
             )
         internal = ToneModel(theta, like.constant, like.dt)
-    return Gain(internal, *(_vector(part, parts[part]) for part in GAIN_PARTS))
+    youla = None
+    if np.size(parts.get("direct", [])):
+        if not isinstance(plan, LearningPlan):
+            raise ParameterError("direct applies only to a design that learns.")
+        direct = float(finite_array("direct", parts["direct"], (1,))[0])
+        youla = YoulaFilter(plan.prior.bank, direct, _vector("forecast", parts["forecast"]))
+    feedback, injection, prediction, unwind, recovery = (_vector(p, parts[p]) for p in GAIN_PARTS)
+    return Gain(internal, feedback, injection, prediction, unwind, recovery, youla)
 
 
 def _vector(name: str, value: Any) -> Array:
@@ -136,9 +156,10 @@ def _vector(name: str, value: Any) -> Array:
 
 def _design(content: dict[str, Any]) -> Design:
     dt = positive("dt", content["dt"])
-    specification = Specification(
-        **{field.name: content["specification"][field.name] for field in fields(Specification)}
-    )
+    asked = content["specification"]
+    if content["version"] == 1:  # made before designs could learn, and keeps that behaviour
+        asked = {**asked, "learn": False, "late_samples": None}
+    specification = Specification(**{f.name: asked[f.name] for f in fields(Specification)})
     specification.band(dt)
     stored = content["model"]
     drive = _vector("L", stored["L"])
@@ -153,44 +174,14 @@ def _design(content: dict[str, Any]) -> Design:
     plan: PaperPlan | TuningPlan
     if specification.method == "paper":
         like = CompanionModel(np.zeros(0), dt, positive("time_unit", content["gain"]["time_unit"]))
-        plan = _paper_plan(content["plan"], 2 * specification.tones + specification.constant, n)
+        plan = paper_plan(content["plan"], 2 * specification.tones + specification.constant, n)
     else:
         like = ToneModel(np.zeros(0), specification.constant, dt)
-        plan = _tuning_plan(content["plan"], n)
-    gain = gain_from_parts(like, specification, content["gain"])
+        plan = (learning_plan if specification.learn else tuning_plan)(content["plan"], n)
+    gain = gain_from_parts(like, specification, content["gain"], plan)
     gain.check(model)
     report: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in content["report"].items()
     }
     return Design(specification, model, gain, plan, DesignReport(**report))
-
-
-def _paper_plan(stored: dict[str, Any], d: int, n: int) -> PaperPlan:
-    return PaperPlan(
-        state_weight=finite_array("state_weight", stored["state_weight"], (d + 2 * n, d + 2 * n)),
-        input_weight=positive("input_weight", stored["input_weight"]),
-        theta_min=finite_array("theta_min", stored["theta_min"], (d,)),
-        theta_max=finite_array("theta_max", stored["theta_max"], (d,)),
-        forgetting=positive("forgetting", stored["forgetting"]),
-        dwell=finite_array("dwell", stored["dwell"], (2,)),
-        tolerance=positive("tolerance", stored["tolerance"]),
-        max_jumps=whole("max_jumps", stored["max_jumps"], 0, 10**9),
-    )
-
-
-def _tuning_plan(stored: dict[str, Any], n: int) -> TuningPlan:
-    bounds = stored["uncertainty"]
-    shape = (max(len(bounds["angles"]), 2),)
-    rows = max(len(stored["feedbacks"]), 1)
-    return TuningPlan(
-        feedbacks=finite_array("feedbacks", stored["feedbacks"], (rows, 2 * n)),
-        recovery=finite_array("recovery", stored["recovery"], (2 * n,)),
-        uncertainty=Uncertainty(
-            *(finite_array(field.name, bounds[field.name], shape) for field in fields(Uncertainty))
-        ),
-        max_sensitivity=positive("max_sensitivity", stored["max_sensitivity"]),
-        noise_share=positive("noise_share", stored["noise_share"]),
-        effort=positive("effort", stored["effort"]),
-        disturbance=finite_array("disturbance", stored["disturbance"], shape),
-    )

@@ -4,15 +4,18 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel
-from ddor_ros.control.models.plans import TuningPlan
+from ddor_ros.control.models.plans import LearningPlan, TuningPlan
 from ddor_ros.control.models.record import Record
+from ddor_ros.control.regulation.forecast import Forecast
 from ddor_ros.control.synthesis.gain_selection import GainSelector
+from ddor_ros.control.synthesis.learning_plan import gain_for
 from ddor_ros.errors import GainError
 from ddor_ros.report.design_summary import design_rows
 from ddor_ros.report.drawing import as_png, draw, new_axes
@@ -22,7 +25,13 @@ _HERTZ = "frequency (Hz)"
 _INPUT, _OUTPUT = "input (record's unit)", "output (record's unit)"
 
 
-def design_page(design: Design, fit: Fit, record: Record, names: tuple[str, str, str]) -> Page:
+def design_page(
+    design: Design,
+    fit: Fit,
+    record: Record,
+    names: tuple[str, str, str],
+    forecast: Forecast | None = None,
+) -> Page:
     """Return the page. `names` are those of the record's file, its input and its output."""
     page, report = Page(f"Design from {names[0]}"), design.report
     low, high = design.specification.band_hz
@@ -34,7 +43,14 @@ def design_page(design: Design, fit: Fit, record: Record, names: tuple[str, str,
     )
     for warning in report.warnings:
         page.paragraph(warning, "note")
-    page.table([], design_rows(design))
+    page.table([], design_rows(design, forecast))
+    if forecast is not None:
+        page.picture(
+            "Forecast",
+            "The logged error, and the one that this regulator leaves on the model under the same "
+            "load. The spectra are those of the second half, when it has learned.",
+            _forecast(design, forecast),
+        )
     page.picture("The record", "The signals as they were read.", _record(record))
     page.picture(
         "Fit on unseen data",
@@ -49,16 +65,32 @@ def design_page(design: Design, fit: Fit, record: Record, names: tuple[str, str,
     )
     page.picture(
         "Sensitivity",
-        "The factor by which the loop changes a disturbance. Each notch is a regulated tone.",
+        "The factor by which the loop changes a disturbance. Each notch is a regulated tone."
+        + " The rest of the curve will follow the load." * design.specification.learn,
         _sensitivity(design),
     )
     return page
 
 
+def _forecast(design: Design, forecast: Forecast) -> bytes:
+    top, bottom = new_axes(_HERTZ, "error", "error (per √Hz)", height=5.0, shared=False)
+    top.set_xlabel("time (s)")
+    for label, error, colour in (
+        ("logged", forecast.logged_error, "0.55"),
+        ("forecast", forecast.error, "C0"),
+    ):
+        draw(top, np.arange(len(error)) * forecast.dt, error, label=label, color=colour)
+        late = error[len(error) // 2 :]
+        hertz, density = signal.welch(late, 1 / forecast.dt, nperseg=min(len(late) // 2, 8192))
+        bottom.semilogy(hertz[1:], np.sqrt(density[1:]) + 1e-300, color=colour, linewidth=1)
+    _mark_band(bottom, design)
+    return as_png(top)
+
+
 def _record(record: Record) -> bytes:
     top, bottom = new_axes("time (s)", _INPUT, _OUTPUT, height=4.0)
-    for axes, signal in ((top, record.u), (bottom, record.y)):
-        draw(axes, np.arange(len(record)) * record.dt, signal)
+    for axes, values in ((top, record.u), (bottom, record.y)):
+        draw(axes, np.arange(len(record)) * record.dt, values)
     return as_png(top)
 
 
@@ -66,8 +98,8 @@ def _validation(fit: Fit, record: Record) -> bytes:
     (axes,) = new_axes("time into the unseen part (s)", _OUTPUT, height=2.8)
     run, times = fit.validation, np.arange(fit.held_out) * record.dt
     curves = [("measured", run.measured, "0.6", 2), ("model", run.simulated, "C0", 0.9)]
-    for label, signal, colour, width in [*curves, ("difference", run.miss, "C3", 0.6)]:
-        values = signal[-fit.held_out :] * fit.scale
+    for label, series, colour, width in [*curves, ("difference", run.miss, "C3", 0.6)]:
+        values = series[-fit.held_out :] * fit.scale
         draw(axes, times[: len(values)], values, label=label, color=colour, linewidth=width)
     return as_png(axes)
 
@@ -104,12 +136,16 @@ def _response(design: Design, fit: Fit) -> bytes:
 
 def _gains(design: Design) -> dict[str, Gain]:
     gains, specification = {"at the start": design.gain}, design.specification
-    if isinstance(design.plan, TuningPlan) and specification.tones:
-        selector = GainSelector(design.model, design.plan, specification.band(design.dt))
+    if isinstance(plan := design.plan, TuningPlan) and specification.tones:
+        selector = GainSelector(design.model, plan, specification.band(design.dt))
         for tone in np.geomspace(*specification.band_hz, 3):
             with suppress(GainError):
                 internal = ToneModel(np.array([tone]), specification.constant, design.dt)
-                gains[f"tone at {tone:.3g} Hz"] = selector.tune(internal).gain
+                gains[f"tone at {tone:.3g} Hz"] = (
+                    gain_for(design.model, plan, specification, internal)
+                    if isinstance(plan, LearningPlan)
+                    else selector.tune(internal)
+                ).gain
     return gains
 
 

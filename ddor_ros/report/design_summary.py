@@ -5,9 +5,13 @@ from dataclasses import asdict
 from typing import Any
 
 from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.regulation.forecast import Forecast
+
+_FORECAST = ("error_rms", "logged_error_rms", "command_rms", "logged_command_rms", "warnings")
 
 
-def design_facts(design: Design) -> dict[str, Any]:
+def design_facts(design: Design, forecast: Forecast | None = None) -> dict[str, Any]:
     """Return the specification and the report, with the margins that the peak guarantees."""
     facts = {"dt": design.dt, **asdict(design.specification), **asdict(design.report)}
     peak = design.report.peak_sensitivity
@@ -15,10 +19,12 @@ def design_facts(design: Design) -> dict[str, Any]:
         peak = max(peak, 1.001)
         facts["gain_margin"] = peak / (peak - 1)
         facts["phase_margin_deg"] = math.degrees(2 * math.asin(0.5 / peak))
+    if forecast is not None:
+        facts["forecast"] = {name: getattr(forecast, name) for name in _FORECAST}
     return facts
 
 
-def design_rows(design: Design) -> list[tuple[str, str]]:
+def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[str, str]]:
     """Return each figure's name and its value in words."""
     report, facts = design.report, design_facts(design)
     rows = [
@@ -38,16 +44,25 @@ def design_rows(design: Design) -> list[tuple[str, str]]:
             f"{facts['phase_margin_deg']:.0f} degrees"
         )
         rows.append(("margins", margins))
-        rows.append(
-            ("robustness", f"stable for {report.robustness:.3g} times the model's uncertainty")
-        )
+        robustness = f"stable for {report.robustness:.3g} times the model's uncertainty"
+        if isinstance(design.plan, LearningPlan):
+            robustness += " at the start, and for all of it with every learned gain"
+            rows.append(("late commands", f"{design.plan.late} more sample(s) of delay tolerated"))
+        rows.append(("robustness", robustness))
     if report.lock_periods is not None:
         typical, worst = report.lock_periods
         rows.append(("lock time", f"about {typical:.1f} periods; {worst:.1f} at worst in the band"))
+    if forecast is not None:
+        both = "RMS {} {:.3g}, where the log has {:.3g}".format
+        error = both("error", forecast.error_rms, forecast.logged_error_rms)
+        command = both("command", forecast.command_rms, forecast.logged_command_rms)
+        rows += [("forecast", f"{error}; {command}"), *(("warning", w) for w in forecast.warnings)]
     return rows
 
 
-def describe_design(design: Design) -> str:
+def describe_design(design: Design, forecast: Forecast | None = None) -> str:
     """Return a few lines for a person."""
-    rows = design_rows(design) + [("warning", warning) for warning in design.report.warnings]
+    rows = design_rows(design, forecast) + [
+        ("warning", warning) for warning in design.report.warnings
+    ]
     return "\n".join(f"{name:<15} {text}" for name, text in rows)

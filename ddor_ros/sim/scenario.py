@@ -156,6 +156,7 @@ def _chain(teams: dict[str, Team]) -> None:
         if index:
             team.pop("exosystem", None)
             team["plant"]["publish_clock"] = False
+            team["regulator"]["preview"] = 0.0  # how far a leader runs ahead is chance
             for values in team.values():
                 values["reference_topic"] = f"{spaces[index - 1]}/joint_states"
         elif "exosystem" not in team and team.get("regulator", {}).get("lockstep"):

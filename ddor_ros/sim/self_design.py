@@ -26,6 +26,8 @@ def specification_of(values: Mapping[str, Any]) -> Specification:
         max_sensitivity=options.max_sensitivity,
         method=options.method,
         solver=None if options.solver == "auto" else options.solver,
+        learn=options.learn,
+        late_samples=None if options.late_samples < 0 else options.late_samples,
     )
     if options.u_limits:
         return replace(specification, u_limits=interval("design.u_limits", list(options.u_limits)))

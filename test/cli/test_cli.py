@@ -5,7 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from ddor_ros import load_design
+from benchmarks.rival import Pid
+from benchmarks.tasks import JOINTS, late_error, load_of
+from ddor_ros import Regulator, load_design
 from ddor_ros.cli.main import main
 from support.interrupts import PRESSED
 from support.processes import environment
@@ -46,10 +48,46 @@ def test_json_is_all_that_is_printed(arguments, capsys):
     ]
 
 
+def test_the_choices_on_learning_reach_the_design(arguments, capsys):
+    assert main([*arguments, "--late-samples", "3"]) == 0
+    assert "3 more sample(s) of delay" in capsys.readouterr().out
+    assert main([*arguments, "--no-learn"]) == 0
+    assert not load_design(arguments[-1]).specification.learn
+
+
+@pytest.mark.parametrize(
+    "naming",
+    [
+        ["--forecast-output", "error"],
+        ["--forecast-reference", "wanted"],
+        ["--forecast-reference", "=1.5"],
+    ],
+)
+def test_a_forecast_is_printed_and_drawn(arguments, tmp_path, capsys, naming):
+    task = JOINTS["speed loop"].task(load_of("rough", count=2500), 1.5)
+    error, command = task.run_on_error(Pid(5, 0.2, 0, 0))
+    error += task.noise
+    columns = np.column_stack(
+        [np.arange(2500) * 0.002, command, error + 1.5, error, task.reference]
+    )
+    np.savetxt(tmp_path / "log.csv", columns, delimiter=",", header="t,duty,speed,error,wanted")
+    options = ["--constant", "--forecast", str(tmp_path / "log.csv"), *naming]
+    assert main([*arguments, *options, "--json", "--report", str(tmp_path / "d.html")]) == 0
+    forecast = json.loads(capsys.readouterr().out)["forecast"]
+    run = task.run_on_error(Regulator(load_design(arguments[-1])))[0] + task.noise
+    assert forecast["error_rms"] == pytest.approx(late_error(run), rel=0.15)
+    assert forecast["logged_error_rms"] == pytest.approx(late_error(error))
+    assert f"where the log has {late_error(error):.3g}" in (tmp_path / "d.html").read_text()
+
+
 def test_bad_input_gives_a_short_message(arguments, capsys):
     for change, cause in [
         (["--input", "volts"], "no signal 'volts'"),
         (["--band", "1", "400"], "carries only"),
+        (["--forecast", "missing.csv"], "missing.csv does not exist"),
+        (["--forecast-output", "error"], "need --forecast LOG"),
+        (["--forecast", arguments[1], "--forecast-reference", "=fast"], "must be a number"),
+        (["--no-learn", "--late-samples", "1"], "only to a design that learns"),
         (["-o", arguments[1]], "not a design file"),
     ]:
         assert main([*arguments, *change, "--json"]) == 2

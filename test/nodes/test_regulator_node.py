@@ -149,6 +149,7 @@ def test_it_stays_locked_through_lost_samples_and_jitter(bench):
 @pytest.mark.parametrize("field", ["velocity", "effort"])
 def test_it_regulates_the_other_fields(bench, field):
     bench.field = field
+    bench.ripple(2.3)
     start_locked(bench, interface=field)
     assert float(bench.details["frequencies_hz"]) == pytest.approx(2.3, rel=0.01)
 
@@ -171,10 +172,11 @@ def test_it_says_why_no_measurement_is_usable(bench):
 
 
 def test_it_outlives_its_identifier_and_picks_up_a_new_one(bench):
+    bench.ripple(2.3)
     start_locked(bench).kill()
     bench.run(300)
     assert bench.recent_error(300) < 0.01
-    bench.reference = lambda time: math.sin(2 * math.pi * 3.7 * time)
+    bench.ripple(3.7)
     bench.run(300)
     assert bench.recent_error() > 0.1
     bench.start("identifier")
@@ -183,6 +185,7 @@ def test_it_outlives_its_identifier_and_picks_up_a_new_one(bench):
 
 
 def test_the_identifiers_services_answer_while_the_loop_runs(bench):
+    bench.ripple(2.3)
     start_locked(bench)
     assert bench.trigger("identifier/synthesise").success
     assert bench.call(SetBool, "identifier/freeze", data=True).success
@@ -194,6 +197,22 @@ def test_the_identifiers_services_answer_while_the_loop_runs(bench):
     assert bench.recent_error() > 0.1
     assert bench.call(SetBool, "identifier/freeze", data=False).success
     bench.lock()
+
+
+def test_a_plant_that_has_changed_is_named_in_the_diagnostics_and_the_log(bench):
+    bench.reference = None
+    regulator = bench.start("regulator")
+    bench.start("identifier")
+    rng = np.random.default_rng(0)
+    while "times the recorded gain" not in bench.details.get("notice", ""):
+        assert bench.time < 300 and "faulted" not in bench.status, bench.describe()
+        bench.state += 1e-3 * rng.normal()
+        is_changed = len(bench.commands) > 600
+        bench.step(gain=3.5 if is_changed else 1.0, patience=5 if bench.commands else 0.01)
+    assert "softened" in bench.status
+    bench.run_until(lambda: "elbow: The plant has changed" in regulator.output, gain=3.5)
+    bench.run(300, gain=3.5)
+    assert np.std(bench.commands[-100:]) < 0.1
 
 
 def test_a_malformed_update_is_rejected(bench):
@@ -213,7 +232,7 @@ def test_a_malformed_update_is_rejected(bench):
         ({}, "K must have shape"),
         ({"gain.theta": [50.0]}, "from 1 to 6 Hz"),
         ({"gain.theta": None, "gain.feedback": [math.nan] * 3}, "finite"),
-        ({"gain.theta": None, "gain.feedback": [1e6] * 3}, "unstable"),
+        ({"gain.theta": None, "gain.feedback": [1e6] * len(gain.feedback)}, "unstable"),
         ({"gain.feedback": "text"}, "only numbers"),
         ({"gain.joint": 3}, "gain.joint"),
         ({"gain.theta": None, "gain.version": 1}, "no longer in force"),

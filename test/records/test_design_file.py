@@ -8,9 +8,9 @@ from benchmarks.scoring import close_loop, design
 from ddor_ros import DesignFileError, OutputError, Regulator, load_design, save_design
 
 
-@pytest.mark.parametrize("method", ["residual", "paper"])
-def test_a_stored_design_runs_exactly_as_the_original(tmp_path, motor_record, method):
-    made = design(motor_record, (1, 20), constant=True, method=method, solver="riccati").design
+@pytest.mark.parametrize("options", [{}, {"learn": False}, {"method": "paper"}])
+def test_a_stored_design_runs_exactly_as_the_original(tmp_path, motor_record, options):
+    made = design(motor_record, (1, 20), constant=True, solver="riccati", **options).design
     save_design(made, tmp_path / "new" / "d.json")
     stored = load_design(tmp_path / "new" / "d.json")
     assert (stored.specification, stored.report) == (made.specification, made.report)
@@ -23,13 +23,17 @@ def test_a_stored_design_runs_exactly_as_the_original(tmp_path, motor_record, me
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda d: d.update(version=2), "format version 2"),
+        (lambda d: d.update(version=3), "format version 3"),
         (lambda d: d.update(format="other"), "not a design file"),
         (lambda d: d.pop("model"), "'model' is missing"),
         (lambda d: d.update(dt=0), "dt must be a positive number"),
         (lambda d: d["model"]["H1"].pop(), "H1 must have shape"),
         (lambda d: d["model"].update(H2=[float("nan")] * 3), "H2 must be finite"),
-        (lambda d: d["gain"].update(feedback=[1e4] * 7), "unstable"),
+        (lambda d: d["gain"].update(feedback=[1e4] * len(d["gain"]["feedback"])), "unstable"),
+        (lambda d: d["gain"].update(direct=[1.0, 2.0]), "direct must have shape"),
+        (lambda d: d["plan"]["poles"][0].__setitem__(0, 1.5), "poles must be stable"),
+        (lambda d: d["plan"]["prior"]["predictor"].pop(), "predictor must have shape"),
+        (lambda d: d["specification"].update(learn=False, late_samples=None), "only to a design"),
         (lambda d: d.update(plan=[]), "damaged"),
     ],
 )

@@ -1,6 +1,6 @@
 """Experiment, design and regulation on the MuJoCo arm, in one process.
 
-benchmarks/arm.py runs the same through the three commands, in real time.
+benchmarks/rivals/arm.py runs the same through the three commands, in real time.
 """
 
 import numpy as np

@@ -54,6 +54,7 @@ class Bench:
         self.stamp, self.time = 1_700_000_000 * 10**9, 0.0
         self.state, self._behind = np.zeros((1, 1)), False
         self.reference = lambda time: math.sin(2 * math.pi * 2.3 * time)
+        self.load = lambda time: 0.0
 
     def close(self):
         # A killed process leaves shared memory behind, which can upset the next test's discovery.
@@ -140,7 +141,8 @@ class Bench:
                 self.spin(0.4)
             self._behind = not answered
         if self.commands:
-            self.state = self.state @ PLANT.a.T + gain * np.outer(self.commands[-1], PLANT.b)
+            push = gain * np.array(self.commands[-1]) + self.load(self.time)
+            self.state = self.state @ PLANT.a.T + np.outer(push, PLANT.b)
         self.stamp, self.time = self.stamp + round(DT * 1e9), self.time + DT
 
     def run_until(self, until, **options):
@@ -160,6 +162,10 @@ class Bench:
             if len(self.errors) >= samples
             else 1
         )
+
+    def ripple(self, hertz):
+        """Load the joint with a tone. Unlike a reference, that takes the identifier to remove."""
+        self.load = lambda time: 2 * math.sin(2 * math.pi * hertz * time)
 
     def lock(self):
         self.run_until(lambda: self.status.startswith("locked") and self.recent_error() < 0.01)

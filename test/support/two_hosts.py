@@ -1,6 +1,5 @@
 """The robot's host in test_two_hosts. Prints the frequency found after the link is back."""
 
-import math
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ from support.bench import Bench
 
 def main(folder, design, other_host):
     bench = Bench(Path(folder), design)
+    bench.ripple(2.3)
     try:
         bench.start("regulator")
         # Memory of its own keeps the middleware from taking a short cut around the wire.
@@ -26,7 +26,7 @@ def main(folder, design, other_host):
         assert bench.recent_error(1500) < 0.01
         # With the link down a new tone is not found, which shows that the cut is real.
         subprocess.run([*wire, "down"], check=True)
-        bench.reference = lambda time: math.sin(2 * math.pi * 3.7 * time)
+        bench.ripple(3.7)
         bench.run(600)
         assert bench.recent_error() > 0.1
         subprocess.run([*wire, "up"], check=True)

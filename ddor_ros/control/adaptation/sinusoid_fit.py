@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.effort import Effort
 
 #: Noise powers that a component must remove near its frequency to be real: six standard deviations.
 _SIGNIFICANT = 36.0
@@ -31,6 +32,8 @@ _SWEEP_PREFERRED = 1.5
 #: The most Gauss-Newton steps, the radians over the window that one may take without leaving its
 #: peak, and the gain in variances under which another is not worth taking.
 _STEPS, _LONGEST_STEP, _CONVERGED = 15, 2.5, 0.02
+#: What one such step takes on a desktop's core, and what it takes more for each sample of a tone.
+_STEP_SECONDS, _WAVE_SECONDS = 1.5e-4, 7e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,18 +136,25 @@ class ToneFit:
         return np.asarray(density * (1 + _SCATTER * lost / count))
 
 
-def fit_tones(window: Array, most: int, angles: Array, sweeps: Array) -> ToneFit:
+def fit_tones(
+    window: Array, most: int, angles: Array, sweeps: Array, effort: Effort | None = None
+) -> ToneFit:
     """Fit up to `most` tones, starting from a guess, and keep those that stand out from noise."""
-    count = len(window)
+    count, effort = len(window), effort or Effort()
     most = min(most, count // _SAMPLES_PER_TONE)
     floor = count * _FAINT**2 * float(np.mean(window**2)) + 1e-300
-    fit = _pruned(window, _refine(window, angles[:most], sweeps[:most], sweeps[:most] != 0), floor)
+    fit = _pruned(
+        window,
+        effort,
+        _refine(window, effort, angles[:most], sweeps[:most], sweeps[:most] != 0),
+        floor,
+    )
     for _ in range(2 * most):
-        better = _extended(window, fit, most, floor)
+        better = _extended(window, effort, fit, most, floor)
         if better is None:
             break
         fit = better
-    return _pruned(window, fit, floor)
+    return _pruned(window, effort, fit, floor)
 
 
 def unexplained(window: Array, angles: Array) -> float:
@@ -162,7 +172,9 @@ def _waves(angles: Array, sweeps: Array, times: Array) -> Array:
     return np.asarray(np.exp(1j * (angles[:, None] + sweeps[:, None] * times / 2) * times))
 
 
-def _refine(window: Array, angles: Array, sweeps: Array, sweeping: Array) -> ToneFit:
+def _refine(
+    window: Array, effort: Effort, angles: Array, sweeps: Array, sweeping: Array
+) -> ToneFit:
     """Fit by Gauss-Newton steps on the frequencies, with the amplitudes solved at each."""
     count, k = len(window), len(angles)
     times = np.arange(1.0 - count, 1.0)
@@ -170,6 +182,7 @@ def _refine(window: Array, angles: Array, sweeps: Array, sweeping: Array) -> Ton
     best: ToneFit | None = None
     step = np.zeros(k + np.count_nonzero(sweeping))
     for _ in range(_STEPS):
+        effort.seconds += _STEP_SECONDS + _WAVE_SECONDS * count * k
         waves = _waves(angles, sweeps, times)
         basis = np.vstack([waves.real, -waves.imag, np.ones(count)])
         weights = _inverse(basis) @ (basis @ window)
@@ -207,7 +220,9 @@ def _inverse(rows: Array) -> Array:
     return np.asarray(np.linalg.inv(gram / scale + 1e-13 * np.eye(len(gram))) / scale)
 
 
-def _extended(window: Array, fit: ToneFit, most: int, floor: float) -> ToneFit | None:
+def _extended(
+    window: Array, effort: Effort, fit: ToneFit, most: int, floor: float
+) -> ToneFit | None:
     """Return the fit with a further tone or with sweeps, whichever helps more, if either does."""
     count = len(window)
     length = fft.next_fast_len(4 * count)
@@ -220,12 +235,14 @@ def _extended(window: Array, fit: ToneFit, most: int, floor: float) -> ToneFit |
     options = []
     can_sweep = ~sweeping & (fit.angles * count > _SWEEP_AFTER)
     if can_sweep.any():
-        swept = _refine(window, fit.angles, fit.sweeps, sweeping | can_sweep)
+        swept = _refine(window, effort, fit.angles, fit.sweeps, sweeping | can_sweep)
         if _is_sound(swept) and fit.energy - swept.energy > _SIGNIFICANT * swept.variance:
             options.append((swept.energy / _SWEEP_PREFERRED, swept))
     if len(fit.angles) < most:
         angles = np.append(fit.angles, 2 * math.pi * (peak + 2) / length)
-        more = _refine(window, angles, np.append(fit.sweeps, 0.0), np.append(sweeping, False))
+        more = _refine(
+            window, effort, angles, np.append(fit.sweeps, 0.0), np.append(sweeping, False)
+        )
         if _is_sound(more) and fit.energy - more.energy > needed:
             options.append((more.energy, more))
     return min(options, key=lambda option: option[0])[1] if options else None
@@ -237,7 +254,7 @@ def _is_sound(fit: ToneFit) -> bool:
     return bool(apart and np.all(np.abs(fit.sweeps) * count < 0.5 * fit.angles))
 
 
-def _pruned(window: Array, fit: ToneFit, floor: float) -> ToneFit:
+def _pruned(window: Array, effort: Effort, fit: ToneFit, floor: float) -> ToneFit:
     """Drop tones and sweeps, weakest first, while the fit is as good without them."""
     while len(fit.angles):
         noise = np.maximum(fit.noise(), floor / _SIGNIFICANT)
@@ -256,7 +273,7 @@ def _pruned(window: Array, fit: ToneFit, floor: float) -> ToneFit:
                 centred = fit.angles - only * fit.sweeps * count / 2
                 trials.append((index, centred, fit.sweeps * ~only))
         for index, angles, sweeps in trials:
-            simpler = _refine(window, angles, sweeps, sweeps != 0)
+            simpler = _refine(window, effort, angles, sweeps, sweeps != 0)
             if simpler.energy - fit.energy < _SIGNIFICANT * noise[index] or not _is_sound(fit):
                 fit = simpler
                 break

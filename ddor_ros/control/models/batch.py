@@ -1,20 +1,27 @@
 """The samples that pass from the regulator's fast half to its slow half."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ddor_ros.control.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """What the fast half tells the slow half.
+    """What the identifier needs of the samples since the last batch.
 
     Attributes:
-        end: The number of samples since the start; the batch holds the last of them.
-        residuals: r = e - Hζ for each sample.
+        end: The number of samples so far.
+        residuals: r = e - H₁ζ_e - H₂ζ_u for each sample.
         error: The last sample's e.
         theta: The θ in force.
         state: η before the last sample.
+        driven: H₂ζ_u for each sample. It is empty unless the design learns.
+        headroom: How far the last command lay above its lower limit, and below its upper one.
+        swings: How often the command has gone from one limit to the other without settling.
+        retreats: How often the loop has been sent back to its mildest gain.
     """
 
     end: int
@@ -22,3 +29,17 @@ class Batch:
     error: float
     theta: Array
     state: Array
+    driven: Array = field(default_factory=lambda: np.zeros(0))
+    headroom: tuple[float, float] = (math.inf, math.inf)
+    swings: int = 0
+    retreats: int = 0
+
+    def after(self, last: "Batch", most: int) -> "Batch":
+        """Return this batch behind up to `most` samples of the last, if it follows on from them."""
+        if last.end + len(self.residuals) != self.end:
+            return self
+        return replace(
+            self,
+            residuals=np.concatenate([last.residuals[-most:], self.residuals]),
+            driven=np.concatenate([last.driven[-most:], self.driven]),
+        )

@@ -36,6 +36,18 @@ class FilterBank:
         upper, basis = linalg.schur(self.transition, output="complex")
         return upper, basis
 
+    def run(self, signal: Array) -> Array:
+        """Return the states from rest, with a column for each sample of a signal."""
+        from scipy.signal import lfilter  # slow to import, and the regulator node needs none
+
+        upper, basis = self._triangular
+        drive = basis.conj().T @ self.input
+        states = np.empty((self.order, len(signal)), dtype=complex)
+        for i in reversed(range(self.order)):
+            pushed = drive[i] * signal + upper[i, i + 1 :] @ states[i + 1 :]
+            states[i] = lfilter([0.0, 1.0], [1.0, -upper[i, i]], pushed)
+        return np.asarray((basis @ states).real)
+
     def response(self, z: Array) -> Array:
         """Return (zI - F)⁻¹L with a column for each z."""
         upper, basis = self._triangular

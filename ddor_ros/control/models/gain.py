@@ -12,10 +12,25 @@ from ddor_ros.errors import GainError
 
 
 @dataclass(frozen=True, eq=False)
-class Gain:
-    """θ, K and all that depends on them. With z = [η; ζ_e; ζ_u], the regulator is
+class YoulaFilter:
+    """The filters ξ⁺ = Aξ + Br on the residual r = e - Hζ, whose weights in K make up Q.
 
-        u = limit(Kz),    η⁺ = Φ(θ)η + G(e - Nz) + M(u - Kz).
+    Attributes:
+        bank: (A, B).
+        direct: D, the command for each unit of this sample's residual.
+        forecast: Weights on z that foretell the error, in place of a sample that is lost.
+    """
+
+    bank: FilterBank
+    direct: float
+    forecast: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """θ, K and all that depends on them. With z = [η; ξ; ζ_e; ζ_u], the regulator is
+
+        u = limit(Kz + Dr),    η⁺ = Φ(θ)η + G(e - Nz) + M(u - Kz).
 
     Attributes:
         internal: The internal model, which holds θ.
@@ -25,6 +40,7 @@ class Gain:
         unwind: M, which drives η back while the command is limited.
         recovery: A milder gain on [ζ_e; ζ_u] that takes over the part of them which the limits
             have caused, since a stiff one would oscillate between the limits. Empty for none.
+        youla: ξ and D. Only a design that learns has them.
     """
 
     internal: InternalModel
@@ -33,24 +49,48 @@ class Gain:
     prediction: Array
     unwind: Array
     recovery: Array
+    youla: YoulaFilter | None = None
+
+    @property
+    def direct(self) -> float:
+        """D."""
+        return self.youla.direct if self.youla else 0.0
+
+    @property
+    def forecast(self) -> Array:
+        """The weights on z that stand in for a lost sample."""
+        return self.youla.forecast if self.youla else self.prediction
+
+    def expected(self, model: PlantModel) -> Array:
+        """Return the weights on z that give Hζ, which is e - r."""
+        return np.pad(model.weights, (len(self.feedback) - 2 * model.order, 0))
 
     def controller(self, model: PlantModel) -> tuple[Array, Array, Array]:
         """Return (A, b_e, b_u) of z⁺ = Az + b_e·e + b_u·u."""
         d, n = len(self.injection), model.order
-        a = np.zeros((d + 2 * n, d + 2 * n))
+        bank = self.youla.bank if self.youla else FilterBank(np.zeros((0, 0)), np.zeros(0))
+        m = d + bank.order
+        a = np.zeros((m + 2 * n, m + 2 * n))
         a[:d, :d] = self.internal.transition
         a[:d] -= np.outer(self.injection, self.prediction) + np.outer(self.unwind, self.feedback)
-        a[d : d + n, d : d + n] = a[d + n :, d + n :] = model.bank.transition
-        by_error = np.concatenate([self.injection, model.bank.input, np.zeros(n)])
-        by_command = np.concatenate([self.unwind, np.zeros(n), model.bank.input])
+        a[d:m, d:m], a[d:m, m:] = bank.transition, -np.outer(bank.input, model.weights)
+        a[m : m + n, m : m + n] = a[m + n :, m + n :] = model.bank.transition
+        by_error = np.concatenate([self.injection, bank.input, model.bank.input, np.zeros(n)])
+        by_command = np.concatenate([self.unwind, np.zeros(bank.order + n), model.bank.input])
         return a, by_error, by_command
+
+    def on_residual(self, model: PlantModel) -> FilterBank:
+        """Return [η; ξ] as filters on r. The paper's η is none, since it is driven by e."""
+        a, by_error, _ = self.controller(model)
+        end = len(a) - 2 * model.order
+        return FilterBank(a[:end, :end], by_error[:end])
 
     def closed_loop(self, model: PlantModel) -> tuple[Array, Array, Array]:
         """Return (A, b, c) of z⁺ = Az + br and e = cz + r, where r is the residual."""
         a, by_error, by_command = self.controller(model)
-        output = np.concatenate([np.zeros(len(self.injection)), model.weights])
+        output = self.expected(model)
         closed = a + np.outer(by_error, output) + np.outer(by_command, self.feedback)
-        return closed, by_error, output
+        return closed, by_error + self.direct * by_command, output
 
     def sensitivity(self, model: PlantModel, angles: Array) -> Array:
         """Return the response from a disturbance of the output to e, at angles per sample."""
@@ -61,8 +101,11 @@ class Gain:
     def check(self, model: PlantModel) -> None:
         """Raise a DdorError unless this gain fits the model and stabilises it."""
         d = len(self.internal.transition)
-        finite_array("K", self.feedback, (d + 2 * model.order,))
-        finite_array("N", self.prediction, (d + 2 * model.order,))
+        size = d + (self.youla.bank.order if self.youla else 0) + 2 * model.order
+        finite_array("K", self.feedback, (size,))
+        finite_array("N", self.prediction, (size,))
+        finite_array("The forecast", self.forecast, (size,))
+        finite_array("D", self.direct, ())
         finite_array("G", self.injection, (d,))
         finite_array("M", self.unwind, (d,))
         with np.errstate(all="ignore"):
@@ -87,12 +130,15 @@ class Retune:
 
     Attributes:
         gain: The new setting.
-        state: The value of η at sample `sample`. None keeps the running η.
+        state: The value of η at sample `sample`, with or without ξ behind it. None keeps the
+            running ones.
         sample: The number of the sample, counted from the regulator's start.
         fade: The number of samples over which the command blends from the old gain to the new.
+        notice: What the identifier has found out about the plant, or "".
     """
 
     gain: Gain
     state: Array | None = None
     sample: int = 0
     fade: int = 0
+    notice: str = ""

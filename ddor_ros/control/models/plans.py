@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
+
+#: Without limits, the command may move this many times as far as the record's RMS.
+_UNLIMITED = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +57,28 @@ class TuningPlan:
     noise_share: float
     effort: float
     disturbance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class LearningPlan(TuningPlan):
+    """What it takes to learn the whole residual, beyond its tones.
+
+    Attributes:
+        poles: Those of the orthonormal bank on the residual.
+        prior: The spectrum that is assumed until the residual shows another.
+        drifts: Rows of weights on the bank that foretell ever faster drift under a sensor's noise.
+            One stands in for lost samples, where fitted weights would be too sure of themselves.
+        late: The samples by which any command may be late.
+        excitation: The RMS of the record's command, which stands in for missing limits.
+    """
+
+    poles: Array
+    prior: Spectrum
+    drifts: Array
+    late: int
+    excitation: float
+
+    @property
+    def unlimited_room(self) -> float:
+        """How far a command without limits may move."""
+        return _UNLIMITED * self.excitation

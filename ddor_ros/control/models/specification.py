@@ -11,8 +11,12 @@ from ddor_ros.errors import ParameterError
 MAX_TONES = 8
 MAX_ORDER = 30
 MAX_DELAY = 64
+MAX_LATE = 8
 METHODS = ("residual", "paper")
 SOLVERS = ("riccati", "scs", "clarabel")
+#: From this rate in Hz on, a computer's stalls are as long as a sample. It allows for a rate of
+#: 50 Hz that was measured a little low.
+_LATE_FROM = 49.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Specification:
     max_sensitivity: float = 2.0
     method: str = "residual"
     solver: str | None = None
+    learn: bool = True
+    late_samples: int | None = None
 
     def __post_init__(self) -> None:
         def keep(name: str, value: object) -> None:
@@ -37,9 +43,15 @@ class Specification:
         for edge in self.band_hz:
             positive("Each edge of band_hz (for 0 Hz, ask for the constant)", edge)
         keep("tones", whole("tones", self.tones, 0, MAX_TONES))
-        if not isinstance(self.constant, bool | np.bool_):
-            raise ParameterError(f"constant must be True or False, not {self.constant!r}.")
+        for name in ("constant", "learn"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise ParameterError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         keep("constant", bool(self.constant))
+        keep("learn", bool(self.learn) and self.method != "paper")
+        if self.late_samples is not None:
+            keep("late_samples", whole("late_samples", self.late_samples, 0, MAX_LATE))
+            if not self.learn:
+                raise ParameterError("late_samples applies only to a design that learns.")
         if not (self.tones or self.constant):
             raise ParameterError("Nothing to regulate: ask for at least one tone or the constant.")
         if self.order is not None:
@@ -71,3 +83,16 @@ class Specification:
                 f"frequencies under {0.5 / dt:g} Hz. Lower the band, or record at a higher rate."
             )
         return 2 * math.pi * low * dt, 2 * math.pi * high * dt
+
+    def lateness(self, dt: float) -> int:
+        """Return the samples by which any command may be late."""
+        return int(dt * _LATE_FROM <= 1) if self.late_samples is None else self.late_samples
+
+    def room(self, unlimited: float) -> float:
+        """Return half the command's range, or `unlimited` if that has no end."""
+        low, high = self.u_limits or (-math.inf, math.inf)
+        return (high - low) / 2 if math.isfinite(high - low) else unlimited
+
+    def slew(self, dt: float) -> float:
+        """Return how far the command can move in one sample."""
+        return (self.u_rate or math.inf) * dt

@@ -48,10 +48,23 @@ class Uncertainty:
         square = aa * np.abs(per_a) ** 2 + bb * np.abs(per_b) ** 2 - 2 * cross
         return np.asarray(np.sqrt(np.maximum(square, 0.0)))
 
+    def split(self, angles: Array, per_a: Array, per_b: Array) -> Array:
+        """Return two values, linear in the arguments, whose squares sum to that of `reach`."""
+        aa, bb, real, imag = (np.interp(angles, self.angles, part) for part in self._parts())
+        shared = (real + 1j * imag) / np.sqrt(np.maximum(bb, 1e-300))
+        rest = np.sqrt(np.maximum(aa - np.abs(shared) ** 2, 0.0))
+        return np.array([shared * per_a - np.sqrt(bb) * per_b, rest * per_a])
+
     def relative(self, model: PlantModel, angles: Array) -> Array:
         """Return the bound on the error of the frequency response, as a share of it."""
         a, b = model.factors(angles)
         return np.asarray(self.reach(angles, b, a) / np.maximum(np.abs(a * b), 1e-300))
+
+    def of_gain(self, model: PlantModel, angles: Array) -> Array:
+        """Return the bound on the numerator's error, as a share of it. From 1 up, not even the sign
+        of the command's effect is known."""
+        bound = np.sqrt(np.interp(angles, self.angles, self.numerator))
+        return np.asarray(bound / np.maximum(np.abs(model.factors(angles)[1]), 1e-300))
 
     def _parts(self) -> tuple[Array, Array, Array, Array]:
         return self.denominator, self.numerator, self.coupling_real, self.coupling_imag

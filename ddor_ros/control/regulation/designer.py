@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles, silent
 from ddor_ros.control.identification.screening import screen_fit, screen_signals
 from ddor_ros.control.models.design import Design, DesignReport
+from ddor_ros.control.models.plans import TuningPlan
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions, design_from_fit, design_in_fixed_filters
 from ddor_ros.control.synthesis.filter_selection import FilterChoice, select_filters
+from ddor_ros.control.synthesis.learning_plan import first_gain, plan_learning
 from ddor_ros.errors import DdorError, GainError, ParameterError
 
 #: The periods that the identifier takes to be sure of a tone and to fade its gain in.
@@ -35,9 +38,20 @@ def make_design(
     paper = paper or PaperOptions()
     if specification.method != "paper" and paper != PaperOptions():
         raise ParameterError("The paper's options apply only to the method called paper.")
-    band = specification.band(record.dt)
+    specification.band(record.dt)
     if len(paper.filter_rates):
         return design_in_fixed_filters(record, specification, paper), None
+    design, fit = _for_tones(record, specification, paper, progress)
+    if specification.learn:
+        progress("shaping the first loop")
+        design = _learning(design, fit, record)
+    return design, fit
+
+
+def _for_tones(
+    record: Record, specification: Specification, paper: PaperOptions, progress: Progress
+) -> tuple[Design, Fit]:
+    band = specification.band(record.dt)
     warnings = screen_signals(record, specification)
     order = specification.order
     fit = fit_plant(record, band, order, progress)
@@ -111,11 +125,43 @@ def _from_fit(
     return Design(specification, tuning.model, tuning.start.gain, tuning.plan, report)
 
 
+def _learning(design: Design, fit: Fit, record: Record) -> Design:
+    """Turn a design for tones into one that learns, with the allowance that the plant admits."""
+    specification, tuning, report = design.specification, design.plan, design.report
+    assert isinstance(tuning, TuningPlan)
+    asked = plan_learning(fit, design.model, tuning, specification, float(record.u.std()))
+    for late in range(asked.late, -1, -1):
+        plan, doubts = replace(asked, late=late), report.warnings
+        try:
+            first = first_gain(design.model, plan, specification)
+        except GainError:
+            if specification.late_samples:
+                raise GainError(
+                    f"No loop on this plant tolerates commands that are {late} sample(s) late. "
+                    "Allow fewer, or record with more excitation."
+                ) from None
+            continue
+        if late < asked.late:
+            doubts += ("No loop on this plant tolerates a late command. Keep the computer idle.",)
+        report = replace(report, robustness=1 / max(first.risk, 1e-6), warnings=doubts)
+        return Design(specification, design.model, first.gain, plan, report)
+    doubt = (
+        "The model is too uncertain to learn more than tones, so this design does not. Record for "
+        "longer, with more excitation above the band."
+    )
+    return replace(
+        design,
+        specification=replace(specification, learn=False, late_samples=None),
+        report=replace(report, warnings=(*report.warnings, doubt)),
+    )
+
+
 def _report(
     fit: Fit, tuning: FilterChoice, specification: Specification, warnings: list[str]
 ) -> DesignReport:
     gains = [tuning.start, *(tuned for _, tuned in tuning.probes if tuned)]
     peak = max(tuned.sensitivity for tuned in gains)
+    peak = tuning.plan.max_sensitivity if specification.learn else peak
     if tuning.plan.max_sensitivity > specification.max_sensitivity:
         warnings.append(
             f"This plant allows no useful loop with a peak sensitivity of "

@@ -1,14 +1,15 @@
 """The regulator's slow half, whichever method the design uses."""
 
+from ddor_ros.control.adaptation.learning_identifier import LearningIdentifier
 from ddor_ros.control.adaptation.residual_identifier import ResidualIdentifier
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.internal_model import CompanionModel
-from ddor_ros.control.models.plans import PaperPlan
+from ddor_ros.control.models.plans import LearningPlan, PaperPlan
 from ddor_ros.control.paper.identifier import PaperIdentifier
 
-Identifier = PaperIdentifier | ResidualIdentifier
+Identifier = PaperIdentifier | ResidualIdentifier | LearningIdentifier
 
 
 def make_identifier(design: Design) -> Identifier:
@@ -16,6 +17,8 @@ def make_identifier(design: Design) -> Identifier:
     if isinstance(design.plan, PaperPlan):
         assert isinstance(design.gain.internal, CompanionModel)
         return PaperIdentifier(design, design.plan, design.gain.internal)
+    if isinstance(design.plan, LearningPlan):
+        return LearningIdentifier(design, design.plan)
     return ResidualIdentifier(design, design.plan)
 
 

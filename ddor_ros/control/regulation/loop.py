@@ -8,46 +8,18 @@ from ddor_ros.control.arrays import Array, finite_array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain, Retune
-from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.regulation.gaps import GapFilter
+from ddor_ros.control.regulation.refuge import ChatterAlarm, refuge_of
+from ddor_ros.control.regulation.stage import Stage
 from ddor_ros.errors import GainError
 
 _LARGEST_ERROR = 1e100
 #: A command that has changed between its limits this often is swinging, and the mild gain takes
 #: over. Until then the stiff one stays, which makes up for a clipped push before it brakes.
 _SWINGING = 3
-
-
-class _Stage:
-    """One gain as a single product: [z; e; u] -> [z⁺; Kz⁺; r]."""
-
-    __slots__ = ("gain", "matrix", "now", "size", "spare", "wanted")
-
-    def __init__(self, gain: Gain, model: PlantModel, state: Array) -> None:
-        advance = np.column_stack(gain.controller(model))
-        residual = np.concatenate([np.zeros(len(gain.injection)), -model.weights, [1.0, 0.0]])
-        self.gain = gain
-        self.size = len(state)
-        self.matrix = np.vstack([advance, gain.feedback @ advance, residual])
-        self.now = np.pad(state, (0, 2))
-        self.spare = self.now.copy()
-        self.wanted = float(gain.feedback @ state)
-
-    def command(self, shortfall: Array | None) -> float:
-        """Return Kz, but with the recovery gain on the part of ζ that limits have caused."""
-        if shortfall is None or not len(self.gain.recovery):
-            return self.wanted
-        relief = self.gain.recovery - self.gain.feedback[-len(shortfall) :]
-        return self.wanted + float(relief @ shortfall)
-
-    def advance(self, error: float, command: float) -> float:
-        """Take one sample and return its residual."""
-        old, new = self.now, self.spare
-        old[-2] = error
-        old[-1] = command
-        self.matrix.dot(old, new)
-        self.now, self.spare = new, old
-        self.wanted = new.item(-2)
-        return float(new.item(-1))
+#: The most samples by which a state of [η; ξ] can be brought up to date.
+_REPLAYED = 4096
+_RETREATED = "The loop was swinging up, so the regulator has gone back to its mildest gain."
 
 
 class Loop:
@@ -60,6 +32,8 @@ class Loop:
 
     Attributes:
         samples: The number of steps taken.
+        retreats: The number of calls of `retreat`.
+        notice: What the last retune said about the plant, or "".
         command: The last command.
         saturated: Whether a limit changed the last command.
     """
@@ -68,22 +42,30 @@ class Loop:
         self, design: Design, start: float = 0.0, limits: tuple[float, float] | None = None
     ) -> None:
         specification = design.specification
-        self._model = design.model
+        self._model, self._refuge = design.model, refuge_of(design)
         self._low, self._high = specification.u_limits or (-math.inf, math.inf)
         if limits is not None:
             self._low, self._high = max(self._low, limits[0]), min(self._high, limits[1])
-        self._slew = (specification.u_rate or math.inf) * design.dt
-        self._stage = _Stage(design.gain, design.model, np.zeros(len(design.gain.feedback)))
+        self._slew = specification.slew(design.dt)
+        self._learns = specification.learn
+        self._stage = Stage(
+            design.gain, design.model, np.zeros(len(design.gain.feedback)), self._learns
+        )
         # Stages that are fading out, oldest first: (stage, first sample, length of the fade).
-        self._fading: list[tuple[_Stage, int, int]] = []
+        self._fading: list[tuple[Stage, int, int]] = []
         self._residuals: list[float] = []
+        self._driven: list[float] = []
+        self._past = np.zeros(0)
+        self._gaps: GapFilter | None = None
         # The part of [ζ_e; ζ_u] that is due to limited commands, while there is one.
         self._shortfall: Array | None = None
         self._largest_shortfall = self._side = 0.0
         self._reversals = 0
+        self._alarm = ChatterAlarm()
         self._set_recovery(design.gain)
         self._error = 0.0
-        self.samples = 0
+        self.notice = ""
+        self.samples = self.retreats = 0
         self.command = self._bias = min(max(start, self._low), self._high)
         self.saturated = False
 
@@ -92,11 +74,27 @@ class Loop:
         """The gain in force."""
         return self._stage.gain
 
-    def step(self, error: float) -> float:
-        """Return the command for e = y - y_r. A non-finite error counts as a lost sample."""
-        stage = self._stage
+    @property
+    def can_retreat(self) -> bool:
+        """Whether there is a milder gain than the one in force."""
+        return self._refuge is not None and self.gain is not self._refuge
+
+    @property
+    def headroom(self) -> tuple[float, float]:
+        """How far the last command lies above its lower limit, and below its upper one."""
+        return self.command - self._low, self._high - self.command
+
+    def step(self, error: float, feedforward: float = 0.0) -> float:
+        """Return the command for e = y - y_r. A non-finite error counts as a lost sample.
+
+        The feedback is added to `feedforward`, and the limits apply to their sum.
+        """
+        stage, error = self._stage, float(error)
+        if self._gaps is not None or not -_LARGEST_ERROR < error < _LARGEST_ERROR:
+            error = self._bridge(error)
         plain = not self._fading and self._reversals < _SWINGING
-        command = wanted = self._bias + (stage.wanted if plain else self._blend())
+        feedback = stage.wanted + stage.direct * error if plain else self._blend(error)
+        command = wanted = self._bias + feedforward + feedback
         last = self.command
         if not -self._slew <= command - last <= self._slew:
             # A command that overflowed to NaN also lands here, and the last one is held.
@@ -107,22 +105,42 @@ class Loop:
             command = self._low
         elif command > self._high:
             command = self._high
-        self._advance(error, command)
+        self._advance(error, command, feedforward)
         self.saturated = command != wanted
         if self.saturated or self._shortfall is not None:
             self._recover(command - wanted)
         self.command = command
+        if self.saturated and command in (self._low, self._high) and self.can_retreat:
+            self._watch(command)
         return command
 
-    def skip(self, error: float = math.nan) -> None:
+    def skip(self, error: float = math.nan, feedforward: float = 0.0) -> None:
         """Let a lost or late sample pass, during which the last command stayed in force."""
-        self._advance(error, self.command)
+        self._advance(self._bridge(float(error)), self.command, feedforward)
 
-    def _advance(self, error: float, command: float) -> None:
+    def _bridge(self, error: float) -> float:
+        """Return the error or, if it is lost, its forecast. Correct the state for earlier ones."""
+        stage, gaps = self._stage, self._gaps
         if not -_LARGEST_ERROR < error < _LARGEST_ERROR:
-            error = float(self.gain.prediction @ self._stage.now[:-2])
-        command -= self._bias
-        self._residuals.append(self._stage.advance(error, command))
+            if stage.gain.youla:
+                self._gaps = gaps or GapFilter(self._model, stage.size)
+                self._gaps.lose(stage)
+            foretold = float(stage.gain.forecast @ stage.state)
+            return foretold if abs(foretold) < _LARGEST_ERROR else 0.0
+        if gaps is not None:
+            change = gaps.correction(stage, error)
+            for each in (stage, *(old for old, _, _ in self._fading if old.gain.youla)):
+                each.shift(change)
+            self._gaps = None if gaps.is_done else gaps
+        return error
+
+    def _advance(self, error: float, command: float, feedforward: float) -> None:
+        command -= self._bias + feedforward
+        stage = self._stage
+        residual = stage.advance(error, command)
+        self._residuals.append(self._gaps.uncorrected(residual) if self._gaps else residual)
+        if self._learns:
+            self._driven.append(stage.now.item(-1))
         for old, _, _ in self._fading:
             old.advance(error, command)
         self._error = error
@@ -130,10 +148,23 @@ class Loop:
 
     def take_batch(self) -> Batch:
         """Hand over the samples since the last call."""
-        residuals, self._residuals = self._residuals, []
+        residuals, driven = np.array(self._residuals), np.array(self._driven)
+        self._residuals, self._driven = [], []
         gain = self.gain
         state = self._stage.spare[: len(gain.injection)].copy()
-        return Batch(self.samples, np.array(residuals), self._error, gain.internal.theta, state)
+        if self._learns:
+            self._past = np.concatenate([self._past[-_REPLAYED:], residuals])
+        return Batch(
+            self.samples,
+            residuals,
+            self._error,
+            gain.internal.theta,
+            state,
+            driven,
+            self.headroom,
+            self._reversals,
+            self.retreats,
+        )
 
     def install(self, retune: Retune, *, checked: bool = False) -> None:
         """Change over to a new gain, whole or not at all.
@@ -156,18 +187,14 @@ class Loop:
                 raise GainError("An internal model of another order needs a starting state.")
             state = old.now[:kept]
         else:
-            age = self.samples - retune.sample
-            if not 0 <= age <= self.samples:
-                raise GainError(
-                    f"The state is for sample {retune.sample}, which has not been seen."
-                )
-            with np.errstate(all="ignore"):
-                state = np.linalg.matrix_power(gain.internal.transition, age) @ finite_array(
-                    "The state", retune.state, (size,)
-                )
-            if not np.all(np.abs(state) < _LARGEST_ERROR):
-                raise GainError("The internal model's starting state is out of range.")
-        self._stage = _Stage(gain, self._model, np.concatenate([state, old.now[kept:-2]]))
+            state = self._brought_up_to_date(gain, retune.state, retune.sample)
+        # ζ carries on, and so does ξ where both gains have it and no new one is given.
+        others = len(gain.feedback) - len(state)
+        filters = np.concatenate([np.zeros(others), old.state[kept:]])[-others:]
+        self._stage = Stage(gain, self._model, np.concatenate([state, filters]), self._learns)
+        self.notice = retune.notice
+        if self._stage.size != old.size:
+            self._gaps = None
         self._set_recovery(gain)
         left = sum(start + length - self.samples for _, start, length in self._fading[-1:])
         if not retune.fade:
@@ -175,6 +202,41 @@ class Loop:
         # A small correction takes over the running fade, which one of its own would cut short.
         elif retune.state is not None or retune.fade > left:
             self._fading.append((old, self.samples, max(retune.fade, left)))
+
+    def _brought_up_to_date(self, gain: Gain, state: Array, sample: int) -> Array:
+        """Let η run freely from an earlier sample, or [η; ξ] follow the residuals since then."""
+        age, size = self.samples - sample, len(gain.injection)
+        if not 0 <= age <= self.samples:
+            raise GainError(f"The state is for sample {sample}, which has not been seen.")
+        with np.errstate(all="ignore"):
+            if gain.youla and np.size(state) != size:
+                filters, past = (
+                    gain.on_residual(self._model),
+                    np.append(self._past, self._residuals),
+                )
+                state = finite_array("The state", state, (filters.order,))
+                if age > len(past):
+                    raise GainError("The update has arrived too late to be right.")
+                for residual in past[len(past) - age :].tolist():
+                    state = filters.transition @ state + filters.input * residual
+            else:
+                state = finite_array("The state", state, (size,))
+                state = np.linalg.matrix_power(gain.internal.transition, age) @ state
+        if not np.all(np.abs(state) < _LARGEST_ERROR):
+            raise GainError("The internal model's starting state is out of range.")
+        return state
+
+    def retreat(self) -> None:
+        """Go to the mildest gain at once, without waiting for the identifier."""
+        if self._refuge is not None:
+            size, kept = len(self._refuge.injection), len(self.gain.injection)
+            state = self._stage.now[kept - size : kept].copy()
+            self.install(Retune(self._refuge, state, self.samples, notice=_RETREATED), checked=True)
+            self.retreats += 1
+
+    def _watch(self, limit: float) -> None:
+        if self._alarm.sounds(self.samples, limit):
+            self.retreat()
 
     def _set_recovery(self, gain: Gain) -> None:
         if len(gain.recovery):
@@ -202,7 +264,7 @@ class Loop:
         if size <= 1e-18 * self._largest_shortfall:
             self._shortfall = None
 
-    def _blend(self) -> float:
+    def _blend(self, error: float) -> float:
         """Mix the commands of the stages, each giving way to the next along a half cosine."""
         command, share = 0.0, 1.0
         newer = self._stage
@@ -213,7 +275,7 @@ class Loop:
                 del self._fading[: index + 1]
                 break
             weight = 0.5 - 0.5 * math.cos(math.pi * (self.samples - start) / length)
-            command += share * weight * newer.command(shortfall)
+            command += share * weight * newer.command(error, shortfall)
             share *= 1 - weight
             newer = older
-        return command + share * newer.command(shortfall)
+        return command + share * newer.command(error, shortfall)

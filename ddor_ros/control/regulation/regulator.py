@@ -1,35 +1,53 @@
 """The whole regulator in one process."""
 
+import math
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.design import Design, DesignReport
+from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.regulation.designer import make_design
+from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
+from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.loop import Loop
-from ddor_ros.errors import DdorWarning, GainError, RecordError
+from ddor_ros.control.synthesis.tracking import HORIZON
+from ddor_ros.errors import DdorWarning, GainError, ParameterError, RecordError, RunError
+
+_MIXED = "A run uses either step or follow. Call reset to change from one to the other."
+#: A reference beyond this is no more a value than NaN is, and its square would overflow.
+_LARGEST = 1e100
 
 
 class Regulator:
-    """Tracks or rejects tones of unknown frequency, and adapts by itself.
+    """Follows a reference and rejects a load, and adapts to both by itself.
 
-    It runs the fast half (`loop`) on every sample and the slow half (`identifier`) on every
-    few, so a step now and then takes milliseconds. The nodes run the halves in two processes.
+    It runs the fast half (`loop`) on every sample and the slow half (`identifier`) on every few,
+    so a step now and then takes tens of milliseconds. `BackgroundRegulator` and the nodes run the
+    halves in two processes.
 
     Attributes:
         design: The design that it runs.
         loop: Filters, internal model and feedback.
-        identifier: Estimates the frequencies and computes gains.
+        identifier: Learns the load and computes gains.
         frozen: Set this to stop adapting, and clear it to go on.
     """
+
+    _follows: bool
+    _feedforward: Feedforward | None
+    _held: Array | None
 
     def __init__(self, design: Design) -> None:
         self.design = design
         self._batch = design.batch
+        self._trackers = trackers_of(design)
         self.frozen = False
         self.reset()
 
@@ -48,6 +66,8 @@ class Regulator:
         method: str = "residual",
         solver: str | None = None,
         paper: PaperOptions | None = None,
+        learn: bool = True,
+        late_samples: int | None = None,
     ) -> "Regulator":
         """Design a regulator from one experiment.
 
@@ -64,6 +84,10 @@ class Regulator:
             solver: "riccati", or "scs" or "clarabel" for the LMI. By default the paper's method
                 uses SCS and the other one Riccati.
             paper: The choices for the paper's method.
+            learn: Whether to learn the whole load and feed references forward. With False, and
+                with the paper's method, only tones and the constant are removed.
+            late_samples: The further delay that every learned gain tolerates, up to 8 samples.
+                By default 1 at 50 Hz and above, and otherwise 0.
 
         Raises:
             DdorError: The record or an argument cannot be used; the message says why.
@@ -74,7 +98,17 @@ class Regulator:
         if not isinstance(record, Record):
             raise RecordError(f"The record must be an Experiment, not a {type(record).__name__}.")
         specification = Specification(
-            band_hz, tones, constant, order, u_limits, u_rate, max_sensitivity, method, solver
+            band_hz,
+            tones,
+            constant,
+            order,
+            u_limits,
+            u_rate,
+            max_sensitivity,
+            method,
+            solver,
+            learn,
+            late_samples,
         )
         design = make_design(record, specification, paper)[0]
         for doubt in design.report.warnings:
@@ -86,16 +120,81 @@ class Regulator:
 
         A NaN or infinite error counts as a lost sample, which the regulator runs through.
         """
+        if self._follows:
+            raise RunError(_MIXED)
         loop = self.loop
         command = loop.step(error)
         if not loop.samples % self._batch:
             self._adapt()
         return command
 
+    def follow(self, y: float, reference: float | Sequence[float] | Array) -> float:
+        """Return the command for a measurement. Call it once per sample, in place of `step`.
+
+        Args:
+            y: The measurement. A NaN or infinite one counts as a lost sample.
+            reference: This sample's y_r, or a sequence of it and the coming ones. The sequence
+                ends at its first value that is not finite; without any, the last reference stays.
+
+        Raises:
+            DdorError: The reference is no number or sequence of numbers, or `step` has been used.
+        """
+        loop, y, references = self.loop, float(y), _known(reference)
+        if not self._follows and loop.samples:
+            raise RunError(_MIXED)
+        self._follows = True
+        if len(references):
+            self._held = references[:1]
+        elif self._held is None and math.isfinite(y):
+            self._held = references = np.array([y], dtype=float)
+        elif self._held is not None:
+            references = self._held
+        if self._feedforward is None and self._trackers and math.isfinite(y):
+            self._feedforward = Feedforward(self.design, self._trackers, y, loop.headroom)
+        if self._feedforward is None:
+            command = loop.step(y - references.item(0) if len(references) else math.nan)
+        else:
+            ahead, target = self._feedforward.step(references, loop.headroom)
+            command = loop.step(y - target, ahead)
+        if not loop.samples % self._batch:
+            self._adapt()
+        return command
+
+    def forecast(self, log: Record) -> Forecast:
+        """Tell the error that `step` would have left in a logged run. This regulator is unchanged.
+
+        Args:
+            log: The command and the measured error y - y_r, under any controller or none.
+
+        Raises:
+            RecordError: The log is too short, or has another sample time.
+
+        Warns:
+            DdorWarning: The log is doubtful.
+        """
+
+        def start(command: float) -> Callable[[float], float]:
+            twin = Regulator(self.design)
+            twin.loop = Loop(self.design, command)
+            return twin.step
+
+        forecast = make_forecast(self.design, log, start)
+        for doubt in forecast.warnings:
+            warnings.warn(doubt, DdorWarning, stacklevel=2)
+        return forecast
+
     def reset(self) -> None:
         """Forget the state and the estimates, as if the regulator were new."""
         self.loop = Loop(self.design)
         self.identifier = make_identifier(self.design)
+        self._follows = False
+        self._feedforward = None
+        self._held = None
+
+    @property
+    def notice(self) -> str:
+        """How the plant has changed since its record, or "". A new notice is also a DdorWarning."""
+        return self.loop.notice
 
     @property
     def frequencies_hz(self) -> Array:
@@ -114,9 +213,32 @@ class Regulator:
 
     def _adapt(self) -> None:
         batch = self.loop.take_batch()
-        retune = None if self.frozen else self.identifier.update(batch)
-        if retune is not None:
-            try:
-                self.loop.install(retune)
-            except GainError as error:
-                self.identifier.refusal = str(error)
+        if not self.frozen and (retune := self.identifier.update(batch)):
+            self._install(retune)
+
+    def _install(self, retune: Retune, checked: bool = False) -> None:
+        told = self.loop.notice
+        try:
+            self.loop.install(retune, checked=checked)
+        except GainError as error:
+            self.identifier.refusal = str(error)
+        if self.loop.notice not in ("", told):
+            warnings.warn(self.loop.notice, DdorWarning, stacklevel=4)
+
+
+def _known(reference: Any) -> Array:
+    """Return the values of a reference up to the first that is not finite."""
+    if isinstance(reference, float) and abs(reference) < _LARGEST:
+        return np.array([reference])
+    try:
+        values = np.atleast_1d(reference)
+    except ValueError:
+        values = np.zeros(0)
+    if values.ndim != 1 or not len(values) or values.dtype.kind not in "fiu":
+        raise ParameterError(
+            "The reference must be a number, or a sequence of this sample's and the coming ones, "
+            f"not {reference!r:.80}."
+        )
+    values = values[:HORIZON].astype(float)
+    is_known = np.abs(values) < _LARGEST
+    return values if is_known.all() else values[: is_known.argmin()]

@@ -14,6 +14,8 @@ from ddor_ros.control.models.plans import TuningPlan
 _LOCKED = 0.05
 _DOUBLINGS = 4
 _FIRST_SAMPLES = 16
+#: An error that changes sides this often while the command is at its limits may be a limit cycle.
+_CYCLING = 8
 
 
 class _Block(NamedTuple):
@@ -30,6 +32,7 @@ class Health:
 
     Attributes:
         divergence: Why the loop is taken to be diverging, or "".
+        is_swinging_up: Whether there is an oscillation, which a softer gain may end.
     """
 
     def __init__(self, design: Design, batch: int, saturation_timeout: float) -> None:
@@ -49,8 +52,13 @@ class Health:
         self._doubled: deque[tuple[int, int, float]] = deque(maxlen=2 * _DOUBLINGS + 1)
         self._swings, self._side = 0, 1.0
         self._swing = self._worst = 0.0
-        self._stuck = 0.0
-        self.divergence = ""
+        self._stuck, self._swings_when_free = 0.0, 0
+        self.divergence, self.is_swinging_up = "", False
+
+    def start_over(self) -> None:
+        """Forget the growth so far, since the gain has changed."""
+        self._doubled.clear()
+        self.divergence, self.is_swinging_up = "", False
 
     def add(self, error: float, reference: float, saturated: bool) -> None:
         """Take one sample with a finite error."""
@@ -93,6 +101,10 @@ class Health:
             self._stuck += self._seconds
         else:
             self._stuck = max(self._stuck - self._seconds / 3, 0.0)
+        if not self._stuck:
+            self._swings_when_free = self._swings
+        elif self._swings - self._swings_when_free > _CYCLING and self._stuck > self._timeout / 2:
+            self.is_swinging_up, self._swings_when_free = True, self._swings
         if self._stuck > self._timeout:
             self.divergence = (
                 f"the command has sat at its limits for {self._timeout:g} s, and the error is "
@@ -140,6 +152,7 @@ class Health:
         for_long = self._is_steady(2 * _DOUBLINGS) and self._is_steady(_DOUBLINGS + 2)
         if swinging or settled_in or for_long:
             self.divergence = f"the error keeps doubling, and has reached {size:.3g}"
+            self.is_swinging_up = swinging
 
     def _is_steady(self, doublings: int) -> bool:
         if len(self._doubled) <= doublings:

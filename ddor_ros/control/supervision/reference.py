@@ -12,12 +12,16 @@ class ReferenceBuffer:
 
     It uses the polynomial degree that foretold the last sample best. So a smooth signal at a low
     rate is followed closely, and a step is held without overshoot.
+
+    Attributes:
+        revision: Rises whenever the value at a stamp that was in range may have changed.
     """
 
     def __init__(self, wraps: bool = False) -> None:
         self._wraps = wraps
         self._stamps: list[int] = []
         self._values: list[float] = []
+        self.revision = 0
 
     @property
     def newest(self) -> int | None:
@@ -32,6 +36,7 @@ class ReferenceBuffer:
     def clear(self) -> None:
         """Forget all samples."""
         self._stamps, self._values = [], []
+        self.revision += 1
 
     def add(self, stamp: int, value: float) -> None:
         """Take a sample. One that is not finite is ignored; an older one starts a new series."""
@@ -41,6 +46,8 @@ class ReferenceBuffer:
         if stamps and stamp <= stamps[-1]:
             keep = bisect_left(stamps, stamp)
             del stamps[keep:], values[keep:]
+            self.revision += 1
+        self.revision += not stamps
         if self._wraps and values:
             value = values[-1] + math.remainder(value - values[-1], math.tau)
         stamps.append(stamp)

@@ -39,6 +39,11 @@ class SampleClock:
         self.verified = exact
         self.mismatch = 0.0
 
+    @property
+    def grid(self) -> tuple[int, float]:
+        """The last stamp without its jitter, and the period, both in nanoseconds."""
+        return (self._last or 0) - round(self._phase * 1e9), self._period * 1e9
+
     def since_last(self, stamp: int) -> float:
         """Return the seconds from the last stamp to this one, or one sample if it is the first."""
         return self._dt if self._last is None else (stamp - self._last) / 1e9

@@ -170,11 +170,11 @@ class Supervisor:
         self, stamp: int, readings: Sequence[Reading], steps: int, late: bool
     ) -> list[float]:
         self.lost_samples += steps - 1
-        commands = []
+        commands, (on_grid, period) = [], self._clock.grid
         for channel, reading in zip(self.channels, readings, strict=True):
-            for _ in range(steps - 1):
-                channel.loop.skip()
-            commands.append(channel.step(stamp, reading[self._field], late))
+            for back in range(steps - 1, 0, -1):
+                channel.skip((on_grid - round(back * period), period))
+            commands.append(channel.step(stamp, reading[self._field], late, (on_grid, period)))
             name, lag = channel.rules.name, channel.reference_lag(stamp)
             if lag > self._policy.reference_timeout:
                 self.trip(f"The reference of {name} is stale by {lag:.3g} s.")

@@ -49,7 +49,7 @@ class GainSelector:
     def __init__(self, model: PlantModel, plan: TuningPlan, band: tuple[float, float]) -> None:
         self._model, self._plan, self._band = model, plan, band
         self._grid = plan.uncertainty.angles
-        self._on_grid = self._paths(self._grid, plan.feedbacks)
+        self._on_grid = loop_paths(self._model, self._grid, plan.feedbacks)
         self._stages = [_Transient(model, feedback, band[0]) for feedback in plan.feedbacks]
 
     def bare_margins(self) -> tuple[Array, ...]:
@@ -85,16 +85,9 @@ class GainSelector:
 
     def leftover(self, angles: Array, row: int) -> Array:
         """Return the error that one feedback leaves of a unit tone in the residual."""
-        return np.asarray(np.abs(self._paths(angles, self._plan.feedbacks[[row]])[0, 0]))
-
-    def _paths(self, angles: Array, feedbacks: Array) -> Array:
-        """Return the responses (r→e, v→e, r→u, v→u, a) under u = Kζ + v, for each feedback."""
-        n = self._model.order
-        states = self._model.bank.response(np.exp(1j * angles))
-        a, b = 1 - self._model.output_weights @ states, self._model.input_weights @ states
-        on_error, kept = feedbacks[:, :n] @ states, 1 - feedbacks[:, n:] @ states
-        loop = a * kept - b * on_error
-        return np.array([kept / loop, b / loop, on_error / loop, a / loop, a * np.ones_like(loop)])
+        return np.asarray(
+            np.abs(loop_paths(self._model, angles, self._plan.feedbacks[[row]])[0, 0])
+        )
 
     def _margins(self, angles: Array, paths: Array, filter_: Array) -> tuple[Array, ...]:
         """Return (sensitivity, risk, noise share, effort, disturbance left) for v = filter_·r."""
@@ -121,18 +114,20 @@ class GainSelector:
         decays = np.minimum(pace[0] * _SPEEDS[speeds], _FASTEST_DECAY)
         feedbacks = self._plan.feedbacks[rows]
 
-        at_poles = self._paths(np.concatenate([np.angle(poles), pace]), feedbacks)
+        at_poles = loop_paths(self._model, np.concatenate([np.angle(poles), pace]), feedbacks)
         with np.errstate(all="ignore"):
             cancel = -(at_poles[0] / at_poles[1])[:, : len(poles)]
             needed = np.abs(at_poles[3] / at_poles[1])[:, len(poles) :].max()
-            injection = _place(poles, decays)
+            injection = observer_gains(poles, decays)
             # The narrow notches need points of their own, but not at the poles themselves.
             offsets = decays[0] * np.geomspace(2, decays[-1] / decays[0] / 8, 6 + len(speeds) // 4)
             near = (np.abs(np.angle(poles))[:, None] + [*offsets, *-offsets]).ravel()
             near = np.unique(near[(near > 0) & (near < np.pi)])
             angles = np.concatenate([self._grid, near])
             order = np.argsort(angles)
-            paths = np.concatenate([self._on_grid[:, rows], self._paths(near, feedbacks)], axis=-1)
+            paths = np.concatenate(
+                [self._on_grid[:, rows], loop_paths(self._model, near, feedbacks)], axis=-1
+            )
             angles, paths = angles[order], paths[..., order]
             modes = 1 / (np.exp(1j * (angles + 1e-12)) - poles[:, None])
             filter_ = (cancel[:, None] * injection) @ modes / (1 + injection @ modes)
@@ -165,7 +160,17 @@ class GainSelector:
         )
 
 
-def _place(poles: Array, decays: Array) -> Array:
+def loop_paths(model: PlantModel, angles: Array, feedbacks: Array) -> Array:
+    """Return the responses (r→e, v→e, r→u, v→u, a) under u = Kζ + v, for each feedback."""
+    n = model.order
+    states = model.bank.response(np.exp(1j * angles))
+    a, b = 1 - model.output_weights @ states, model.input_weights @ states
+    on_error, kept = feedbacks[:, :n] @ states, 1 - feedbacks[:, n:] @ states
+    loop = a * kept - b * on_error
+    return np.array([kept / loop, b / loop, on_error / loop, a / loop, a * np.ones_like(loop)])
+
+
+def observer_gains(poles: Array, decays: Array) -> Array:
     """Return the observer gains that pull each pole inward by each decay: [decay, pole]."""
     # The constant makes do with half the rate, which leaves more of the margin to the tones.
     share = np.where((poles == 1) & (len(poles) > 1), 0.5, 1.0)

@@ -1,7 +1,7 @@
 """What passes between the regulator and the identifier: samples one way, gains the other."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.errors import GainError
-from ddor_ros.records.design_file import GAIN_PARTS, gain_from_parts
+from ddor_ros.records.design_file import gain_from_parts, gain_parts
 
 PREFIX = "gain."
 #: The regulator's parameters that make up one update, with their descriptions.
@@ -24,11 +24,19 @@ UPDATE = {
     "prediction": "N.",
     "unwind": "M.",
     "recovery": "The gain for the recovery from saturation.",
-    "state": "η at gain.sample. Empty keeps the running η.",
+    "state": "η at gain.sample, with or without ξ behind it. Empty keeps the running ones.",
     "sample": "The sample that gain.state is for.",
     "fade": "The samples over which the command changes over.",
 }
+#: Those that only an update for a design that learns has.
+OPTIONAL = {
+    "direct": "D, as a list of one. With it, K has weights for the filters on the residual.",
+    "forecast": "The weights that stand in for a lost sample.",
+    "notice": "What the identifier has found out about the plant.",
+}
 _LARGEST = 2**53
+#: Stands for the headroom of a command without a limit, since a message holds only finite numbers.
+_ENDLESS = 1e300
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,20 @@ class Samples:
     batches: Sequence[Batch]
 
     def pack(self) -> list[float]:
-        """Return the numbers of the message."""
+        """Return the numbers of the message.
+
+        For a design that learns, the count of residuals is negative, and more values follow them.
+        """
         values: list[float] = [self.run, self.stamp]
         for version, batch in zip(self.versions, self.batches, strict=False):
             parts = batch.theta, batch.state, batch.residuals
             values += [version, batch.end, batch.error, *map(len, parts)]
+            values[-1] *= -1 if len(batch.driven) else 1
             for part in parts:
                 values += part.tolist()
+            if len(batch.driven):
+                headroom = (min(side, _ENDLESS) for side in batch.headroom)
+                values += [*batch.driven.tolist(), *headroom, batch.swings, batch.retreats]
         return values
 
     @classmethod
@@ -65,12 +80,21 @@ class Samples:
             raise ValueError("not a message of samples")
         versions, batches, rest = [], [], values[2:]
         while len(rest):
-            version, end, error, *sizes = rest[:6]
+            sizes = rest[3:6].tolist()
+            if len(sizes) == 3:
+                sizes = [*sizes[:2], abs(sizes[2]), 4 - sizes[2] if sizes[2] < 0 else 0]
             if len(sizes) < 3 or min(sizes) < 0 or 6 + sum(sizes) > len(rest):
                 raise ValueError("a batch is cut short")
-            _, theta, state, residuals, rest = np.split(rest, np.cumsum([6, *sizes]).astype(int))
+            version, end, error = rest[:3]
+            ends = np.cumsum([6, *sizes]).astype(int)
+            _, theta, state, residuals, more, rest = np.split(rest, ends)
             versions.append(int(version))
-            batches.append(Batch(int(end), residuals, error, theta, state))
+            batch = Batch(int(end), residuals, error, theta, state)
+            if len(more):
+                below, above = np.where(more[-4:-2] < _ENDLESS, more[-4:-2], np.inf).tolist()
+                batch = replace(batch, driven=more[:-4], headroom=(below, above))
+                batch = replace(batch, swings=int(more[-2]), retreats=int(more[-1]))
+            batches.append(batch)
         return cls(int(values[0]), int(values[1]), versions, batches)
 
 
@@ -81,10 +105,11 @@ def update_of(joint: int, version: int, retune: Retune) -> dict[str, Any]:
         "joint": joint,
         "version": version,
         "theta": gain.internal.theta.tolist(),
-        **{part: getattr(gain, part).tolist() for part in GAIN_PARTS},
+        **gain_parts(gain),
         "state": [] if retune.state is None else retune.state.tolist(),
         "sample": retune.sample,
         "fade": retune.fade,
+        **({"notice": retune.notice} if retune.notice else {}),
     }
     return {PREFIX + name: value for name, value in values.items()}
 
@@ -97,16 +122,18 @@ def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int
             f"An update must be set atomically, and this one lacks {', '.join(missing)}."
         )
     parts: dict[str, Any] = {
-        name: [] if values[PREFIX + name] is None else values[PREFIX + name] for name in UPDATE
+        name: [] if values.get(PREFIX + name) is None else values[PREFIX + name]
+        for name in UPDATE | OPTIONAL
     }
     joint = whole("gain.joint", parts["joint"], 0, len(designs) - 1)
     design = designs[joint]
-    gain = gain_from_parts(design.gain.internal, design.specification, parts)
+    gain = gain_from_parts(design.gain.internal, design.specification, parts, design.plan)
     keeps = not np.size(parts["state"]) and len(gain.injection) > 0
     retune = Retune(
         gain,
         None if keeps else parts["state"],
         whole("gain.sample", parts["sample"], 0, _LARGEST),
         whole("gain.fade", parts["fade"], 0, _LARGEST),
+        str(parts["notice"] or ""),
     )
     return joint, whole("gain.version", parts["version"], 0, _LARGEST), retune

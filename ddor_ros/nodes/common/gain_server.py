@@ -36,7 +36,7 @@ class GainServer:
         self._gains = node.create_publisher(
             String, GAINS_TOPIC, messages.sending(node.wiring.lockstep, 100)
         )
-        for name, description in gain_messages.UPDATE.items():
+        for name, description in (gain_messages.UPDATE | gain_messages.OPTIONAL).items():
             descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
             node.declare_parameter(
                 gain_messages.PREFIX + name, None, descriptor, ignore_override=True
@@ -58,8 +58,14 @@ class GainServer:
         batches = self._supervisor.take_batches()
         if batches is not None:
             self._follow_run(self._supervisor)
-            samples = gain_messages.Samples(self._run, stamp, self._versions, batches)
+            versions = list(map(self._version, range(len(batches))))
+            samples = gain_messages.Samples(self._run, stamp, versions, batches)
             self._publisher.publish(messages.array_message(samples.pack()))
+
+    def _version(self, joint: int) -> int:
+        """Count the loop's own retreats too, so that no update on its way undoes one."""
+        assert self._supervisor is not None
+        return self._versions[joint] + self._supervisor.channels[joint].loop.retreats
 
     def _follow_run(self, supervisor: Supervisor) -> None:
         """Number each run at random, so that no update for an earlier one fits it."""
@@ -95,7 +101,7 @@ class GainServer:
             raise GainError("The regulator is not running.")
         self._follow_run(supervisor)
         loop = supervisor.channels[joint].loop
-        if version != self._versions[joint]:
+        if version != self._version(joint):
             raise GainError("The update was computed for a gain that is no longer in force.")
         oldest = max(_STALE_SECONDS / supervisor.dt, _STALE_BATCHES * supervisor.batch)
         if retune.state is not None and loop.samples - retune.sample > oldest:

@@ -34,6 +34,7 @@ class Status:
         self._every = max(1, round(1 / (rate * supervisor.dt))) if rate else 1
         self._count = -1
         self._logged: dict[str, tuple[str, float]] = {}
+        self._notices: dict[str, str] = {}
         self._watched = self._lockstep
         names = [name for channel in supervisor.channels for name in _names(channel)]
         self._message = messages.joint_state(0, names)
@@ -72,6 +73,11 @@ class Status:
         self._diagnostics.publish(message)
         for status in () if self._lockstep else message.status:
             self._log_change(status)
+        for channel in self._supervisor.channels:
+            name = channel.rules.name
+            if channel.loop.notice not in ("", self._notices.get(name)):
+                self._node.get_logger().warning(f"{name}: {channel.loop.notice}")
+            self._notices[name] = channel.loop.notice
 
     def _log_change(self, status: Any) -> None:
         """Log a new state, but not more often than every few seconds. The node logs faults."""
@@ -93,16 +99,22 @@ class Status:
             state, reason = "waiting", waiting or "checking the measurements' rate"
         else:
             state, reason = channel.health.status(frequencies)
+            if notice := channel.loop.notice:
+                reason += f". {notice.removesuffix('.')}"
             if not identifier:
                 reason += "; no identifier, so the last gain stays"
+        is_softened = supervisor.running and bool(channel.loop.notice)
         details = {
             "state": state,
             "frequencies_hz": " ".join(f"{tone:.7g}" for tone in frequencies),
             "lost_samples": str(supervisor.lost_samples),
+            "notice": channel.loop.notice,
             "identifier": "connected" if identifier else "absent",
         }
         return DiagnosticStatus(
-            level=_LEVELS.get(state, DiagnosticStatus.WARN),
+            level=DiagnosticStatus.WARN
+            if is_softened
+            else _LEVELS.get(state, DiagnosticStatus.WARN),
             name=f"{self._node.get_fully_qualified_name()}: {channel.rules.name}",
             message=f"{state}: {reason}",
             hardware_id=channel.rules.name,

@@ -7,17 +7,15 @@ from hypothesis import strategies as st
 
 from benchmarks.landau import Rig
 from benchmarks.lock import paper_example
-from benchmarks.plants import CASES, Plant, paper_record, random_case
-from benchmarks.scoring import close_loop, design, run_case
+from benchmarks.plants import CASES, paper_record, random_case
+from benchmarks.scoring import close_loop, controller_response, design, run_case
 from ddor_ros import DdorWarning, Experiment, GainError, Regulator
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.synthesis.gain_selection import GainSelector
 
 
 def true_sensitivity(plant, made, gain, hertz):
-    a, by_error, by_command = gain.controller(made.model)
-    controller = Plant(a + np.outer(by_command, gain.feedback), by_error, gain.feedback, plant.dt)
-    return np.abs(1 / (1 - controller.response(hertz) * plant.response(hertz)))
+    return np.abs(1 / (1 - controller_response(made, gain, hertz) * plant.response(hertz)))
 
 
 def tuner_of(made, plan=None):
@@ -87,7 +85,7 @@ def test_units_and_time_scale_do_not_matter(motor_record, dt, gain):
     def run(dt, gain):
         motor = CASES["motor"].plant
         record = Experiment(motor_record.u, gain * motor_record.y, dt)
-        regulator = design(record, (0.002 / dt, 0.04 / dt), constant=True)
+        regulator = design(record, (0.002 / dt, 0.04 / dt), constant=True, late_samples=1)
         reference = gain * (0.5 + np.sin(0.05 * np.arange(1500)))
         return close_loop(replace(motor, c=gain * motor.c), regulator, reference)[0] / gain
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pyadrc
@@ -12,9 +13,11 @@ from benchmarks.markdown import markdown, verdict
 from benchmarks.plants import Case, Plant
 from benchmarks.scoring import close_loop, design, reference_for
 from ddor_ros import Regulator
+from ddor_ros.control.models.effort import Effort
 from ddor_ros.control.models.internal_model import CompanionModel, ToneModel
 from ddor_ros.control.paper.gain import paper_gain
-from ddor_ros.control.synthesis.gain_selection import GainSelector
+from ddor_ros.control.synthesis.loop_bounds import Bounds
+from ddor_ros.control.synthesis.loop_shaping import LoopShaper
 from ddor_ros.control.synthesis.solvers import make_solver
 
 #: The two-mass plant behind a drive and a sensor that each lag.
@@ -48,10 +51,12 @@ def _steps(regulator: Regulator) -> tuple[list[float], list[float]]:
 def _retunes(regulator: Regulator, paper: Regulator) -> dict[str, float]:
     """Return the median seconds for a gain whose tones have moved by 1%, each way to get one."""
     made, tones = regulator.design, [np.array(CASE.tones_hz) * 1.01**k for k in range(8)]
-    tuner = GainSelector(made.model, made.plan, made.specification.band(made.dt))
-    times = {
-        "fast": [_seconds(lambda t=t: tuner.tune(ToneModel(t, True, made.dt))) for t in tones],
-    }
+    models = [ToneModel(hertz, True, made.dt) for hertz in tones]
+    shaper = LoopShaper(made.model, made.plan, made.specification.band(made.dt), Effort())
+    bounds = Bounds(made.plan.max_sensitivity, made.plan.late, made.plan.unlimited_room)
+    shape = partial(shaper.shape, spectrum=made.plan.prior, bounds=bounds)
+    last = shape(models[0], last=shape(models[0]))
+    times = {"fast": [_seconds(partial(shape, model, last=last)) for model in models]}
     made = paper.design
     for name in ("scs", "clarabel"):
         solve, unit = make_solver(name), made.gain.internal.time_unit

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.markdown import markdown, verdict
 from benchmarks.processes import nodes_of
-from benchmarks.robot import Robot
+from benchmarks.ros.robot import Robot
 
 _SAFE, _TRIES = 0.25, 5
 _EVENTS = ("`kill -9` on the regulator", "Ctrl-C", "the measurements stop")

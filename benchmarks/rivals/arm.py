@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.arm_scenarios import arms
-from benchmarks.markdown import markdown
+from benchmarks.markdown import markdown, verdict
 from benchmarks.plants import Plant
 from benchmarks.processes import ddor, parameter_file
 from benchmarks.scoring import design
-from ddor_ros import DdorError, Experiment, Regulator, load_design
+from ddor_ros import DdorError, Experiment
 from ddor_ros.control.arrays import Array
 from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.summary import LOCKED, lock_sample, rms
@@ -95,8 +95,6 @@ def _peers(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Array | 
                 tuned = [each.within(ends) for each, ends in zip(tuned, room, strict=True)]
             logs.append(_in_lockstep(flat, tuned))
         yield name, min(logs, key=lambda log: rms(log[0]))
-    designs = (load_design(folder / name) for name in values["designs"])
-    yield "oracle", _in_lockstep(flat, [peers.told(Regulator(made), tones) for made in designs])
 
 
 def _cells(log: Array | None, values: dict[str, Any]) -> list[str]:
@@ -111,7 +109,7 @@ def _cells(log: Array | None, values: dict[str, Any]) -> list[str]:
         lock = lock_sample(error, LOCKED * size, period)
         columns.append(
             [
-                f"{100 * rms(error[end]) / size:.2f}",
+                f"{100 * rms(error[end]) / size:.3g}",
                 "never" if lock is None else f"{lock / period:.1f}",
                 f"{np.abs(error).max() / (size * 2**0.5):.2f}",
                 f"{command.std():.3g}",
@@ -125,10 +123,13 @@ def table() -> str:
     rows = []
     for name, values in arms().items():
         with tempfile.TemporaryDirectory() as folder:
-            rows.append(
-                [name, "**ddor_ros**", *_cells(three_commands(values, Path(folder)), values)]
-            )
-            print(rows[-1], flush=True)
-            rows += [["", who, *_cells(log, values)] for who, log in _peers(values, Path(folder))]
+            logs = {"**ddor_ros**": three_commands(values, Path(folder))}
+            logs |= _peers(values, Path(folder))
+        rows += [[name * ("*" in who), who, *_cells(log, values)] for who, log in logs.items()]
+        end = slice(-round(_SCORED / values["plant"]["dt"]), None)
+        ours, pid = (np.array([*map(rms, logs[who][0][:, end])]) for who in ("**ddor_ros**", "PID"))
+        ratios = ", ".join(f"{ratio:.2f}" for ratio in ours / pid)
+        met = verdict(np.all(ours <= 1.1 * pid))
+        rows.append(["", "ddor_ros over the PID", f"{ratios} (≤ 1.1: {met})", "", "", ""])
     head = ["RMS error, %", "lock, periods", "peak error", "RMS torque about its mean, N·m"]
     return markdown(["arm", "controller", *head], rows)

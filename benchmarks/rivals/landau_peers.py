@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from benchmarks.comparison import HEAD, cells, contenders
 from benchmarks.landau import BAND, RATE, Rig
 from benchmarks.markdown import markdown
 from benchmarks.plants import Case
+from benchmarks.rivals.comparison import HEAD, cells, contenders
 from benchmarks.scoring import Score
 from ddor_ros.report.summary import lock_sample, rms
 

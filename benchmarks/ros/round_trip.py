@@ -9,7 +9,7 @@ import psutil
 
 from benchmarks.markdown import markdown, verdict
 from benchmarks.processes import started
-from benchmarks.robot import Robot
+from benchmarks.ros.robot import Robot
 
 _TURNS, _SECONDS = 4, 5.0
 #: A stall of a shared machine is to show as latency, and not end the run with a fault.
@@ -36,7 +36,7 @@ def _latencies(folder: Path) -> tuple[list[float], list[float]]:
                 raise RuntimeError("The identifier was not retuning.")
         with closing(Robot(0.001)) as robot:
             ros = "--ros-args", "-r", f"__ns:={robot.namespace}"
-            with started("benchmarks.bare_node", *ros):
+            with started("benchmarks.ros.bare_node", *ros):
                 robot.run(30, lambda robot=robot: len(robot.answers) > 1000)
                 bare += _measure(robot, _SECONDS)[1]
     return ours, bare

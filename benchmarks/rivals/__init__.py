@@ -1,0 +1,1 @@
+"""The tables that set the regulator beside other controllers."""

@@ -1,0 +1,135 @@
+"""Finds a change in the plant's gain or delay, which would otherwise pass for a load.
+
+With a right model, the command has no effect on the residual. So its past cannot help to foretell
+the residual, once the residual's own past is used. Under one linear gain the two pasts say much the
+same, but they part whenever the command is limited or the gain changes.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg, signal
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.uncertainty import Uncertainty
+
+#: Past samples that stand for the load's spectrum.
+_LAGS = 8
+#: The changes on offer: gains 6% apart, and further samples of delay.
+_GAINS, _DELAYS = np.geomspace(1 / 8, 8, 73), np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16])
+#: The samples that come before the first one that is judged.
+LEAD_IN = _LAGS + int(_DELAYS[-1])
+#: A change must lower the power that cannot be foretold by the first factor, and the power itself
+#: by the second: the command then causes most of what the loop sees, which no load does.
+_EVIDENT, _DOMINANT = 2.0, 3.0
+#: A command that has been at both limits is as good as an experiment. The first factor may then be
+#: this low, and its logarithm times the samples must reach this, which is ten standard deviations.
+_TESTED, _SIGNIFICANT = 1.15, 100.0
+#: A new delay alone is the simpler story. It wins with this share of the best one's log evidence.
+_SIMPLER = 0.6
+#: Gains within this factor are the same to a loop with the usual margins.
+_SAME_GAIN = 1.15
+#: What a joint looks like that friction holds still.
+_STUCK = PlantChange(0.0, 0)
+
+
+class ChangeDetector:
+    """Tries each gain and delay on a stretch of the run."""
+
+    def __init__(self, model: PlantModel, uncertainty: Uncertainty) -> None:
+        self._angles = angles = uncertainty.angles
+        self._doubt = np.minimum(uncertainty.of_gain(model, angles), 1.0) ** 2
+
+    def evident_change(
+        self, residuals: Array, driven: Array, held: PlantChange, has_swung: bool
+    ) -> PlantChange | None:
+        """Return the plant that these samples clearly show, if it is not the one that is held."""
+        found, evidence = _likeliest(residuals, driven, held, self._model_error(driven))
+        if _is_same(found, held):
+            return None
+        # Too little gain is what a model's error at high frequencies most often looks like.
+        is_riskier = found.delay > held.delay + 1 or found.gain > held.gain
+        if has_swung and is_riskier and evidence > _least_evidence(len(driven)):
+            return UNCHANGED if _is_same(found, UNCHANGED) else found
+        if evidence < _EVIDENT:
+            return None
+        if _is_same(found, UNCHANGED):
+            return UNCHANGED
+        signals = [each.corrected(residuals, driven)[LEAD_IN:] for each in (found, held, _STUCK)]
+        powers = np.array([np.var(signals, axis=1), np.var(np.diff(signals), axis=1)])
+        return found if np.any(_DOMINANT * powers[:, 0] < powers[:, 1:].min(axis=1)) else None
+
+    def is_driven(self, load: Array, driven: Array) -> bool:
+        """Say whether the command helps to foretell what is taken for the load, in any way."""
+        lags = 2 * _LAGS
+        rows = np.hstack(
+            [sliding_window_view(part - part.mean(), lags + 1) for part in (driven, load)]
+        )
+        gram = rows.T @ rows
+        gram[-lags - 1 :, -lags - 1 :] += self._model_error(driven, lags)
+        gram += np.diag(1e-12 * np.diag(gram) + 1e-300)
+        alone, helped = (
+            np.linalg.cholesky(part)[-1, -1] ** 2 for part in (gram[-lags - 1 :, -lags - 1 :], gram)
+        )
+        return bool(alone > helped * _least_evidence(len(load)))
+
+    def _model_error(self, driven: Array, lags: int = _LAGS) -> Array:
+        """Return the Gram matrix of what the model's known errors may add to the residual.
+
+        Without it, the frequencies at which the model is poorest would decide the estimate.
+        """
+        window = signal.windows.tukey(len(driven), 0.2)
+        power = np.abs(np.fft.rfft(signal.detrend(driven) * window, 2 * len(driven))) ** 2
+        power *= np.interp(np.linspace(0, np.pi, len(power)), self._angles, self._doubt)
+        return np.asarray(linalg.toeplitz(np.fft.irfft(power)[: lags + 1]))
+
+
+def _least_evidence(count: int) -> float:
+    return max(_TESTED, math.exp(_SIGNIFICANT / count))
+
+
+def _is_same(one: PlantChange, other: PlantChange) -> bool:
+    return one.delay == other.delay and abs(math.log(one.gain / other.gain)) < math.log(_SAME_GAIN)
+
+
+def _likeliest(
+    residuals: Array, driven: Array, held: PlantChange, doubt: Array
+) -> tuple[PlantChange, float]:
+    """Return the change that leaves the least unforeseen, and the factor by which it beats `held`.
+
+    A gain at the end of the range is no estimate: that is how a joint looks that sticks.
+    """
+
+    def lagged(series: Array, delay: int = 0) -> Array:
+        windows = sliding_window_view(series, _LAGS + 1)
+        rows = windows[_DELAYS[-1] - delay : len(windows) - delay]
+        return np.asarray(rows - rows.mean(axis=0))
+
+    whole = lagged(residuals + driven)
+
+    def unforeseen(gains: Array, delay: int) -> Array:
+        # The Gram matrix of the corrected residuals is quadratic in the gain.
+        cause = lagged(driven, delay)
+        rest = whole - held.gain * cause
+        mixed, more = rest.T @ cause, (gains - held.gain)[:, None, None]
+        grams = rest.T @ rest + doubt - more * (mixed + mixed.T) + more**2 * (cause.T @ cause)
+        floor = 1e-13 * (np.vdot(rest, rest) + more**2 * np.vdot(cause, cause)) + 1e-300
+        return np.asarray(np.linalg.cholesky(grams + floor * np.eye(_LAGS + 1))[:, -1, -1] ** 2)
+
+    left = np.array([unforeseen(_GAINS, delay) for delay in _DELAYS])
+    row, column = np.unravel_index(left.argmin(), left.shape)
+    if column in (0, len(_GAINS) - 1):
+        return held, 1.0
+    delay, base = int(_DELAYS[row]), unforeseen(np.array([held.gain]), held.delay)[0]
+    gains = np.append(np.geomspace(_GAINS[column - 1], _GAINS[column + 1], 25), held.gain)
+    evidence = base / unforeseen(gains, delay)
+    best = int(evidence.argmax())
+    if evidence[-1] > evidence[best] ** _SIMPLER:
+        best = -1
+    elif delay > held.delay and gains[best] < held.gain:
+        # A delay shows at high frequencies, where the model may have too much gain.
+        return PlantChange(held.gain, delay), float(evidence[best])
+    return PlantChange(float(gains[best]), delay), float(evidence[best])

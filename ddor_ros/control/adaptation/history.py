@@ -1,0 +1,129 @@
+"""The residual's recent past, and the sample at which the load last changed."""
+
+import math
+
+import numpy as np
+
+from ddor_ros.control.adaptation.tone_search import Tones
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange
+
+#: The memory in radians of the band's lower edge, which is 16 periods, and its range in samples.
+#: Less makes the spectrum rough and forgets rare steps, and more follows a change slowly.
+_MEMORY, _MEMORY_SAMPLES = 32 * math.pi, (2048, 32768)
+#: The load has changed if a batch has this many times the expected power: five standard deviations.
+_SURPRISE = 25.0
+#: Share of a batch's excess that is then expected, so that a slow drift is no surprise.
+_FOLLOWS = 0.15
+#: A command that sits at its limits for this share of half a period of the band is overloaded.
+_OVERLOADED = 0.5
+#: Share of the tones under which a change is not worth starting over: 60 dB down.
+_SLIGHT = 1e-3
+
+
+class ResidualHistory:
+    """Keeps consecutive samples, and notices when new ones are unlike them.
+
+    Attributes:
+        memory: The most samples that are kept.
+        end: The number of the loop's samples so far.
+        since: The sample at which the load last changed.
+        is_loud: Whether the last batch was far louder than what `expect` was last given.
+        change: The plant that `load` takes the residual to come from.
+    """
+
+    def __init__(self, band: tuple[float, float]) -> None:
+        self.memory = int(np.clip(_MEMORY / band[0], *_MEMORY_SAMPLES))
+        self.end = self.since = 0
+        self.is_loud, self._loud = False, np.zeros(2)
+        self.change: PlantChange = UNCHANGED
+        self._rows = np.zeros((4, 2 * self.memory))
+        self._first = self._last = 0
+        self._expected: tuple[Tones | None, float, Array] | None = None
+
+    def __len__(self) -> int:
+        return self._last - self._first
+
+    @property
+    def residuals(self) -> Array:
+        """r, oldest first."""
+        return self._rows[0, self._first : self._last]
+
+    @property
+    def driven(self) -> Array:
+        """H₂ζ_u, which is the command's part in the error that the model expects."""
+        return self._rows[1, self._first : self._last]
+
+    @property
+    def swings(self) -> Array:
+        """The count of the command's swings from limit to limit, at each sample."""
+        return self._rows[2, self._first : self._last]
+
+    @property
+    def young(self) -> int:
+        """The number of samples kept since the load last changed."""
+        return min(self.end - self.since, len(self))
+
+    def load(self, count: int) -> Array:
+        """Return the last residuals, without what the command causes on a changed plant."""
+        start = -count - self.change.delay
+        return self.change.corrected(self.residuals[start:], self.driven[start:])[-count:]
+
+    def add(self, batch: Batch) -> bool:
+        """Take a batch, and say whether the load has changed at its start."""
+        count = min(len(batch.residuals), self.memory)
+        is_new = batch.end - count != self.end
+        self._first = max(self._first, self._last - (0 if is_new else self.memory - count))
+        if self._last + count > self._rows.shape[1]:
+            self._rows[:, : len(self)] = self._rows[:, self._first : self._last].copy()
+            self._first, self._last = 0, len(self)
+        fresh = self._rows[:, self._last : self._last + count]
+        fresh[0] = batch.residuals[len(batch.residuals) - count :]
+        fresh[1] = batch.driven[-count:] if len(batch.driven) else 0.0
+        fresh[2], fresh[3] = batch.swings, min(batch.headroom) == 0
+        self._last, self.end = self._last + count, batch.end
+        if is_new or (count > 1 and self._is_surprising(count)):
+            self.since, self._expected = batch.end - count, None
+            return True
+        return False
+
+    def keep_only(self, count: int) -> None:
+        """Forget all but the last samples."""
+        self._first = max(self._first, self._last - count)
+        self.since, self._expected = self.end - len(self), None
+
+    def forget_overload(self) -> None:
+        """Forget an overload that has ended. It says nothing of a load that can be dealt with."""
+        span, limited = self.memory // 32, self._rows[3, self._first : self._last]
+        past = np.cumsum(limited[: len(self) - self.young])
+        if self.young >= span // 4 and not limited[-self.young // 2 :].any() and len(past) > span:
+            ends = np.flatnonzero(past[span:] - past[:-span] > _OVERLOADED * span)
+            self._first += min(ends[-1] + span, len(past)) if len(ends) else 0
+
+    def expect(self, tones: Tones | None) -> None:
+        """Take the coming samples to be these tones, and a rest like the one so far."""
+        rest = self._rest(tones, tones.span if tones and len(tones.angles) else self.young)
+        sizes = np.abs(tones.phasors) if tones else np.zeros(0)
+        floor = _SLIGHT * np.array([sizes.sum(), sizes @ tones.angles if tones else 0.0])
+        self._expected = tones, rest.mean(), _powers(rest - rest.mean()) + floor**2
+        self._loud = _SURPRISE * self._expected[2]
+
+    def _is_surprising(self, count: int) -> bool:
+        if self._expected is None:
+            return False
+        tones, mean, usual = self._expected
+        powers = _powers(self._rest(tones, count) - mean)
+        self.is_loud = bool(np.any(powers > self._loud))
+        self._expected = tones, mean, usual + _FOLLOWS * np.maximum(powers - usual, 0)
+        return bool(np.any(powers > _SURPRISE * usual))
+
+    def _rest(self, tones: Tones | None, count: int) -> Array:
+        load = self.load(count)
+        return load - tones.wave(np.arange(self.end - count, self.end)) if tones else load
+
+
+def _powers(signal: Array) -> Array:
+    """Return the mean square, and that of the differences, which drift cannot mask."""
+    steps = signal[1:] - signal[:-1]
+    return np.array([signal @ signal / len(signal), steps @ steps / len(signal)])

@@ -1,0 +1,154 @@
+"""What the run has shown of the plant, beyond its model."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ddor_ros.control.adaptation.change_detection import LEAD_IN, ChangeDetector
+from ddor_ros.control.adaptation.history import ResidualHistory
+from ddor_ros.control.adaptation.oscillation import Oscillation, find_oscillation
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.plant_change import UNCHANGED, RollOff
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.uncertainty import Uncertainty
+
+#: The fewest and the most samples that a change is estimated from: nine for each lag of the load's
+#: model, and a second at the usual rates.
+_JUDGED = (72, 512)
+#: A softened loop keeps this share of its gain at an oscillation, from this share of its frequency.
+_SOFTER, _BELOW = 0.25, 0.7
+#: That gain counts as at least this, and is not lowered again from under the second figure.
+_LEAST_PASSED, _FAINTEST = 0.1, 0.005
+#: In a trial, an oscillation has died away once its power has fallen by this factor. One that
+#: keeps this share of its power, and gains no more, is a load. Any other is tried again, softer.
+_CALMED, _STEADY = 20.0, 0.4
+#: A trial ends early once the power has risen by this factor, over a quarter of its length.
+_WORSE = 10.0
+#: The plant rings on while the history's older half has this many times the newer one's power.
+_RINGING = 4.0
+#: The samples between two looks at a loop that is loud, or swings between its limits.
+_RESTLESS = 40
+#: After a load has been cleared, a suspect must have this many times its power.
+_LOUDER = 10.0
+#: Share of its frequency within which an oscillation is one that has come back.
+_SAME = 0.4
+
+
+class PlantMonitor:
+    """Looks for a new gain or delay, and failing that for an oscillation of the loop's own making.
+
+    Attributes:
+        roll_off: The bound that an oscillation has put on the loop, or None.
+    """
+
+    def __init__(
+        self, model: PlantModel, uncertainty: Uncertainty, history: ResidualHistory
+    ) -> None:
+        self._detector = ChangeDetector(model, uncertainty)
+        self._model, self._history = model, history
+        self._suspect: Oscillation | None = None
+        self._ringing: Oscillation | None = None
+        self._proven: RollOff | None = None
+        self._cleared = self._warned = 0.0
+        self._reviewed = 0, 0.0
+        self.roll_off: RollOff | None = None
+        self._verdict_at = math.inf
+
+    @property
+    def notice(self) -> str:
+        """What a user should know, or ""."""
+        change, found = self._history.change, []
+        if change != UNCHANGED:
+            found.append(f"it now acts with {change}")
+        if self._proven:
+            hertz = self._proven.angle / _BELOW / (math.tau * self._model.dt)
+            found.append(f"the loop oscillated at {hertz:.3g} Hz")
+        if not found:
+            return ""
+        return (
+            f"The plant has changed, or its record did not show it well: {', and '.join(found)}. "
+            "The regulator has softened. Record and design again for its full performance."
+        )
+
+    @property
+    def is_on_trial(self) -> bool:
+        """Whether the loop is softened, to see what becomes of an oscillation."""
+        return self._suspect is not None
+
+    @property
+    def is_due(self) -> bool:
+        """Whether a trial has ended, or the loop shows signs of trouble."""
+        history, (sample, swings) = self._history, self._reviewed
+        is_restless = history.is_loud or history.swings[-1] > swings
+        return (is_restless and history.end > sample + _RESTLESS) or history.end >= self._verdict_at
+
+    def review(self, gain: Gain, is_diverging: bool) -> bool:
+        """Say whether the loop has to keep to other bounds now. `gain` is the one in question."""
+        history = self._history
+        self._reviewed = history.end, history.swings[-1]
+        span = LEAD_IN + int(np.clip(history.young, *_JUDGED))
+        if len(history) >= span:
+            stretch = history.residuals[-span:], history.driven[-span:]
+            has_swung = history.swings[-span:].max() > history.swings[-span]
+            if change := self._detector.evident_change(*stretch, history.change, has_swung):
+                history.change = change
+                history.keep_only(span - LEAD_IN)
+                self._end_trial()
+                return True
+        if self._suspect is not None:
+            return self._judge(self._suspect)
+        if self._ringing is not None:
+            self._forget_ringing(self._ringing)
+        suspect = find_oscillation(history, is_diverging)
+        if suspect is None or suspect.power < _LOUDER * self._cleared:
+            return False
+        count = min(len(history), _JUDGED[1])
+        if not (
+            is_diverging or self._detector.is_driven(history.load(count), history.driven[-count:])
+        ):
+            return False
+        passed = abs(1 - gain.sensitivity(self._model, np.array([suspect.angle]))[0])
+        self._soften(suspect, _SOFTER * float(np.clip(passed, _LEAST_PASSED, 1.0)))
+        return True
+
+    def _soften(self, suspect: Oscillation, level: float) -> None:
+        last = self.roll_off or RollOff(math.pi, 1.0)
+        self.roll_off = RollOff(
+            min(_BELOW * suspect.angle, last.angle), min(level, _SOFTER * last.level)
+        )
+        self._suspect, self._verdict_at = suspect, self._history.end + suspect.trial
+
+    def _judge(self, suspect: Oscillation) -> bool:
+        history = self._history
+        assert self.roll_off is not None
+        if history.end < self._verdict_at:
+            left = suspect.power_in(history.load(suspect.trial // 4))
+            if left < _WORSE * suspect.power or self.roll_off.level <= _FAINTEST:
+                return False
+        else:
+            left = suspect.power_in(history.load(suspect.trial // 2))
+        if left < suspect.power / _CALMED:
+            if suspect.is_runaway or abs(suspect.angle - self._warned) < _SAME * suspect.angle:
+                self._proven = self.roll_off
+            self._warned, self._ringing = suspect.angle, suspect
+            history.keep_only(suspect.trial // 4)
+        elif not _STEADY < left / suspect.power < 1 / _STEADY and self.roll_off.level > _FAINTEST:
+            self._soften(replace(suspect, power=max(left, suspect.power)), 1.0)
+            return True
+        else:
+            self._cleared = suspect.power
+        self._end_trial()
+        return True
+
+    def _forget_ringing(self, ended: Oscillation) -> None:
+        """What an oscillation has left in the plant is no load either."""
+        history = self._history
+        older, newer = np.array_split(history.load(len(history)), 2)
+        if len(newer) > 2 * ended.trial:
+            self._ringing = None
+        elif len(newer) >= _RESTLESS and ended.power_in(older) > _RINGING * ended.power_in(newer):
+            history.keep_only(len(newer))
+
+    def _end_trial(self) -> None:
+        self._suspect, self._verdict_at, self.roll_off = None, math.inf, self._proven

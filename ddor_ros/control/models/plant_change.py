@@ -1,0 +1,39 @@
+"""How a plant has come to differ from its model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+
+
+@dataclass(frozen=True)
+class PlantChange:
+    """The plant answers as the model would to gain·u[k - delay]."""
+
+    gain: float
+    delay: int
+
+    def response(self, angles: Array) -> Array:
+        """Return the plant over the model, at angles per sample."""
+        return np.asarray(self.gain * np.exp(-1j * angles * self.delay))
+
+    def corrected(self, residuals: Array, driven: Array) -> Array:
+        """Return the residuals that a model of this plant would have. `driven` is H₂ζ_u."""
+        delayed = np.concatenate([driven[:1].repeat(self.delay), driven])[: len(driven)]
+        return np.asarray(residuals + (driven - self.gain * delayed))
+
+    def __str__(self) -> str:
+        parts = f"{self.gain:.2g} times the recorded gain", f"{self.delay} more sample(s) of delay"
+        return " and ".join(parts[self.gain == 1 : 1 + bool(self.delay)]) or "no change"
+
+
+UNCHANGED = PlantChange(1.0, 0)
+
+
+@dataclass(frozen=True)
+class RollOff:
+    """The model is not to be trusted from `angle` up, so |T| stays under `level` there."""
+
+    angle: float
+    level: float

@@ -1,0 +1,90 @@
+"""From a reference to the command that makes the model follow it."""
+
+import math
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.regulation.jumps import Approach, JumpFinder
+from ddor_ros.control.synthesis.tracking import HORIZON, TrackerLadder, make_trackers
+
+#: Share of the command's room, and of its slew, that a reference's noise may take as an RMS.
+_NOISE_SHARE = 0.03, 0.15
+#: The mean square of the third differences of white noise with a variance of 1.
+_WHITE = 20.0
+#: A stiffer tracker takes over once it would get this share of its allowance for noise, and while
+#: that moves the command by less than this share of its room.
+_CALMER, _SMOOTHLY = 0.5, 0.02
+
+
+def trackers_of(design: Design) -> TrackerLadder | None:
+    """Return what a design follows references with, or None if it leaves them to its feedback."""
+    if not isinstance(design.plan, LearningPlan):
+        return None
+    band = design.specification.band(design.dt)
+    ladder = make_trackers(design.model, design.plan.uncertainty, band)
+    return ladder if ladder.trackers else None
+
+
+class Feedforward:
+    """Follows the reference's continuous part as stiffly as its noise allows, and its jumps as fast
+    as the limits allow. It changes no margin, since it never sees the plant.
+
+    Args:
+        design: One that learns.
+        ladder: Its trackers.
+        origin: The output at the start, where the command in force holds the plant.
+        headroom: How far that command lies from its two limits.
+    """
+
+    def __init__(
+        self, design: Design, ladder: TrackerLadder, origin: float, headroom: tuple[float, float]
+    ) -> None:
+        assert isinstance(design.plan, LearningPlan)
+        room = sum(headroom) / 2 if math.isfinite(sum(headroom)) else design.plan.unlimited_room
+        slew = design.specification.slew(design.dt)
+        self._ladder, self._origin, self._room = ladder, origin, room
+        allowed = np.multiply(_NOISE_SHARE, [room, slew])
+        sizes = np.array([(allowed / tracker.noise).min() for tracker in ladder.trackers])
+        self._roughest = [*(_WHITE * sizes[:-1] ** 2).tolist(), math.inf]
+        self._largest = (sizes / _NOISE_SHARE[0]).tolist()
+        self._finder, self._approach = JumpFinder(), Approach(ladder, room, slew)
+        self._leads: dict[float, float] = {}
+        self._state, self._level = np.zeros(len(ladder.rest)), 0
+
+    def step(self, references: Array, headroom: tuple[float, float]) -> tuple[float, float]:
+        """Return the command to add, and the output that the feedback is to hold the plant to.
+
+        That is the reference, but for a jump, which is replaced by the model's way to it.
+
+        Args:
+            references: This sample's reference and any coming ones, all finite.
+            headroom: How far the last command lay from its two limits.
+        """
+        finder, ladder = self._finder, self._ladder
+        rest = finder.split(references[:HORIZON] - self._origin, self._largest[self._level])
+        self._state = ladder.transition @ self._state + ladder.input * self._change(rest)
+        command, output = self._approach.step(finder.total + self._early(), headroom)
+        return self._state.item(-1) + command, self._origin + rest.item(0) + output
+
+    def _change(self, rest: Array) -> float:
+        roughness, trackers = self._finder.roughness, self._ladder.trackers
+        while roughness > self._roughest[self._level]:
+            self._level += 1
+        level = self._level
+        change = trackers[level].change(self._state, rest)
+        if level and roughness < _CALMER**2 * self._roughest[level - 1]:
+            stiffer = trackers[level - 1].change(self._state, rest)
+            if abs(stiffer - change) < _SMOOTHLY * self._room:
+                self._level, change = level - 1, stiffer
+        return change
+
+    def _early(self) -> float:
+        """Return the sum of the coming jumps whose moves must begin, to be half done on time."""
+        pending, leads = self._finder.pending, self._leads
+        if not pending:
+            return 0.0
+        self._leads = {size: leads.get(size) or self._approach.lead(size) for _, size in pending}
+        return sum(size for ahead, size in pending if ahead <= self._leads[size])

@@ -1,0 +1,111 @@
+"""What the regulator would have left of the error in a log."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.record import Record
+from ddor_ros.errors import RecordError
+
+#: Share by which a log's sample time may differ from the design's, as the measurements' may.
+_RATE_TOLERANCE = 0.03
+#: The fewest samples: the first half is for learning, and the second gives the RMS within 10%.
+_FEWEST = 100
+#: A log's error that stays this many standard deviations from zero looks like a measurement.
+_OFF_ZERO = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The logged run beside the regulator's. The figures are for the log's second half.
+
+    Attributes:
+        error_rms: The measured error that the regulator would leave, sensor noise included.
+        logged_error_rms: The error in the log.
+        command_rms: The RMS of the regulator's command about its mean.
+        logged_command_rms: That of the logged command.
+        error: The regulator's error for each sample of the log.
+        logged_error: The log's.
+        dt: The sample time in seconds.
+        warnings: Doubts about the log.
+    """
+
+    error_rms: float
+    logged_error_rms: float
+    command_rms: float
+    logged_command_rms: float
+    error: Array
+    logged_error: Array
+    dt: float
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Forecast(error_rms={self.error_rms:.3g}, logged={self.logged_error_rms:.3g})"
+
+
+def make_forecast(
+    design: Design, log: Record, start: Callable[[float], Callable[[float], float]]
+) -> Forecast:
+    """Run a regulator on the model, under the residual that the log shows.
+
+    The residual does not depend on the command, so the log's controller does not matter.
+
+    Args:
+        design: The regulator's design.
+        log: The command, and the measured error y - y_r.
+        start: Takes the command that holds the plant, and returns a new regulator's `step`.
+
+    Raises:
+        RecordError: The log cannot be used.
+    """
+    _check(design, log)
+    model, half = design.model, len(log) // 2
+    low, high = design.specification.u_limits or (-math.inf, math.inf)
+    # Without the constant, the regulator works around zero and leaves an offset as it is.
+    held = min(max(float(log.u.mean()) * design.specification.constant, low), high)
+    residuals = log.y - model.weights @ np.vstack(
+        [_from_rest_at_start(design, signal) for signal in (log.y, log.u - held)]
+    )
+    plant, drive, sensor = model.minimal()
+    step, state, run = start(held), np.zeros(model.order), np.empty((2, len(log)))
+    for k, residual in enumerate(residuals.tolist()):
+        error = float(sensor @ state) + residual
+        run[:, k] = error, (command := step(error))
+        state = plant @ state + drive * (command - held) + model.output_weights * residual
+    doubts = []
+    if abs(log.y.mean()) > _OFF_ZERO * log.y.std():
+        doubts.append(
+            f"The log's error stays near {log.y.mean():.3g}. If that is the measurement, subtract "
+            "the reference from it."
+        )
+    if half * design.dt * design.specification.band_hz[0] < 2:
+        doubts.append(
+            "The log is under four periods of the band's lower edge, so the forecast is rough."
+        )
+    sizes = (float(np.sqrt(np.mean(signal[half:] ** 2))) for signal in (run[0], log.y))
+    spreads = (float(signal[half:].std()) for signal in (run[1], log.u))
+    return Forecast(
+        next(sizes), next(sizes), next(spreads), next(spreads), run[0], log.y, log.dt, tuple(doubts)
+    )
+
+
+def _check(design: Design, log: Record) -> None:
+    if not isinstance(log, Record):
+        raise RecordError(f"The log must be an Experiment, not a {type(log).__name__}.")
+    if abs(log.dt / design.dt - 1) > _RATE_TOLERANCE:
+        raise RecordError(
+            f"The log has a sample time of {log.dt:g} s, and the design one of {design.dt:g} s. "
+            "Log the machine at the rate of the experiment."
+        )
+    if len(log) < _FEWEST:
+        raise RecordError(f"The log has {len(log)} samples, and a forecast needs {_FEWEST}.")
+
+
+def _from_rest_at_start(design: Design, signal: Array) -> Array:
+    """Return the filters' states, as if the signal had always had its first value."""
+    bank = design.model.bank
+    return np.asarray(bank.run(signal - signal[0]) + bank.response(np.ones(1)).real * signal[0])

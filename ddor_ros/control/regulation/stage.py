@@ -1,0 +1,60 @@
+"""One gain, arranged so that a sample takes a single matrix product."""
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.plant_model import PlantModel
+
+
+class Stage:
+    """[z; e; u] -> [z⁺; the next command but for D·e; r], and H₂ζ_u behind them if it `learns`."""
+
+    __slots__ = ("_feedback", "direct", "gain", "matrix", "now", "size", "spare", "wanted")
+
+    def __init__(self, gain: Gain, model: PlantModel, state: Array, learns: bool) -> None:
+        advance = np.column_stack(gain.controller(model))
+        expected = gain.expected(model)
+        feedback = gain.feedback - gain.direct * expected
+        self.gain, self.direct = gain, gain.direct
+        self._feedback = feedback
+        self.size = size = len(state)
+        self.now = np.zeros(size + 2 + learns)
+        self.matrix = np.zeros((len(self.now), len(self.now)))
+        self.matrix[:size, : size + 2] = advance
+        self.matrix[size, : size + 2] = feedback @ advance
+        self.matrix[size + 1, : size + 1] = np.append(-expected, 1.0)
+        self.matrix[size + 2 :, size - model.order : size] = model.input_weights
+        self.now[:size] = state
+        self.spare = self.now.copy()
+        self.wanted = float(feedback @ state)
+
+    @property
+    def state(self) -> Array:
+        """z."""
+        return self.now[: self.size]
+
+    def command(self, error: float, shortfall: Array | None) -> float:
+        """Return Kz + Dr, but with the recovery gain on the part of ζ that limits have caused."""
+        wanted = self.wanted + self.direct * error
+        if shortfall is None or not len(self.gain.recovery):
+            return wanted
+        relief = self.gain.recovery - self.gain.feedback[-len(shortfall) :]
+        return wanted + float(relief @ shortfall)
+
+    def shift(self, change: Array) -> None:
+        """Add to z. Of a change for an internal model of another order, η takes nothing."""
+        size, tones = self.size, len(self.gain.injection)
+        first = 0 if len(change) == size else tones
+        self.now[first:size] += change[len(change) - size + first :]
+        self.wanted = float(self._feedback @ self.state)
+
+    def advance(self, error: float, command: float) -> float:
+        """Take one sample and return its residual."""
+        old, new, size = self.now, self.spare, self.size
+        old[size] = error
+        old[size + 1] = command
+        self.matrix.dot(old, new)
+        self.now, self.spare = new, old
+        self.wanted = new.item(size)
+        return float(new.item(size + 1))

@@ -1,0 +1,120 @@
+"""The margins that a learned loop keeps, each as a disc at every frequency.
+
+A response is affine in Q, and is held here as two rows: its value at Q = 0, and its slope.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange, RollOff
+from ddor_ros.control.models.uncertainty import Uncertainty
+from ddor_ros.control.synthesis.youla import Responses
+
+#: Share of the sensitivity bound that is used. The rest covers peaks between grid points.
+_HEADROOM = 0.98
+#: Share of the model's error bound that is added to the sensitivity, in squares: two of its three
+#: standard deviations.
+_LIKELY = 0.7
+#: Factors by which a loop's distance from instability may shrink when commands are late, and on a
+#: plant that has changed.
+_LATE_EDGE, _CALM_EDGE = 0.12, 0.6
+#: The radius of the disc that stands for the half plane beyond such an edge. At this one, the
+#: model's error bound still fits between the disc and zero.
+_RADIUS = 2.0
+#: Sampling gives a plant a zero near the Nyquist frequency, which a fraction of a sample of delay
+#: takes away. So above half that frequency, |T| is held to the share of its gain at the half that
+#: the plant keeps. An integrator keeps this share with no such zero, and is allowed a |T| of 1.
+_UNFOLDED = 0.7
+#: Where the record does not show the plant's phase, the plant may have the opposite sign, which is
+#: an error of twice its gain. With the error bound added in squares, this keeps |T| under a half.
+_UNSIGNED = 0.55
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """What a loop must keep to.
+
+    Attributes:
+        sensitivity: The peak of |S|, and of |T|.
+        late: The samples by which any command may be late.
+        room: How far the command can move from its mean.
+        slew: How far it can move in one sample.
+        change: Another plant that the loop must be calm on.
+        roll_off: A further bound on |T|, or None.
+    """
+
+    sensitivity: float
+    late: int
+    room: float
+    slew: float = math.inf
+    change: PlantChange = UNCHANGED
+    roll_off: RollOff | None = None
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether the plant is taken to be as it was recorded."""
+        return self.change == UNCHANGED and self.roll_off is None
+
+    def discs(self, angles: Array, loops: Responses, risk: Array, is_blind: Array) -> Array:
+        """Return responses that must each stay within the unit disc: [bound, row, frequency].
+
+        `is_blind` marks the frequencies at which the plant's phase is not known.
+        """
+        peak, one = _HEADROOM * self.sensitivity, np.array([[1.0], [0.0]])
+        sensitivity, complementary = loops.a * loops.error, -loops.b * loops.command
+        gains = np.abs(loops.b / loops.a)
+        kept = gains / np.interp(np.pi / 2, angles, gains)
+        allowed = np.minimum(np.maximum(kept, (kept / _UNFOLDED) ** 2), peak)
+        ceiling = np.where(angles > np.pi / 2, allowed, peak)
+        ceiling = np.where(is_blind, np.minimum(ceiling, _UNSIGNED), ceiling)
+        if self.roll_off is not None:
+            level = np.where(angles >= self.roll_off.angle, self.roll_off.level, peak)
+            ceiling = np.minimum(ceiling, level)
+
+        def calm_on(change: PlantChange, edge: float) -> Array:
+            """Keep that plant's return difference, over the model's, to the right of an edge."""
+            returned = one + (change.response(angles) - 1) * complementary
+            radius, edge = _RADIUS * max(change.gain, 1), edge * min(change.gain, 1)
+            return np.array([(returned - (edge + radius) * one) / radius, *risk])
+
+        discs = [
+            np.array([sensitivity / peak, *(_LIKELY * risk)]),
+            np.array([complementary / ceiling, *risk]),
+            *(calm_on(PlantChange(1.0, late + 1), _LATE_EDGE) for late in range(self.late)),
+        ]
+        if self.change != UNCHANGED:
+            discs.append(calm_on(self.change, _CALM_EDGE))
+        return np.array([_within_one(disc) for disc in discs])
+
+
+def risk_of(
+    uncertainty: Uncertainty, angles: Array, error: Array, command: Array, last: Array
+) -> Array:
+    """Return two responses whose squares sum to under 1 if the model's errors do no harm.
+
+    Doubt about a pole matters only where the loop acts, so there is a second test, on the command
+    alone. At each frequency the one is taken that the last Q passed better.
+    """
+    on_factors = uncertainty.split(angles, error, command)
+    additive = uncertainty.reach(angles, error[1] / command[1], np.ones(1)) * command
+    is_milder = np.abs(additive[0] + additive[1] * last) < np.linalg.norm(
+        on_factors[:, 0] + on_factors[:, 1] * last, axis=0
+    )
+    return np.where(is_milder, [additive, 0 * additive], on_factors)
+
+
+def completed_square(responses: Array) -> tuple[Array, Array, Array]:
+    """Write the sum of several responses' squares as slope²·|Q - centre|² + floor."""
+    fixed, varying = responses[:, 0], responses[:, 1]
+    square = (np.abs(varying) ** 2).sum(axis=0) + 1e-300
+    centre = -(fixed * varying.conj()).sum(axis=0) / square
+    return np.sqrt(square), centre, (np.abs(fixed + varying * centre) ** 2).sum(axis=0)
+
+
+def _within_one(responses: Array) -> Array:
+    """Return one response that is within the unit disc if these have squares that sum to that."""
+    slope, centre, floor = completed_square(responses)
+    return np.asarray(np.array([-centre, np.ones(len(centre))]) * slope / np.sqrt(1 - floor))

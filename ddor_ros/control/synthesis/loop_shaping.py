@@ -1,0 +1,218 @@
+"""The gain with the least error for a spectrum, within the margins. docs/method.md derives it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.effort import Effort
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.internal_model import ToneModel
+from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.spectrum import Spectrum
+from ddor_ros.control.synthesis.command_price import CommandPrice
+from ddor_ros.control.synthesis.disc_program import DiscProgram
+from ddor_ros.control.synthesis.gain_selection import loop_paths
+from ddor_ros.control.synthesis.loop_bounds import Bounds, completed_square, risk_of
+from ddor_ros.control.synthesis.youla import YoulaFamily
+from ddor_ros.errors import GainError
+
+#: The tones' observer fades at this share of the slowest tone's frequency. Where the margins leave
+#: no room for that, it is slowed by the factors that follow.
+_SPEED, _SLOWER = 0.15, (1.0, 0.3, 0.08, 0.015)
+#: Share of white sensor noise that the tones' notches may pass on: 0.13 dB on the noise floor.
+_NOTCH_NOISE = 0.03
+#: Where the bound on the gain's error reaches the gain itself, a command's effect counts as this
+#: many times as much error. The loop then takes a fifth of what it could.
+_BLIND = 4.0
+#: The weight on the command is revised up to this often, until it moves by less than this factor.
+_REVISIONS, _SETTLED = 4, 2.0
+#: K's bandwidth is at most this share of the whole loop's. It is changed when that is two rungs
+#: off, unless the cost would rise by more than the second factor.
+_MATCHED, _DEARER = 0.6, 1.2
+#: The last Q is still within a disc up to this share of its radius, which is the solver's accuracy.
+_INSIDE = 1.01
+#: A peak narrower than this share of its frequency falls between the points of the model's grid.
+_COARSE = 0.08
+#: What it takes to set a problem up, and to solve it.
+_SETUP_SECONDS, _SOLVE_SECONDS = 2e-3, 7e-3
+
+
+@dataclass(frozen=True, eq=False)
+class ShapedGain:
+    """A gain and what it achieves on the model.
+
+    Attributes:
+        gain: The gain.
+        family: The loops that it was chosen from.
+        weights: Q's coefficients: the direct one, then those of the bank.
+        command_weight: The weight on the command's power, over the spectrum's variance.
+        sensitivity: The peak of |S|.
+        risk: The loop is stable for every plant within the error bounds if this is under 1.
+        bandwidth: The mean of |T|² over all frequencies.
+        improvement: The factor by which the cost is lower than with the last gain.
+        was_safe: Whether the last gain was within the bounds too.
+    """
+
+    gain: Gain
+    family: YoulaFamily
+    weights: Array
+    command_weight: float
+    sensitivity: float
+    risk: float
+    bandwidth: float
+    improvement: float
+    was_safe: bool
+
+
+class LoopShaper:
+    """Chooses Q, and under it a feedback K that is about as fast as the loop that they make.
+
+    Any K gives the same loops. But K alone answers a clipped command and a change of Q, and one
+    that is much stiffer than the loop would answer with the limits.
+    """
+
+    def __init__(
+        self, model: PlantModel, plan: LearningPlan, band: tuple[float, float], effort: Effort
+    ) -> None:
+        self._model, self._plan, self._band, self._effort = model, plan, band, effort
+        self._price = CommandPrice(model, plan)
+        angles = plan.uncertainty.angles
+        returned = np.abs(loop_paths(model, angles, plan.feedbacks)[3] - 1) ** 2
+        self._bandwidths = returned @ np.gradient(angles) / np.pi
+
+    def shape(
+        self,
+        internal: ToneModel,
+        spectrum: Spectrum,
+        bounds: Bounds,
+        last: ShapedGain | None = None,
+        keep: bool = False,
+    ) -> ShapedGain:
+        """Return the gain that nulls the tones and leaves least of the spectrum.
+
+        Args:
+            internal: The tones.
+            spectrum: The rest of the residual.
+            bounds: The margins.
+            last: The gain in force, if it is known.
+            keep: Leave the last Q as it is, if it is within the bounds for these tones too.
+
+        Raises:
+            GainError: No gain for these tones keeps to the bounds.
+        """
+        tones, stiffest = internal.angles, len(self._bandwidths) - 1
+        pace = tones[0] if len(tones) else 4 * self._band[0]
+        decays = min(_SPEED * pace, _NOTCH_NOISE / max(len(tones), 1)) * np.array(_SLOWER)
+        if last and len(last.gain.internal.theta) == len(tones):
+            # A speed far above the last one has been tried, and finding that out takes long.
+            decays = decays[decays <= max(4 * last.family.decay, decays[-1])]
+        # The bank can undo the poles of the stiffest K best, so that is the last to be tried.
+        for rung in sorted({last.family.rung if last else stiffest, stiffest}):
+            for decay in decays.tolist():
+                family = YoulaFamily(self._model, self._plan, rung, internal, decay)
+                if shaped := self._best(family, spectrum, bounds, last, keep):
+                    return shaped if keep else self._on_matching_rung(shaped, spectrum, bounds)
+        where = ", ".join(f"{tone:.4g}" for tone in internal.frequencies_hz) or "0"
+        raise GainError(
+            f"No gain for {where} Hz keeps the peak sensitivity under {bounds.sensitivity:.3g} and "
+            "is stable within the model's uncertainty. Record again with more excitation there."
+        )
+
+    def _on_matching_rung(
+        self, shaped: ShapedGain, spectrum: Spectrum, bounds: Bounds
+    ) -> ShapedGain:
+        used = shaped.family.rung
+        rung = int(np.flatnonzero(self._bandwidths <= _MATCHED * shaped.bandwidth).max(initial=0))
+        while abs(rung - used) > 1:
+            other = self._best(replace(shaped.family, rung=rung), spectrum, bounds, shaped, False)
+            if other and other.improvement * _DEARER > 1:
+                return replace(other, improvement=math.inf)
+            rung = (rung + used) // 2
+        return shaped
+
+    def _grid(self, family: YoulaFamily, spectrum: Spectrum) -> Array:
+        """Return angles that resolve the model, each notch and each peak of the spectrum."""
+        coarse, peaks = self._plan.uncertainty.angles, spectrum.poles()
+        widths = np.maximum(np.abs(np.abs(peaks) - 1), coarse[0])
+        sharp = np.flatnonzero(widths < _COARSE * np.angle(peaks))
+        parts = [coarse]
+        for angle, width in [
+            *zip(np.angle(peaks[sharp]), widths[sharp], strict=True),
+            *((tone, family.decay) for tone in family.internal.angles),
+        ]:
+            far = math.asinh(max(_COARSE * angle / width, 4.0))
+            parts.append(angle + width * np.sinh(np.linspace(-far, far, 2 * math.ceil(2 * far))))
+        angles = np.unique(np.concatenate(parts))
+        return np.asarray(angles[(angles > 0) & (angles <= np.pi)])
+
+    @np.errstate(all="ignore")
+    def _best(
+        self,
+        family: YoulaFamily,
+        spectrum: Spectrum,
+        bounds: Bounds,
+        last: ShapedGain | None,
+        keep: bool,
+    ) -> ShapedGain | None:
+        self._effort.seconds += _SETUP_SECONDS
+        angles = self._grid(family, spectrum)
+        loops, shares = family.responses(angles), np.gradient(angles) / np.pi
+        error, command, uncertainty = loops.error, loops.command, self._plan.uncertainty
+        weights = last.weights if last else np.zeros(len(loops.basis))
+        q = before = loops.rows @ weights
+        if last and last.family.rung != family.rung:
+            other = replace(family, rung=last.family.rung).responses(angles).command
+            before, keep = (other[0] + other[1] * q - command[0]) / command[1], False
+        risk = risk_of(uncertainty, angles, error, command, before)
+        doubt = uncertainty.of_gain(self._model, angles)
+        discs = bounds.discs(angles, loops, risk, (doubt >= 1) & (angles > self._band[1]))
+        was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
+
+        # The tones and the constant are taken to wander as fast as their observer follows.
+        power = spectrum.density(angles) * shares
+        on_error = np.sqrt(
+            power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / angles) ** 2)
+        )
+        on_command = np.sqrt(
+            power * (bounds.room**-2 + (2 * np.sin(angles / 2) / bounds.slew) ** 2)
+        )
+        blind = math.sqrt(_BLIND) * doubt * np.minimum(doubt, 1) ** 3 * loops.b * command
+        blind *= np.minimum(np.abs(error[0] + error[1] * before), 1 / np.abs(loops.a))
+        terms = np.array([on_error * error, on_error * blind, on_command * command])
+
+        def powers(q: Array) -> tuple[float, float]:
+            sums = (np.abs(terms[:, 0] + terms[:, 1] * q) ** 2).sum(axis=1)
+            return float(sums[0] + sums[1]), float(sums[2])
+
+        last_weight = last.command_weight * spectrum.variance if last else None
+        used = weight = self._price.first_weight(*powers(before), bounds.room, last_weight)
+        for _ in range(0 if keep and was_safe else _REVISIONS):
+            self._effort.seconds += _SOLVE_SECONDS
+            used = weight
+            slope, target, floor = completed_square(terms * np.sqrt([1, 1, used])[:, None, None])
+            program = DiscProgram(
+                loops.rows, slope**2, target, floor.sum(), discs[:, 0], discs[:, 1]
+            )
+            if (solution := program.solve()) is None:
+                return None
+            weights, q = solution, loops.rows @ solution
+            weight = self._price.next_weight(*powers(q), bounds.room, used)
+            if 1 / _SETTLED < weight / used < _SETTLED:
+                break
+        sensitivity = loops.a * (error[0] + error[1] * q)
+        beside_tones = (on_error * np.abs(loops.notch)) ** 2
+        misses = np.abs(1 - self._plan.drifts @ loops.basis[1:]) ** 2 @ beside_tones
+        return ShapedGain(
+            family.gain(weights, self._plan.drifts[misses.argmin()]),
+            family,
+            weights,
+            weight / spectrum.variance,
+            float(np.abs(sensitivity).max()),
+            float(np.linalg.norm(risk[:, 0] + risk[:, 1] * q, axis=0).max()),
+            float(np.abs(1 - sensitivity) ** 2 @ shares),
+            float(np.dot(powers(before), [1, used]) / np.dot(powers(q), [1, used])),
+            was_safe,
+        )

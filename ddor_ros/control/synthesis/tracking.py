@@ -1,0 +1,143 @@
+"""Feedforward: the model's own loop, which follows a reference and hands its command on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.uncertainty import Uncertainty
+
+#: The coming samples that are used at most.
+HORIZON = 1024
+#: The stiffest tracker's bandwidth in radians per sample, beyond which it gains less than a sample.
+#: The softest one's is this share of the band's lower edge.
+_FASTEST, _SLOWEST = 1.0, 0.125
+#: The plant is not inverted where its gain is under this share of that in the band, nor where the
+#: bound on its error is above this share of it.
+_WEAKEST, _DOUBTFUL = 1e-4, 0.5
+#: The ratio of the bandwidths of neighbouring trackers.
+_SPACING = 1.3
+#: Share of the band's gain under which a gain at 0 Hz that the record cannot show is not inverted.
+_UNSEEN = 0.2
+#: The samples at which a step's command is checked against the limits.
+_CHECKED = np.unique(np.geomspace(1, 4 * HORIZON, 40).astype(int)) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Tracker:
+    """With x = [the model's state; the last command], u changes by K·x + Σ f_j·y_r[k + j].
+
+    Attributes:
+        feedback: K.
+        preview: f, for this sample's reference and the coming ones.
+        tails: The sum of f from each sample on. The last known reference is taken to stay.
+        noise: The RMS of the command, and of its change, for a white reference of RMS 1.
+        changes: Rows that give the command's coming changes from x, while the reference is zero.
+        commands: Rows that give the coming commands likewise.
+        lag: The samples by which the output trails a slow reference without preview.
+    """
+
+    feedback: Array
+    preview: Array
+    tails: Array
+    noise: tuple[float, float]
+    changes: Array
+    commands: Array
+    lag: float
+
+    def change(self, state: Array, references: Array) -> float:
+        """Return the command's change."""
+        last = len(references) - 1
+        ahead = self.preview[:last] @ references[:last] if last else 0.0
+        return float(self.feedback @ state + ahead + self.tails.item(last) * references.item(last))
+
+
+@dataclass(frozen=True, eq=False)
+class TrackerLadder:
+    """x⁺ = Ax + B·(the command's change) and y = Cx, with trackers from stiff to soft.
+
+    Attributes:
+        transition: A.
+        input: B.
+        output: C.
+        rest: The x in which every tracker ends for a reference of 1.
+        trackers: The trackers.
+    """
+
+    transition: Array
+    input: Array
+    output: Array
+    rest: Array
+    trackers: list[Tracker]
+
+
+def make_trackers(
+    model: PlantModel, uncertainty: Uncertainty, band: tuple[float, float]
+) -> TrackerLadder:
+    """Return the trackers that minimise Σ (y - y_r)² + weight·Δu², for a ladder of weights.
+
+    They are stable whatever the plant's zeros and delay, and with full preview they have no lag.
+    """
+    gain = model.typical_gain(*band)
+    plant, drive, sensor = model.minimal()
+    # The state is scaled so that the Riccati equation is the same in any unit.
+    b = np.append(drive / gain, 1.0)
+    a = np.column_stack([np.vstack([plant, np.zeros(len(drive))]), b])
+    c, lowest = np.append(sensor, 0.0), uncertainty.angles[:1]
+    cost = np.outer(c, c)
+    doubt = uncertainty.of_gain(model, lowest)[0]
+    cost[-1, -1] = (_UNSEEN * min(doubt, 1.0)) ** 2 + 1e-12
+    trackers = []
+    for weight in _weights(model, uncertainty, band, gain):
+        try:
+            p = linalg.solve_discrete_are(a, b[:, None], cost, np.array([[weight]]))
+        except (linalg.LinAlgError, ValueError):
+            continue
+        scale = weight + b @ p @ b
+        feedback = -(b @ p @ a) / scale
+        if np.abs(np.linalg.eigvals(a + np.outer(b, feedback))).max() < 1:
+            trackers.append(_tracker(a, b, c, feedback, scale * gain))
+    if not trackers:
+        return TrackerLadder(a, b, c * gain, 0 * b, trackers)
+    middle = trackers[len(trackers) // 2]
+    rest = np.linalg.solve(np.eye(len(b)) - a - np.outer(b, middle.feedback), b * middle.tails[0])
+    return TrackerLadder(a, b, c * gain, rest, trackers)
+
+
+def _weights(
+    model: PlantModel, uncertainty: Uncertainty, band: tuple[float, float], gain: float
+) -> Array:
+    """Return rising weights. A tracker follows where |G|² is above its weight times |1 - z⁻¹|²."""
+    count = math.ceil(math.log(_FASTEST / (_SLOWEST * band[0])) / math.log(_SPACING))
+    angles = np.geomspace(_FASTEST, min(_SLOWEST * band[0], _FASTEST / 2), max(count, 2))
+    a, b = model.factors(angles)
+    gains = np.abs(b / a) / gain
+    usable = (gains > _WEAKEST) & (uncertainty.relative(model, angles) < _DOUBTFUL)
+    first = int(usable.argmax()) if usable.any() else int((angles <= band[1]).argmax())
+    weights = (gains / angles)[first:] ** 2
+    return np.geomspace(weights[0], max(weights.max(), 10 * weights[0]), len(weights))
+
+
+def _tracker(a: Array, b: Array, c: Array, feedback: Array, scale: float) -> Tracker:
+    closed = a + np.outer(b, feedback)
+    # The closed loop's impulse response, by doubling. Read backwards in time, it is the preview.
+    states, power = b[:, None], closed
+    while states.shape[1] < 4 * HORIZON:
+        states, power = np.hstack([states, power @ states]), power @ power
+    preview = np.append(0.0, c @ states[:, : HORIZON - 1]) / scale
+    settled = np.linalg.solve(np.eye(len(b)) - closed, b)
+    tails = (c @ settled) / scale - np.append(0.0, np.cumsum(preview[:-1]))
+    command = states[-1] * tails[0]
+    powers = np.array([np.linalg.matrix_power(closed, count) for count in _CHECKED])
+    return Tracker(
+        feedback,
+        preview,
+        tails,
+        (float(np.linalg.norm(command)), float(np.linalg.norm(np.diff(command, prepend=0)))),
+        feedback @ powers,
+        closed[-1] @ powers,
+        float(c @ np.linalg.solve(np.eye(len(b)) - closed, settled) / (c @ settled + 1e-300)),
+    )
