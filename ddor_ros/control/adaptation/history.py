@@ -16,6 +16,9 @@ _MEMORY, _MEMORY_SAMPLES = 32 * math.pi, (2048, 32768)
 _SURPRISE = 25.0
 #: Share of a batch's excess that is then expected, so that a slow drift is no surprise.
 _FOLLOWS = 0.15
+#: Tones have changed if their forecast misses by this share of them, and with this many times the
+#: expected power, in the mean of this many samples.
+_SLIPPED, _SUSTAINED, _AVERAGED = 0.1, 4.0, 32
 #: A command that sits at its limits for this share of half a period of the band is overloaded.
 _OVERLOADED = 0.5
 #: Share of the tones under which a change is not worth starting over: 60 dB down.
@@ -36,7 +39,7 @@ class ResidualHistory:
     def __init__(self, band: tuple[float, float]) -> None:
         self.memory = int(np.clip(_MEMORY / band[0], *_MEMORY_SAMPLES))
         self.end = self.since = 0
-        self.is_loud, self._loud = False, np.zeros(2)
+        self.is_loud, self._loud, self._miss = False, np.zeros(2), 0.0
         self.change: PlantChange = UNCHANGED
         self._rows = np.zeros((4, 2 * self.memory))
         self._first = self._last = 0
@@ -107,7 +110,7 @@ class ResidualHistory:
         sizes = np.abs(tones.phasors) if tones else np.zeros(0)
         floor = _SLIGHT * np.array([sizes.sum(), sizes @ tones.angles if tones else 0.0])
         self._expected = tones, rest.mean(), _powers(rest - rest.mean()) + floor**2
-        self._loud = _SURPRISE * self._expected[2]
+        self._loud, self._miss = _SURPRISE * self._expected[2], 0.0
 
     def _is_surprising(self, count: int) -> bool:
         if self._expected is None:
@@ -116,7 +119,12 @@ class ResidualHistory:
         powers = _powers(self._rest(tones, count) - mean)
         self.is_loud = bool(np.any(powers > self._loud))
         self._expected = tones, mean, usual + _FOLLOWS * np.maximum(powers - usual, 0)
-        return bool(np.any(powers > _SURPRISE * usual))
+        # Tones that slip out of phase do so slowly too, but are no drift.
+        size = np.abs(tones.phasors) @ tones.angles if tones else 0.0
+        self._miss += min(count / _AVERAGED, 1) * (powers[1] - self._miss)
+        least = max(_SUSTAINED / _SURPRISE * self._loud[1], (_SLIPPED * size) ** 2)
+        has_slipped = size > 0 and self._miss > least
+        return bool(has_slipped or np.any(powers > _SURPRISE * usual))
 
     def _rest(self, tones: Tones | None, count: int) -> Array:
         load = self.load(count)
