@@ -49,6 +49,7 @@ setup(
             "ros-std-srvs==5.5.1",
             "ros-sensor-msgs==5.5.1",
             "ros-diagnostic-msgs==5.5.1",
+            "ros-trajectory-msgs==5.5.1",
             "ros-ament-index-python==1.11.0",
         ],
         # The same for Jazzy. An environment can hold only one of the two.
@@ -59,6 +60,7 @@ setup(
             "ros-jazzy-std-srvs==5.3.6",
             "ros-jazzy-sensor-msgs==5.3.6",
             "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-trajectory-msgs==5.3.6",
             "ros-jazzy-ament-index-python==1.8.1",
         ],
         "mujoco": ["mujoco>=3.0.1"],

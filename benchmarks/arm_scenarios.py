@@ -1,6 +1,8 @@
-"""The parameters of the two MuJoCo arms."""
+"""The parameters of the MuJoCo arms."""
 
 from typing import Any
+
+import numpy as np
 
 from benchmarks.plants import DATA
 from benchmarks.processes import ROOT, shipped
@@ -32,5 +34,24 @@ def arms() -> dict[str, dict[str, Any]]:
             "damping": [1],
             "encoder_step": 2e-5,
         },
+    }
+    return {"shipped arm": desk, "UR5e": ur5e}
+
+
+def servo_arms() -> dict[str, dict[str, Any]]:
+    """Return the parameters of both arms with position servos on six joints."""
+    desk = shipped("servo_arm")
+    del desk["patience"]
+    desk["plant"]["mujoco"] = str(ROOT / "config" / "servo_arm.xml")
+    joints = ["shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3"]
+    home = np.array([-1.5708, -1.5708, 1.5708, -1.5708, -1.5708, 0])
+    away = [[0.8, 0.4, -0.5, 0.7, 0.6, 1.0], [-0.2, -0.2, 0.3, -0.4, -0.5, 0.2], [0] * 6]
+    ur5e = desk | {
+        "joints": joints,
+        "designs": [f"{joint}.json" for joint in joints],
+        "limits": {"velocity": [3.14]},
+        "reference": {"waypoints": (home + away).ravel().tolist()},
+        "plant": desk["plant"]
+        | {"mujoco": str(DATA / "arms" / "ur5e.xml"), "dt": 0.002, "friction": [1]},
     }
     return {"shipped arm": desk, "UR5e": ur5e}

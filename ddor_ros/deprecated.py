@@ -48,6 +48,7 @@ MOVED = {
     "control.resonance:no_gain_at": "errors:no_gain_at",
     "control.riccati": "control.synthesis.riccati",
     "control.safety": "control.supervision.safety",
+    "control.safety:SafeCommand": "control.supervision.holds:SafeCommand",
     "control.sample_clock": "control.supervision.sample_clock",
     "control.screening": "control.identification.screening",
     "control.solvers": "control.synthesis.solvers",

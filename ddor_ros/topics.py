@@ -18,3 +18,5 @@ RECORD_TOPIC = "record"
 ROLL_CALL_TOPIC = "roll_call"
 #: Experiment to anyone: the joint that starts to be excited, or "" when that stops.
 MARKER_TOPIC = "experiment/joint"
+#: Anyone to regulator: a trajectory to follow.
+TRAJECTORY_TOPIC = "joint_trajectory"

@@ -20,7 +20,11 @@ name for that node alone. Nested keys stand for dotted names: `hold: {kp: [5]}` 
 - A list for each joint takes one value for every joint, or a single value for all.
 - A relative path starts from the working folder. A file that exists only beside the parameter file
   is found there.
-- Parameters are read once, at the start, and cannot be set while a node runs.
+- `set_point` and `limits.*` can be set on the running regulator, and the watchdog follows. A limit
+  cannot go beyond the design's. All others are read once, at the start.
+- What `ros2 param dump` writes is a valid file.
+- A file is refused if a node started by hand would read it otherwise. ROS goes by the order of the
+  sections and by full names, so put `/**` first, and name a node as `/**/watchdog`.
 - `sim` sets `lockstep` and `autostart` unless the file says otherwise.
 """
 

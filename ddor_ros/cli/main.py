@@ -62,12 +62,16 @@ def _parser() -> argparse.ArgumentParser:
     design = commands.add_parser("design", help="make a design file from a record")
     # Before Python 3.13, argparse takes -1e-3 for an option.
     design._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
-    design.add_argument("record", nargs="+", help="a table, a MAT or NPZ file, or one or more bags")
-    design.add_argument("--input", required=True, metavar="SIGNAL", help=f"the command: {_SIGNAL}")
-    design.add_argument("--output", required=True, metavar="SIGNAL", help="the measurement")
+    design.add_argument("record", nargs="*", help="a table, a MAT or NPZ file, or one or more bags")
+    design.add_argument(
+        "--params",
+        metavar="FILE",
+        help="design every joint of this file from its experiment instead",
+    )
+    design.add_argument("--input", metavar="SIGNAL", help=f"the command: {_SIGNAL}")
+    design.add_argument("--output", metavar="SIGNAL", help="the measurement")
     design.add_argument(
         "--band",
-        required=True,
         nargs=2,
         type=float,
         metavar=("LO", "HI"),
@@ -76,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     design.add_argument(
         "--dt", type=float, metavar="S", help="the sample time, if the file has none"
     )
-    design.add_argument("--tones", type=int, default=1, metavar="N", help="at most this many (1)")
+    design.add_argument("--tones", type=int, metavar="N", help="at most this many (1)")
     design.add_argument("--constant", action="store_true", help="also remove a constant error")
     design.add_argument(
         "--order", type=int, metavar="N", help="the plant's order (from the record)"
@@ -86,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     design.add_argument("--rate-limit", type=float, metavar="PER_S", help="of the command")
     design.add_argument(
-        "--max-sensitivity", type=float, default=2.0, metavar="MS", help="the bound on its peak (2)"
+        "--max-sensitivity", type=float, metavar="MS", help="the bound on its peak (2)"
     )
     design.add_argument(
         "--no-learn", action="store_true", help="remove only tones and the constant"
@@ -104,11 +108,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SIGNAL",
         help="a signal or, as =VALUE, a set point to subtract from that, if it is the measurement",
     )
-    design.add_argument("--method", choices=("residual", "paper"), default="residual")
+    design.add_argument("--method", choices=("residual", "paper"))
     design.add_argument("--solver", choices=("riccati", "scs", "clarabel"))
-    design.add_argument(
-        "-o", dest="file", required=True, metavar="DESIGN.json", help="the file to write"
-    )
+    design.add_argument("-o", dest="file", metavar="DESIGN.json", help="the file to write")
 
     design.add_argument("--report", metavar="FILE.html", help="also write a page on the design")
 

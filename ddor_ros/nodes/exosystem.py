@@ -4,13 +4,18 @@ from typing import Any
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
 
 from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.links.trajectories import stops_message
 from ddor_ros.sim.exosystem import Exosystem
+from ddor_ros.topics import TRAJECTORY_TOPIC
 
 #: In real time, the reference is sent this many seconds before it applies, beyond one period.
 _LEAD = 0.05
+#: The nanoseconds from the first command to the first move.
+_SETTLING = 10**9
 
 
 class ExosystemNode(BaseNode):
@@ -34,7 +39,12 @@ class ExosystemNode(BaseNode):
         self._waiting = self.create_subscription(
             Float64MultiArray, wiring.commands_topic, self._on_first_command, qos
         )
-        self.every(self._period, self._on_time)
+        if self._exosystem.stops is None:
+            self.every(self._period, self._on_time)
+        else:
+            self._moves = self.create_publisher(
+                JointTrajectory, TRAJECTORY_TOPIC, messages.RELIABLE
+            )
 
     def _on_measurement(self, message: Any) -> None:
         stamp = messages.stamp_of(message)
@@ -47,6 +57,15 @@ class ExosystemNode(BaseNode):
         if self._origin is None:
             self._origin = self._ahead()
             self.destroy_subscription(self._waiting)
+
+    def tick(self) -> None:
+        """In real time, send each round of moves as one trajectory."""
+        stops = self._exosystem.stops
+        if stops is None or self.wiring.lockstep or self._origin is None:
+            return
+        if self._ahead() > self._origin + _SETTLING:
+            self._moves.publish(stops_message(self.wiring.joints, *stops))
+            self._origin += stops[0][-1]
 
     def _on_time(self) -> None:
         stamp = self._ahead()

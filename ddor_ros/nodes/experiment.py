@@ -1,5 +1,6 @@
 """The experiment node: excites one joint at a time, and records a bag for `ddor design`."""
 
+import json
 import math
 import threading
 import time
@@ -9,6 +10,7 @@ from typing import Any
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
+from ddor_ros.control.supervision.holds import last_commands, sendable
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES
 from ddor_ros.errors import OutputError, RunError
@@ -17,15 +19,17 @@ from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
 from ddor_ros.nodes.common.dispatch import Gate, waiting
 from ddor_ros.nodes.common.handshake import Handshake
+from ddor_ros.nodes.common.links.controller import Controller
 from ddor_ros.parameters.factories import make_experiment
 from ddor_ros.parameters.joint_rules import joint_rules
-from ddor_ros.parameters.roles import ROLES
-from ddor_ros.records.bags.writer import BagWriter
-from ddor_ros.topics import MARKER_TOPIC
+from ddor_ros.records.bags.writer import BagWriter, stored_qos
+from ddor_ros.topics import MARKER_TOPIC, PARAMETERS_TOPIC
 
 #: The timeout in seconds while the sample time is not yet known.
 _FIRST_TIMEOUT = 0.15
 _PATIENCE = 5.0
+#: The seconds for which an overheard command is taken to be in force.
+_FRESH = 0.5
 
 
 class ExperimentNode(BaseNode):
@@ -50,6 +54,10 @@ class ExperimentNode(BaseNode):
             Float64MultiArray, self.wiring.commands_topic, messages.RELIABLE
         )
         self._handshake = Handshake(self)
+        self._controller = Controller(self, self._publisher, self.wiring.command_interface)
+        self._by_sending = not self.get_parameter("use_sim_time").value
+        self._held: list[float] | None = None
+        self._held_at = 0.0
         self._markers = self.create_publisher(String, MARKER_TOPIC, messages.LATCHED)
         self._overheard = self.create_subscription(
             Float64MultiArray,
@@ -68,8 +76,13 @@ class ExperimentNode(BaseNode):
             max(self.values["measurement_timeout"], FEWEST_SAMPLES * dt if dt else _FIRST_TIMEOUT)
         )
 
+    def _patience(self) -> float:
+        return float(max(self._timeout(), self.values["ride_through"]))
+
     def _on_measurements(self, first: Any) -> None:
-        ours, others = messages.measurements_in(first, self._measurements, self.wiring.joints)
+        ours, others = messages.measurements_in(
+            first, self._measurements, self.wiring.joints, self._by_sending
+        )
         if others is not None and self._stamp is None:
             self._problem = f"the joints on joint_states are {others}"
         for stamp, readings, late in ours:
@@ -77,32 +90,41 @@ class ExperimentNode(BaseNode):
 
     def _step(self, stamp: int, readings: list[Reading], late: bool) -> None:
         interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
-        lacking = self._handshake.awaited() or self._sequence.lacking(readings)
+        lacking = "" if self._sent else self._controller.obstacle or self._handshake.awaited()
+        if interval is None and not lacking:
+            self._agree()
+        lacking = lacking or self._sequence.lacking(readings)
         if lacking or (interval is not None and -self._timeout() < interval <= 0):
             self._problem = lacking or "their stamps do not advance"
             return
-        if interval is None and not self._is_heard():
-            self._problem = f"nothing subscribes to {self._publisher.topic_name}"
-            return
-        if interval is not None and not 0 < interval <= self._timeout():
+        if interval is not None and not 0 < interval <= self._patience():
             self._sequence.abort(f"The measurements' stamps jumped by {interval:.3g} s.")
+        elif max(interval or 0, time.monotonic() - self._usable_at) > self._timeout():
+            self._sequence.repeat_turn()
         self._stamp, self._usable_at, self._problem = stamp, time.monotonic(), "they have stopped"
-        commands = self._sequence.step(stamp / 1e9, readings)
         # While a measurement waited, the robot had the last command, and the record must say so.
         if not (late and self._sent):
-            self._sent = commands
+            self._sent = self._sequence.step(stamp / 1e9, readings)
         self._send(self._sent)
         if self._bag is not None and not self._ended:
             self._record(self._bag, stamp, readings)
 
-    def _is_heard(self) -> bool:
-        """Say whether a controller listens, and not only this package's own nodes."""
-        listeners = self.get_subscriptions_info_by_topic(self._publisher.topic_name)
-        own = sum(item.node_name in ROLES and item.node_name != "plant" for item in listeners)
-        return bool(min(len(listeners), self._publisher.get_subscription_count()) > own)
+    def _agree(self) -> None:
+        """Before the first command, take what a command is from the controller."""
+        self.values["command_interface"] = self._controller.interface
+        self._sequence, self._rules = make_experiment(self.values), joint_rules(self.values)
+        if self._held is not None and time.monotonic() < self._held_at + _FRESH:
+            self._sequence.take_over(self._held)
+        self.announce()
 
     def _record(self, bag: BagWriter, stamp: int, readings: list[Reading]) -> None:
         """Log a measurement at its stamp, and the answer to it a nanosecond later."""
+        if not self._positions:
+            topic = self.resolve_topic_name(PARAMETERS_TOPIC)
+            for latched in (topic, self._markers.topic_name):
+                bag.offer(latched, [stored_qos(is_reliable=True, is_latched=True, depth=1)])
+            content = {"node": self.get_fully_qualified_name(), "parameters": self.values}
+            bag.write_text(topic, stamp, json.dumps(content))
         if self._sequence.excited != self._marked:
             self._marked = self._sequence.excited
             bag.write_text(self._markers.topic_name, stamp, self._marked)
@@ -133,8 +155,13 @@ class ExperimentNode(BaseNode):
     def tick(self) -> None:
         """Notice measurements that have stopped, and the experiment's end."""
         sequence, idle = self._sequence, time.monotonic() - self._usable_at
-        senders = set(map(messages.label_of, waiting(self._overheard)))
+        overheard = waiting(self._overheard)
+        senders = set(map(messages.label_of, overheard))
+        self._controller.look()
         if self._stamp is None:
+            if overheard:
+                self._held = messages.commands_of(overheard[-1], len(self._rules))
+                self._held_at = time.monotonic()
             if idle > _PATIENCE:
                 self.get_logger().warning(f"Waiting: {self._problem}.", throttle_duration_sec=5.0)
             return
@@ -144,10 +171,15 @@ class ExperimentNode(BaseNode):
             self.get_logger().info(f"{news} The joints are left to it.")
             self._has_yielded = self.done = True
             return
-        if idle > self._timeout():
+        if self._controller.obstacle:
+            sequence.abort(f"No controller hears the commands: {self._controller.obstacle}.")
+        if idle > self._patience():
             sequence.abort(f"The measurements are stale: {self._problem}.")
             sequence.let_go()
-            self._send_constants()
+        if idle > self._timeout():
+            # A servo holds its last command, from which the signal can then go on.
+            is_kept = self._rules[0].is_positioned and not sequence.failure
+            self._send(self._sent if is_kept else [hold.blind() for hold in sequence.holds])
         if sequence.dt is not None and self._worker is None:
             self._worker = threading.Thread(target=self._prepare)
             self._worker.start()
@@ -156,6 +188,7 @@ class ExperimentNode(BaseNode):
         if (sequence.finished or sequence.failure) and not self._ended:
             self._ended = True
             holding = self.values["experiment.keep_holding"] and any(self.values["hold.kp"])
+            holding = holding and not self._rules[0].is_positioned
             self.done = not holding
             if holding:
                 self._worker = threading.Thread(target=self._close_bag)
@@ -165,12 +198,11 @@ class ExperimentNode(BaseNode):
                     "takes over."
                 )
 
-    def _send_constants(self) -> None:
-        self._send([joint.constant for joint in self._rules])
-
-    def _send(self, commands: list[float]) -> None:
-        if not self._has_yielded:
-            self._publisher.publish(messages.array_message(commands, messages.BY_EXPERIMENT))
+    def _send(self, commands: list[float], label: str = messages.BY_EXPERIMENT) -> None:
+        if sendable(commands) and not self._has_yielded:
+            is_position = self._rules[0].is_positioned
+            message = messages.command_message(commands, label, is_position)
+            self._publisher.publish(message)
 
     def _close_bag(self) -> None:
         bag, self._bag = self._bag, None
@@ -181,7 +213,9 @@ class ExperimentNode(BaseNode):
     def close(self) -> None:
         """Leave the safe command behind, and complete the bag."""
         if self._stamp is not None:
-            self._send_constants()
+            for commands in last_commands(self._sequence.parting_holds()):
+                self._send(commands, messages.LAST)
+                time.sleep(self._sequence.dt or 0.0)
             self.flush(self._publisher)
         if self._worker is not None:
             self._worker.join()

@@ -1,18 +1,18 @@
 """The regulator node: one command for each measurement, and no waiting for any solver."""
 
-import math
 import time
-from array import array
+from contextlib import suppress
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
 
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.supervision.safety import Reading
+from ddor_ros.control.supervision.safety import Reading, doubts_about
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common import messages
@@ -20,10 +20,19 @@ from ddor_ros.nodes.common.base import BaseNode
 from ddor_ros.nodes.common.dispatch import take, waiting
 from ddor_ros.nodes.common.gain_server import GainServer
 from ddor_ros.nodes.common.handshake import Handshake
+from ddor_ros.nodes.common.links.command_port import CommandPort
+from ddor_ros.nodes.common.links.controller import Controller
+from ddor_ros.nodes.common.links.live_parameters import LiveParameters
+from ddor_ros.nodes.common.links.trajectories import points_of
 from ddor_ros.nodes.common.status import Status
-from ddor_ros.parameters.factories import load_designs, make_supervisor
+from ddor_ros.parameters.factories import (
+    command_interface,
+    load_designs,
+    make_supervisor,
+    rules_for,
+)
 from ddor_ros.records.design_file import design_from_json
-from ddor_ros.topics import DESIGN_TOPIC
+from ddor_ros.topics import DESIGN_TOPIC, TRAJECTORY_TOPIC
 
 _DIAGNOSTICS_PERIOD = 0.2
 _PATIENCE = 5.0
@@ -40,17 +49,17 @@ class RegulatorNode(LifecycleNode, BaseNode):
         self._status: Status | None = None
         self._offered: list[Design] = []
         self._server = GainServer(self, self._catch_up)
-        self._overheard: Any = None
         self._pending: tuple[int, list[Reading]] | None = None
         self._stamp: int | None = None
         self._usable = 0
-        self._answer = Float64MultiArray()
         self._heard_at = self._usable_at = self._created = time.monotonic()
         self._others: list[str] | None = None
         self._diagnosed_at, self._told = 0.0, ""
-        self._commands = self.create_publisher(
-            Float64MultiArray, wiring.commands_topic, messages.sending(wiring.lockstep)
-        )
+        self._port = CommandPort(self)
+        self._controller = Controller(self, self._port.publisher, wiring.command_interface)
+        self._interface = wiring.command_interface
+        self._by_sending = not (wiring.lockstep or self.get_parameter("use_sim_time").value)
+        LiveParameters(self, lambda: (self._supervisor, self._interface))
         qos = messages.listening(wiring.lockstep, 100)
         self._streams = []
         if wiring.reference_topic:
@@ -62,6 +71,9 @@ class RegulatorNode(LifecycleNode, BaseNode):
             JointState, "joint_states", self._on_measurements, qos
         )
         self._streams.append(self._measurements)
+        self.create_subscription(
+            JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, messages.RELIABLE
+        )
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._guard_transitions()
         self._handshake, self._is_due = Handshake(self), False
@@ -103,40 +115,49 @@ class RegulatorNode(LifecycleNode, BaseNode):
     def on_configure(self, state: Any) -> Any:
         """Read the designs again, so that cleanup and configure pick up new files."""
         try:
-            supervisor = make_supervisor(self.values, load_designs(self.values) or self._offered)
+            designs = load_designs(self.values) or self._offered
+            supervisor = make_supervisor(self.values, designs)
         except DdorError as error:
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
+        self._interface = command_interface(self.values, designs)
+        self._controller = Controller(self, self._port.publisher, self._interface)
         self._supervisor, self._status = supervisor, Status(self, supervisor)
         self._server.attach(supervisor)
-        free = [
-            c.rules.name for c in supervisor.channels if c.rules.command == (-math.inf, math.inf)
-        ]
-        if free and not self.wiring.lockstep:
-            self.get_logger().warning(
-                f"The command of {', '.join(free)} has no limits. If the controller is not active "
-                "or the joint is blocked, it will grow without bound."
-            )
-        self._listen_to_commands()
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: Any) -> Any:
-        """Take over as soon as the watchdog and the recorder are listening."""
+        """Take over as soon as the controller, the watchdog and the recorder are listening."""
         self.values["autostart"], self._is_due = False, True
         self._take_over()
         return TransitionCallbackReturn.SUCCESS
 
     def _take_over(self) -> None:
         """Start from the command that is holding the joints, if that is due and allowed."""
-        if self._is_due and self._supervisor is not None and not self._handshake.absent:
-            self.destroy_subscription(self._overheard)
-            self._overheard, self._is_due = None, False
-            self._supervisor.activate()
+        supervisor, port = self._supervisor, self._port
+        if (
+            not self._is_due
+            or supervisor is None
+            or self._handshake.absent
+            or self._controller.obstacle
+        ):
+            return
+        self._is_due, self._interface = False, self._controller.interface
+        values = {**self.values, "command_interface": self._interface}
+        supervisor.set_rules(rules_for(values, [channel.design for channel in supervisor.channels]))
+        for doubt in (
+            () if self.wiring.lockstep else doubts_about([c.rules for c in supervisor.channels])
+        ):
+            self.get_logger().warning(doubt)
+        port.look()
+        port.mark(self._interface == "position")
+        port.take_over()
+        supervisor.commands = port.overheard
+        supervisor.activate(port.is_overheard_old)
 
     def on_deactivate(self, state: Any) -> Any:
         """Leave the safe command behind, and fall silent."""
         self._stop()
-        self._listen_to_commands()
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: Any) -> Any:
@@ -151,8 +172,11 @@ class RegulatorNode(LifecycleNode, BaseNode):
     on_shutdown = on_error = on_cleanup
 
     def close(self) -> None:
-        """Leave the safe command behind."""
+        """Leave the safe command behind, and say how the run has ended."""
+        outcome = self._status.outcome() if self._status is not None else ""
         self.on_cleanup(None)
+        with suppress(OSError):  # the terminal may have been closed
+            print(outcome, end="", flush=True)
 
     def destroy_node(self) -> None:
         """Also free the state machine, which would keep the middleware running into the exit."""
@@ -162,30 +186,16 @@ class RegulatorNode(LifecycleNode, BaseNode):
     def _stop(self) -> None:
         supervisor, self._is_due = self._supervisor, False
         if supervisor is not None and supervisor.active:
-            if supervisor.commands is not None and not self.wiring.lockstep:
-                self._send_constants(supervisor, messages.LAST)
-            supervisor.deactivate()
-            self.flush(self._commands)
-
-    def _listen_to_commands(self) -> None:
-        def remember(message: Any) -> None:
-            commands = messages.commands_of(message, len(self.wiring.joints))
-            if (
-                commands is not None
-                and self._supervisor is not None
-                and not self._supervisor.active
-            ):
-                self._supervisor.commands = commands
-
-        if self._overheard is None:
-            self._overheard = self.create_subscription(
-                Float64MultiArray, self.wiring.commands_topic, remember, messages.listening(False)
-            )
+            has_sent = supervisor.commands is not None and not self.wiring.lockstep
+            holds = supervisor.deactivate()
+            self._port.leave(holds if has_sent else None, supervisor.dt)
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         supervisor = self._supervisor
         if supervisor is None or not supervisor.active:
             response.success, response.message = False, "The node is not active."
+        elif supervisor.fault and (obstacle := self._obstacle()):
+            response.success, response.message = False, f"The cause is still there. {obstacle}"
         elif supervisor.fault:
             supervisor.activate()
             response.success, response.message = True, "Starting afresh."
@@ -193,6 +203,26 @@ class RegulatorNode(LifecycleNode, BaseNode):
             # A new start would take this instant's command, tone and all, for the one that holds.
             response.success, response.message = True, "There is no fault to clear."
         return response
+
+    def _obstacle(self) -> str:
+        """Return why commands would not be the ones that count, or ""."""
+        if self._port.is_contested:
+            return f"Another node is commanding {self._port.publisher.topic_name}."
+        unheard = self._controller.obstacle
+        return unheard and f"No controller hears the commands: {unheard}."
+
+    def _on_trajectory(self, message: Any) -> None:
+        if self._supervisor is None or self._status is None:
+            return
+        try:
+            offsets, points = points_of(message, self.wiring.joints, self.wiring.interface)
+            self._supervisor.follow(messages.stamp_of(message), offsets, points)
+            self._status.refusal = ""
+        except DdorError as error:
+            self._status.refusal = str(error)
+            self.get_logger().error(
+                f"The trajectory is refused: {error}", throttle_duration_sec=1.0
+            )
 
     def _catch_up(self) -> None:
         """Serve the references and measurements that are waiting. In lockstep none are urgent."""
@@ -218,17 +248,23 @@ class RegulatorNode(LifecycleNode, BaseNode):
             self._step_in_lockstep(*self._pending)
 
     def _on_measurements(self, first: Any) -> None:
-        ours, others = messages.measurements_in(first, self._measurements, self.wiring.joints)
+        ours, others = messages.measurements_in(
+            first, self._measurements, self.wiring.joints, self._by_sending
+        )
         self._others = others or self._others
         supervisor, pause = self._supervisor, time.monotonic() - self._heard_at
-        # By now the watchdog has stepped in, and the loop's state no longer fits the joints.
+        # By now the watchdog has stepped in, and only the newest measurement fits the joints.
         if (
-            supervisor
+            ours
+            and supervisor
             and supervisor.running
             and pause > supervisor.timeout
             and not self.wiring.lockstep
         ):
-            supervisor.trip(f"The measurements are stale: none was served for {pause:.3g} s.")
+            ours = ours[-1:]
+            supervisor.pause()
+            if pause > supervisor.patience:
+                supervisor.trip(f"The measurements are stale: none was served for {pause:.3g} s.")
         for stamp, readings, late in ours:
             self._heard_at = time.monotonic()
             if self.wiring.lockstep:
@@ -246,7 +282,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
             return
         self._pending = None
         if stamp == self._stamp and supervisor.commands is not None:
-            self._commands.publish(messages.array_message(supervisor.commands, str(stamp)))
+            self._port.publisher.publish(messages.array_message(supervisor.commands, str(stamp)))
         else:
             self._step(stamp, readings)
 
@@ -259,16 +295,11 @@ class RegulatorNode(LifecycleNode, BaseNode):
             self._usable, self._usable_at = supervisor.usable_samples, self._heard_at
         if commands is not None:
             if self.wiring.lockstep:
-                self._commands.publish(messages.array_message(commands, str(stamp)))
+                self._port.publisher.publish(messages.array_message(commands, str(stamp)))
             else:
-                self._answer.data = array("d", commands)
-                self._commands.publish(self._answer)
+                self._port.send(commands)
             self._status.publish_state(stamp, commands)
             self._server.send(stamp)
-
-    def _send_constants(self, supervisor: Supervisor, label: str = "") -> None:
-        supervisor.commands = supervisor.constants
-        self._commands.publish(messages.array_message(supervisor.commands, label))
 
     def tick(self) -> None:
         """Notice measurements that have stopped, and report."""
@@ -278,18 +309,27 @@ class RegulatorNode(LifecycleNode, BaseNode):
         # Starting on measurements, not at once, leaves time to overhear a holding command.
         if self.values["autostart"] and supervisor.ready:
             self.trigger_activate()
-        awaited = self._handshake.awaited()
+        self._controller.look()
+        self._port.look()
+        awaited = self._controller.obstacle or self._handshake.awaited()
         self._take_over()
-        silent = now - self._usable_at > supervisor.timeout and not self.wiring.lockstep
-        why = self._why_silent(supervisor, now) if silent else awaited
-        if silent and supervisor.active and supervisor.commands is not None:
-            supervisor.trip(f"The measurements are stale: {why}.")
+        idle = 0.0 if self.wiring.lockstep else now - self._usable_at
+        why = self._why_silent(supervisor, now) if idle > supervisor.timeout else awaited
+        if supervisor.active and self._port.is_contested:
+            supervisor.give_way(self._port.overheard, self._obstacle())
+        elif supervisor.active and self._controller.obstacle:
+            supervisor.trip(self._obstacle())
+        if idle > supervisor.timeout and supervisor.active and supervisor.commands is not None:
+            supervisor.pause()
+            if idle > supervisor.patience:
+                supervisor.trip(f"The measurements are stale: {why}.")
             if now - self._heard_at > supervisor.timeout or not supervisor.lacking:
-                self._send_constants(supervisor)
+                supervisor.commands = supervisor.constants
+                self._port.send(supervisor.commands)
         news = supervisor.fault or (why if now - self._created > _PATIENCE else "")
         if news and news != self._told:
             if supervisor.fault:
-                self.get_logger().error(f"{news} Sending the safe command until ~/reset is called.")
+                self.get_logger().error(f"{news} Regulation has stopped until ~/reset is called.")
             else:
                 self.get_logger().warning(f"Waiting: {news}.")
         if news != self._told or now - self._diagnosed_at > _DIAGNOSTICS_PERIOD:

@@ -29,13 +29,16 @@ G = TypeVar("G", bound=Group)
 
 
 def parameter(default: Any, description: str, **rules: Any) -> Any:
-    """Declare a field. The rules are those of `Parameter`: low, high, choices and is_path."""
+    """Declare a field. The rules are those of `Parameter`: low, high, choices and so on."""
     return field(default=default, metadata={"description": description, **rules})
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter: its full name, the type of it or its items, and the values it may take."""
+    """One parameter: its full name, the type of it or its items, and the values it may take.
+
+    One that `is_live` can be set on the running regulator.
+    """
 
     name: str
     kind: type
@@ -46,12 +49,13 @@ class Parameter:
     high: float = math.inf
     choices: Names = ()
     is_path: bool = False
+    is_live: bool = False
 
     @property
     def range(self) -> str:
         """The allowed values in words, or "" if the type says it all."""
         if self.choices:
-            return ", ".join(self.choices)
+            return ", ".join(filter(None, self.choices))
         if math.isfinite(self.high):
             return f"{self.low:g} to {self.high:g}"
         return f"at least {self.low:g}" if math.isfinite(self.low) else ""
@@ -61,6 +65,8 @@ class Parameter:
         is_sequence = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
         if not self.is_list:
             return self._item(value)
+        if isinstance(value, str) and value == "null":  # how ROS reads an empty list that it dumped
+            return ()
         return tuple(map(self._item, value if is_sequence else [] if value is None else [value]))
 
     def _item(self, value: Any) -> Any:
@@ -107,7 +113,7 @@ def check_names(given: Iterable[str], known: Iterable[str]) -> None:
     valid = list(known)
     for name in given:
         is_ros = name in ("use_sim_time", "start_type_description_service")
-        if name in valid or is_ros or name.startswith("qos_overrides."):
+        if name in valid or is_ros or name.startswith(("qos_overrides.", "gain.")):
             continue
         same_end = [other for other in valid if other.split(".")[-1] == name.split(".")[-1]]
         close = difflib.get_close_matches(name.lower(), valid, 1, 0.75) or same_end

@@ -8,6 +8,7 @@ from ddor_ros.control.arrays import interval
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSequence
+from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import build
@@ -19,6 +20,47 @@ from ddor_ros.records.design_file import load_design
 def load_designs(values: Mapping[str, Any]) -> list[Design]:
     """Read the design files that the parameters name; there may be none."""
     return [load_design(path) for path in build(Designs, values).designs]
+
+
+def rules_for(values: Mapping[str, Any], designs: Sequence[Design]) -> list[JointRules]:
+    """Return each joint's rules, within its design's limits."""
+    return joint_rules(values, [design.specification.u_limits for design in designs])
+
+
+def command_interface(values: Mapping[str, Any], designs: Sequence[Design]) -> str:
+    """Return what the parameters or the designs say that a command is, or "".
+
+    Raises:
+        ParameterError: A design was recorded on another joint, or through other interfaces.
+    """
+    wiring = build(Wiring, values)
+    meant, owners = wiring.command_interface, [d.binding and d.binding.joint for d in designs]
+    for joint, design in zip(wiring.joints, designs, strict=False):
+        if (binding := design.binding) is None:
+            continue
+        # One design may serve like joints, but then its own joint has it too.
+        is_swapped = (
+            dict(zip(wiring.joints, owners, strict=False)).get(binding.joint, binding.joint)
+            != binding.joint
+        )
+        if binding.joint != joint and (binding.is_exclusive or is_swapped):
+            raise ParameterError(
+                f"The design for {joint} was recorded on {binding.joint}. List designs in the "
+                "order of joints."
+            )
+        # A simulated linear plant calls its output a position, whatever it stands for.
+        if binding.interface != wiring.interface and not wiring.lockstep:
+            raise ParameterError(
+                f"The design for {joint} regulates its {binding.interface}, but interface is "
+                f"{wiring.interface}."
+            )
+        if meant and binding.command_interface not in ("", meant):
+            raise ParameterError(
+                f"The design for {joint} was recorded with {binding.command_interface} commands, "
+                f"and not with {meant}."
+            )
+        meant = meant or binding.command_interface
+    return meant
 
 
 def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Supervisor:
@@ -34,15 +76,22 @@ def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Sup
         raise ParameterError(
             f"The designs have different sample times: {steps}. They need the same."
         )
+    safety, learns = build(Safety, values), all(design.specification.learn for design in designs)
+    interface = command_interface(values, designs)
+    # A simulation in lockstep starts its reference as the paper does, with a step.
+    is_approached = not wiring.lockstep or (learns and not wiring.reference_topic)
     policy = Policy(
         interface=wiring.interface,
-        measurement_timeout=build(Safety, values).measurement_timeout,
+        measurement_timeout=safety.measurement_timeout,
+        ride_through=safety.ride_through,
+        approach_time=regulation.approach_time * is_approached,
+        corrects_servo=learns or interface == "position",
         reference_timeout=regulation.reference_timeout,
         preview=regulation.preview,
         saturation_timeout=regulation.saturation_timeout,
         exact_stamps=wiring.lockstep,
     )
-    rules = joint_rules(values, [design.specification.u_limits for design in designs])
+    rules = rules_for({**values, "command_interface": interface}, designs)
     set_points = wiring.per_joint("set_point", regulation.set_point, math.nan)
     parts = zip(designs, rules, set_points, strict=True)
     return Supervisor([Channel(*part, policy) for part in parts], policy)
@@ -59,7 +108,9 @@ def make_experiment(values: Mapping[str, Any]) -> ExperimentSequence:
         raise ParameterError("experiment.band_hz must start above 0 Hz.")
     rules = joint_rules(values)
     for joint, size in zip(rules, amplitudes, strict=True):
-        if joint.constant - size < joint.command[0] or joint.constant + size > joint.command[1]:
+        low, high = joint.command
+        middle = (low + high) / 2 if joint.is_positioned else joint.constant
+        if middle - size < low or middle + size > high:
             raise ParameterError(
                 f"experiment.amplitude of {size:g} takes {joint.name} beyond its command limits."
             )

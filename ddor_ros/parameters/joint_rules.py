@@ -10,6 +10,7 @@ from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.robot import Hold, Limits, Safety, Wiring
 
 Bounds = tuple[float, float] | None
+_ENDLESS = (-math.inf, math.inf)
 
 
 def joint_rules(values: Mapping[str, Any], designed: Sequence[Bounds] = ()) -> list[JointRules]:
@@ -27,16 +28,27 @@ def joint_rules(values: Mapping[str, Any], designed: Sequence[Bounds] = ()) -> l
     kp, kd = wiring.per_joint("hold.kp", hold.kp, 0.0), wiring.per_joint("hold.kd", hold.kd, 0.0)
     rules = []
     for index, name in enumerate(wiring.joints):
-        widest = (designed[index] if designed else None) or (-math.inf, math.inf)
+        widest = (designed[index] if designed else None) or _ENDLESS
         low = max(limit("command_min", -math.inf)[index], widest[0])
         high = min(limit("command_max", math.inf)[index], widest[1])
         position = limit("position_min", -math.inf)[index], limit("position_max", math.inf)[index]
+        speed = limit("velocity", math.inf)[index]
+        # A command that is a position or a velocity keeps to the joint's own limits.
+        own = {"position": position, "velocity": (-speed, speed)}.get(wiring.command_interface)
+        low, high = (max(low, own[0]), min(high, own[1])) if own else (low, high)
         if not (low < high and position[0] < position[1]):
             raise ParameterError(f"The limits of {name} leave no room: each minimum must be lower.")
-        if not low <= constant[index] <= high:
+        is_positioned = wiring.command_interface == "position"
+        if not (is_positioned or low <= constant[index] <= high):
             raise ParameterError(
                 f"The safe command of {name} is {constant[index]:g}, outside its limits of "
-                f"{low:g} to {high:g}. Set safe_command to a value between them."
+                f"{low:g} to {high:g}. Set safe_command to a value between them or, for a position "
+                "servo, command_interface to position."
+            )
+        if wiring.command_interface == "velocity" and constant[index] and position != _ENDLESS:
+            raise ParameterError(
+                f"A safe velocity of {constant[index]:g} would take {name} beyond its position "
+                "limits. Leave safe_command out."
             )
         rules.append(
             JointRules(
@@ -47,8 +59,11 @@ def joint_rules(values: Mapping[str, Any], designed: Sequence[Bounds] = ()) -> l
                 kd=kd[index],
                 command=(low, high),
                 position=position,
-                velocity=limit("velocity", math.inf)[index],
+                velocity=speed,
                 error=limit("error", math.inf)[index],
+                is_positioned=is_positioned,
+                correction=limit("correction", JointRules.correction)[index],
+                correction_step=limit("correction_step", JointRules.correction_step)[index],
             )
         )
     return rules

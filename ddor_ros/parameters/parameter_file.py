@@ -27,6 +27,10 @@ class _TextLoader(yaml.BaseLoader):
                 )
         return super().construct_mapping(node, deep)
 
+    def construct_scalar(self, node: Any) -> Any:
+        # `ros2 param dump` writes this for a parameter that has no value.
+        return None if node.value == "null" and not node.style else super().construct_scalar(node)
+
 
 def read_sections(path: Path) -> list[tuple[str, dict[str, Any]]]:
     """Return each node pattern in the file with its parameters, under their dotted names."""
@@ -42,16 +46,21 @@ def read_sections(path: Path) -> list[tuple[str, dict[str, Any]]]:
 
 def matches(pattern: str, node: str) -> bool:
     """Say whether a section applies to a node. Leading namespaces may be left out."""
+    return matches_in_ros(f"/**/{pattern}", node)
+
+
+def matches_in_ros(pattern: str, node: str) -> bool:
+    """Say whether rclpy gives a section to a node: only its full name counts."""
     pieces = {"**": "(?:/[^/]+)*", "*": "/[^/]+"}
     parts = [pieces.get(part, "/" + re.escape(part)) for part in pattern.split("/") if part]
-    return bool(re.fullmatch(pieces["**"] + "".join(parts), node))
+    return bool(re.fullmatch("".join(parts), node))
 
 
 def as_ros_file(values: Mapping[str, Any]) -> str:
     """Return a parameter file with these values, less empty lists, which ROS cannot type."""
     lines = [
         f"    {name}: {json.dumps(value, ensure_ascii=False)}"
-        for name, value in {"use_sim_time": False, **values}.items()
+        for name, value in {"lockstep": False, **values}.items()
         if value != ()
     ]
     return "\n".join(["/**:", f"  {_KEY}:", *lines, ""])
@@ -61,7 +70,7 @@ def _sections(tree: Any, pattern: str, path: Path) -> Iterator[tuple[str, dict[s
     for key, value in tree.items() if isinstance(tree, dict) else ():
         if key == _KEY and pattern and (isinstance(value, dict) or not value):
             yield pattern, dict(_flat(value or {}, ""))
-        elif isinstance(value, dict) and "parameters" not in key:
+        elif isinstance(value, dict) and key and "parameters" not in key:
             yield from _sections(value, f"{pattern}/{key.strip('/')}", path)
         else:
             raise ParameterError(
@@ -74,5 +83,5 @@ def _flat(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+        elif value is not None:
+            yield f"{prefix}{key}", value

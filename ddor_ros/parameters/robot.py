@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import Floats, Group, Names, parameter
 
+INTERFACES = ("position", "velocity", "effort")
+
 
 @dataclass(frozen=True)
 class Wiring(Group):
@@ -14,7 +16,13 @@ class Wiring(Group):
     interface: str = parameter(
         "position",
         "The field of joint_states and reference to regulate.",
-        choices=("position", "velocity", "effort"),
+        choices=INTERFACES,
+    )
+    command_interface: str = parameter(
+        "",
+        "What a command is. By default what the designs or the controller say; if neither does, it "
+        "is treated as an effort.",
+        choices=("", *INTERFACES),
     )
     commands_topic: str = parameter("commands", "Where the commands go.")
     reference_topic: str = parameter(
@@ -60,6 +68,14 @@ class Regulation(Group):
         (),
         "What to hold while there is no reference. By default the position at activation, "
         "or zero velocity or effort.",
+        is_live=True,
+    )
+    approach_time: float = parameter(
+        1.0,
+        "The least seconds in which a set point, or a reference that starts elsewhere, is reached. "
+        "The limits can make it longer. 0 makes it a step, as it is for a reference in lockstep.",
+        low=0,
+        high=600,
     )
     reference_timeout: float = parameter(
         0.5, "Seconds by which the newest reference may lag the measurement.", low=0.001
@@ -97,13 +113,22 @@ class Start(Group):
 class Safety(Group):
     """What is sent when something is wrong, and when."""
 
-    safe_command: Floats = parameter((), "The constant part of the safe command. By default zero.")
+    safe_command: Floats = parameter(
+        (), "The constant part of the safe command. By default zero. A position command has none."
+    )
     continuous: Names = parameter((), "The joints whose angle wraps around.")
     measurement_timeout: float = parameter(
         0.1,
         "Seconds without a usable measurement before the safe command. The regulator and the "
         "experiment allow at least 3.5 samples.",
         low=0.001,
+    )
+    ride_through: float = parameter(
+        0.5,
+        "After a gap in the measurements of fewer seconds, regulation or the experiment goes on by "
+        "itself. A longer gap is a fault.",
+        low=0,
+        high=60,
     )
 
 
@@ -118,15 +143,29 @@ class Hold(Group):
 
 @dataclass(frozen=True)
 class Limits(Group):
-    """Bounds for each joint. By default there are none."""
+    """Bounds for each joint. An empty list stands for none."""
 
     prefix = "limits."
-    command_min: Floats = parameter((), "The lowest command, beyond the design's own limit.")
-    command_max: Floats = parameter((), "The highest command, beyond the design's own limit.")
-    position_min: Floats = parameter((), "A lower position is a fault.")
-    position_max: Floats = parameter((), "A higher position is a fault.")
-    velocity: Floats = parameter((), "A higher speed is a fault.", low=0)
-    error: Floats = parameter((), "A larger regulation error is a fault.", low=0)
+    command_min: Floats = parameter(
+        (), "The lowest command, beyond the design's own limit.", is_live=True
+    )
+    command_max: Floats = parameter(
+        (), "The highest command, beyond the design's own limit.", is_live=True
+    )
+    position_min: Floats = parameter((), "A lower position is a fault.", is_live=True)
+    position_max: Floats = parameter((), "A higher position is a fault.", is_live=True)
+    velocity: Floats = parameter((), "A higher speed is a fault.", low=0, is_live=True)
+    error: Floats = parameter((), "A larger regulation error is a fault.", low=0, is_live=True)
+    correction: Floats = parameter(
+        (0.1,), "The most that feedback may add to a position command.", low=1e-9, is_live=True
+    )
+    correction_step: Floats = parameter(
+        (0.01,),
+        "The most that a position command may move in one sample, beyond 1.5 times what its "
+        "reference moves.",
+        low=1e-9,
+        is_live=True,
+    )
 
 
 @dataclass(frozen=True)

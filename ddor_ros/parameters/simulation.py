@@ -51,7 +51,11 @@ class Plant(Group):
     denominator: Floats = parameter((), "Its denominator.")
     discrete: bool = parameter(False, "The matrices or polynomials are already sampled.")
     design: str = parameter("", "A design file whose fitted model is the plant.", is_path=True)
-    mujoco: str = parameter("", "A MuJoCo model, whose joints are driven by torque.", is_path=True)
+    mujoco: str = parameter(
+        "",
+        "A MuJoCo model. A command is a torque, unless it is for one of the model's servos.",
+        is_path=True,
+    )
     x0: Floats = parameter((), "The initial state, or MuJoCo's initial position of each joint.")
     delay: int = parameter(0, "Further samples of delay on the command.", low=0, high=1000)
     noise: float = parameter(0.0, "The standard deviation of noise on the output.", low=0)
@@ -82,7 +86,7 @@ class RecordOptions(Group):
 
 @dataclass(frozen=True)
 class Reference(Group):
-    """The exosystem: w' = Sw with y_r = C_r·w, or a list of tones."""
+    """The exosystem: w' = Sw with y_r = C_r·w, a list of tones, or moves."""
 
     prefix = "reference."
     s: Floats = parameter((), "S, row by row.")
@@ -93,6 +97,11 @@ class Reference(Group):
     phases: Floats = parameter((), "Their phases in radians. By default 0.")
     tone_joints: Names = parameter((), "The joint of each tone. By default all joints get all.")
     offset: Floats = parameter((), "A constant for each joint.")
+    waypoints: Floats = parameter(
+        (), "Instead of all that: positions to visit in a loop, with one value for each joint each."
+    )
+    move_time: float = parameter(1.5, "The seconds from one waypoint to the next.", low=0.001)
+    rest_time: float = parameter(0.5, "The seconds at each waypoint.", low=0.001)
     ramp: float = parameter(0.0, "Seconds over which the tones fade in.", low=0)
     rate: float = parameter(200.0, "Messages per second, out of lockstep.", low=1, high=5000)
 

@@ -1,14 +1,14 @@
 """Designs as versioned JSON. docs/design.md describes the format."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, astuple, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ddor_ros.control.arrays import Array, finite_array, positive
-from ddor_ros.control.models.design import Design, DesignReport
+from ddor_ros.control.models.design import Binding, Design, DesignReport
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain, YoulaFilter
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
@@ -63,6 +63,7 @@ def design_content(design: Design) -> dict[str, Any]:
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "dt": design.dt,
+        "binding": design.binding and asdict(design.binding),
         "specification": asdict(design.specification),
         "report": asdict(design.report),
         "model": {
@@ -184,4 +185,7 @@ def _design(content: dict[str, Any]) -> Design:
         name: tuple(value) if isinstance(value, list) else value
         for name, value in content["report"].items()
     }
-    return Design(specification, model, gain, plan, DesignReport(**report))
+    binding = None if content.get("binding") is None else Binding(**content["binding"])
+    if binding and [*map(type, astuple(binding))] != [str, str, str, bool]:
+        raise ParameterError("binding must hold three names and a truth value.")
+    return Design(specification, model, gain, plan, DesignReport(**report), binding)

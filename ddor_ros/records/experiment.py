@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ddor_ros.control.arrays import positive
+from ddor_ros.control.models.design import Binding
 from ddor_ros.control.models.record import Record
 from ddor_ros.errors import RecordError
 from ddor_ros.files import PathLike
-from ddor_ros.records.bags.signals import read_bag_series
+from ddor_ros.records.bags.signals import read_bound_series
 from ddor_ros.records.bags.storage import is_bag
 from ddor_ros.records.signals.resampling import on_one_grid
 from ddor_ros.records.tables.text import read_table
@@ -24,9 +25,11 @@ class Experiment(Record):
         y: The measurements.
         dt: The sample time in seconds.
         notes: What `load` had to fill in or drop.
+        binding: The joint that it was recorded on, if its bag says so.
     """
 
     notes: tuple[str, ...] = ()
+    binding: Binding | None = None
 
     @classmethod
     def load(
@@ -57,9 +60,10 @@ class Experiment(Record):
             raise RecordError("Give one file, or several bags. Only bags share a clock.")
         source, wanted = paths[0], (input, output)
         notes: list[str] = []
+        binding = None
         dt = None if dt is None else positive("The sample time dt", dt)
         if is_bag(source):
-            command, measurement = read_bag_series(paths, wanted, notes)
+            (command, measurement), binding = read_bound_series(paths, wanted, notes)
         elif source.suffix.lower() in (".mat", ".npz"):
             command, measurement = read_variables(source, wanted, dt, notes)
         elif source.suffix.lower() in (".xls", ".xlsx", ".ods"):
@@ -67,5 +71,5 @@ class Experiment(Record):
         else:
             command, measurement = read_table(source, wanted, dt, notes)
         experiment = cls(*on_one_grid(command, measurement, dt, notes))
-        experiment.notes = tuple(notes)
+        experiment.notes, experiment.binding = tuple(notes), binding
         return experiment

@@ -1,11 +1,27 @@
-"""Switches off a MuJoCo model's own actuators on the joints that the plant drives."""
+"""A MuJoCo model's own actuators on the joints that the plant drives: used, or switched off."""
 
 from typing import Any
 
 import mujoco
 
+from ddor_ros.errors import ParameterError
+
 #: MuJoCo can switch off the groups of actuators from 0 to this.
 _LAST_GROUP = 30
+
+
+def controls_of(model: Any, joint: int, interface: str) -> int:
+    """Return the index of the control of a joint's position or velocity servo."""
+    for actuator in range(len(model.actuator_group)):
+        gain, bias = model.actuator_gainprm[actuator, 0], model.actuator_biasprm[actuator]
+        # A servo pushes with its gain times the control less the position, or less the speed.
+        pull = (-gain, bias[2]) if interface == "position" else (0, -gain)
+        if gain and tuple(bias[1:3]) == pull and _joints_moved(model, actuator) == {joint}:
+            return int(getattr(model, "actuator_ctrladr", range(actuator + 1))[actuator])
+    raise ParameterError(
+        f"command_interface is {interface}, but the model has no {interface} actuator on "
+        f"{model.joint(joint).name}."
+    )
 
 
 def switch_off_actuators(model: Any, joints: set[int]) -> None:

@@ -1,4 +1,4 @@
-"""A MuJoCo model whose named joints are driven by torque."""
+"""A MuJoCo model whose named joints are driven by torque, or through their own servos."""
 
 import math
 
@@ -21,7 +21,7 @@ class MujocoPlant:
         try:
             import mujoco
 
-            from ddor_ros.sim.mujoco_actuators import switch_off_actuators
+            from ddor_ros.sim.mujoco_actuators import controls_of, switch_off_actuators
         except ImportError:
             raise ParameterError(
                 "plant.mujoco needs MuJoCo. Install this package's mujoco extra."
@@ -41,7 +41,11 @@ class MujocoPlant:
                 raise ParameterError(f"{settings.mujoco} has no joint {name!r}. It has: {names}.")
         ids = [model.joint(name).id for name in wiring.joints]
         self._positions, self._dofs = model.jnt_qposadr[ids], model.jnt_dofadr[ids]
-        switch_off_actuators(model, set(ids))
+        self._controls = None
+        if wiring.command_interface in ("position", "velocity"):
+            self._controls = [controls_of(model, joint, wiring.command_interface) for joint in ids]
+        else:
+            switch_off_actuators(model, set(ids))
         for name, target in (("friction", model.dof_frictionloss), ("damping", model.dof_damping)):
             if getattr(settings, name):
                 target[self._dofs] = wiring.per_joint(f"plant.{name}", getattr(settings, name), 0)
@@ -58,9 +62,14 @@ class MujocoPlant:
         """Return each joint's true position and velocity, and the torque on it."""
         data, dofs = self._data, self._dofs
         columns = data.qpos[self._positions], data.qvel[dofs], data.qfrc_applied[dofs]
+        if self._controls is not None:
+            columns = *columns[:2], data.qfrc_actuator[dofs]
         return [Reading(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
     def advance(self, inputs: list[float]) -> None:
-        """Hold the torques for one sample."""
-        self._data.qfrc_applied[self._dofs] = inputs
+        """Hold the commands for one sample."""
+        if self._controls is None:
+            self._data.qfrc_applied[self._dofs] = inputs
+        else:
+            self._data.ctrl[self._controls] = inputs
         self._step(self._model, self._data, self._substeps)

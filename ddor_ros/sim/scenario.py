@@ -10,7 +10,12 @@ from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES
 from ddor_ros.errors import ParameterError
 from ddor_ros.files import PathLike, check_unused
 from ddor_ros.parameters.declaration import build, parameters_of
-from ddor_ros.parameters.factories import load_designs, make_experiment, make_supervisor
+from ddor_ros.parameters.factories import (
+    command_interface,
+    load_designs,
+    make_experiment,
+    make_supervisor,
+)
 from ddor_ros.parameters.robot import Excitation, Start, WatchdogOptions, Wiring
 from ddor_ros.parameters.roles import ROLES
 from ddor_ros.parameters.simulation import LaunchOptions
@@ -47,35 +52,64 @@ class Scenario:
         if not file and kind != "sim":
             raise ParameterError(f"{kind} needs a parameter file; docs/robot.md shows one.")
         source = ScenarioFile(find_scenario(file or "paper"), overrides)
-        options = build(LaunchOptions, source.values("/launch"))
-        _check_ros_names(options.namespace, *options.followers)
-        root = "/" + options.namespace.strip("/")
-        spaces = [f"{root.rstrip('/')}/{name}" for name in options.followers] or [root]
-        simulated = is_simulated(source.values(f"{spaces[0].rstrip('/')}/plant"))
+        options, spaces, simulated = _places(source)
         if kind == "sim" and not simulated:
             raise ParameterError(f"{source.path} describes no plant. Set the plant.* parameters.")
         if options.followers and kind != "sim":
             raise ParameterError("followers applies only to sim.")
-        if simulated and not options.namespace:
-            spaces = [(SIM_NAMESPACE + space).rstrip("/") for space in spaces]
         teams = {space: _team(kind, source, space, simulated) for space in spaces}
         source.check_all_used(spaces)
-        for team in teams.values():
-            _check(team, confined=simulated and not options.namespace)
+        confined = simulated and not options.namespace
+        for space, team in teams.items():
+            for role in team:
+                node = f"{space.rstrip('/')}/{role}"
+                aliases = [node, *[node.removeprefix(SIM_NAMESPACE)] * confined]
+                source.check_ros_agrees(node, _names_of(role), aliases)
+            _check(team, confined)
         _chain(teams)
         return cls(kind, teams, simulated and options.localhost_only)
 
 
+def merged_values(file: PathLike) -> dict[str, Any]:
+    """Return what a file gives the experiment, the identifier and the regulator, all in one."""
+    source = ScenarioFile(find_scenario(file), {})
+    space = _places(source)[1][0].rstrip("/")
+    roles = "experiment", "identifier", "regulator"
+    return {k: v for role in roles for k, v in source.values(f"{space}/{role}").items()}
+
+
+def _places(source: ScenarioFile) -> tuple[LaunchOptions, list[str], bool]:
+    """Return the options, each team's namespace, and whether the plant is simulated."""
+    options = build(LaunchOptions, source.values("/launch"))
+    named = options.namespace
+    if not (named or options.followers):
+        named = source.namespace.removeprefix(SIM_NAMESPACE)
+    _check_ros_names(named, *options.followers)
+    root = "/" + named.strip("/")
+    spaces = [f"{root.rstrip('/')}/{name}" for name in options.followers] or [root]
+    hidden = [(SIM_NAMESPACE + space).rstrip("/") for space in spaces]
+    tried = spaces[:1] + hidden[:1] * (not options.namespace)
+    simulated = any(is_simulated(source.values(f"{space.rstrip('/')}/plant")) for space in tried)
+    if simulated and not options.namespace:
+        spaces = hidden
+    elif not options.namespace and source.namespace.startswith(SIM_NAMESPACE):
+        spaces = hidden  # dumped from a simulation, and not meant for a robot
+    return options, spaces, simulated
+
+
+def _names_of(role: str) -> list[str]:
+    return [*(item.name for item in parameters_of(ROLES[role])), "use_sim_time"]
+
+
 def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
     team: Team = {}
-    for role, groups in ROLES.items():
+    for role in ROLES:
         values = source.values(f"{space.rstrip('/')}/{role}")
         if kind == "sim":
             values = {"lockstep": True, "autostart": True, **values}
         elif values.get("lockstep"):
             raise ParameterError(f"lockstep applies only to sim: {kind} runs in real time.")
-        own = [item.name for item in parameters_of(groups)] + ["use_sim_time"]
-        team[role] = {name: values[name] for name in own if name in values}
+        team[role] = {name: values[name] for name in _names_of(role) if name in values}
     # A choice made for the node in command also holds for the watchdog that stands behind it.
     leader = team["experiment" if kind == "experiment" else "regulator"]
     for role, groups in ROLES.items():
@@ -98,6 +132,8 @@ def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
     # In lockstep the plant waits instead.
     if not leader.get("lockstep"):
         leader.setdefault("wait_for", tuple(filter(wanted.get, ("watchdog", "recorder"))))
+    if not wanted["recorder"] and "wait_for" in leader:  # as in the dump of a recorded run
+        leader["wait_for"] = tuple(role for role in leader["wait_for"] if role != "recorder")
     for role in build(Start, leader).wait_for:
         if not wanted[role]:
             raise ParameterError(f"wait_for names the {role}, which this run does not start.")
@@ -137,7 +173,11 @@ def _check(team: Team, confined: bool) -> None:
 
 def _fit_watchdog_to(team: Team) -> None:
     """Check the designs, and give the watchdog their command limits and their pace."""
-    supervisor = make_supervisor(team["regulator"], load_designs(team["regulator"]))
+    designs = load_designs(team["regulator"])
+    supervisor = make_supervisor(team["regulator"], designs)
+    if interface := command_interface(team["regulator"], designs):
+        for role in {"plant", "watchdog"} & set(team):
+            team[role]["command_interface"] = interface
     if "watchdog" in team:
         values = team["watchdog"]
         for index, name in enumerate(("limits.command_min", "limits.command_max")):

@@ -4,13 +4,14 @@ import difflib
 import os
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ddor_ros.errors import ParameterError
 from ddor_ros.files import PathLike
 from ddor_ros.parameters.declaration import check_names, parameters_of
-from ddor_ros.parameters.parameter_file import matches, read_sections
+from ddor_ros.parameters.parameter_file import matches, matches_in_ros, read_sections
 from ddor_ros.parameters.roles import PARAMETERS, ROLES
 
 
@@ -89,6 +90,36 @@ class ScenarioFile:
                 merged.update(values)
         return merged
 
+    @property
+    def namespace(self) -> str:
+        """The one namespace that all sections for a node give in full, as a dump does, or ""."""
+        spaces = {
+            space
+            for space, _, last in (pattern.rpartition("/") for pattern, _ in self._sections)
+            if last in ROLES
+        }
+        return spaces.pop() if len(spaces) == 1 and "*" not in min(spaces) else ""
+
+    def check_ros_agrees(self, node: str, names: list[str], aliases: Iterable[str]) -> None:
+        """Refuse a file that would give a node other values if it were started by hand.
+
+        `aliases` are the full names that it might then have.
+        """
+        ours, conflict = self.values(node), ""
+        for alias in aliases:
+            theirs: dict[str, Any] = {}
+            for pattern, values in self._sections:
+                theirs.update(values if matches_in_ros(pattern, alias) else {})
+            differing = [name for name in names if ours.get(name) != theirs.get(name)]
+            if not differing:
+                return
+            name = differing[0]
+            conflict = f"{name} {_shown(ours.get(name))}, but ROS reads {_shown(theirs.get(name))}"
+        raise ParameterError(
+            f"{self.path} means to give {node} the {conflict}. ROS goes by the order of the "
+            "sections and by full names: put /** first, and name a node as /**/NAME."
+        )
+
     def check_all_used(self, spaces: list[str]) -> None:
         """Refuse a section for a namespace in which nothing runs."""
         nodes = [f"{space.rstrip('/')}/{role}" for space in spaces for role in ROLES]
@@ -97,3 +128,7 @@ class ScenarioFile:
                 raise ParameterError(
                     f"The section {pattern} matches no node in {', '.join(spaces)}."
                 )
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else str(list(value) if isinstance(value, tuple) else value)

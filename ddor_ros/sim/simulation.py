@@ -71,7 +71,8 @@ def _run(team: Team, references: References | None, prefix: str) -> list[Trace]:
         ):
             channel.reference.add(stamp, value)
         commands = supervisor.measure(stamp, rig.readings)
-        assert commands is not None
+        if commands is None:
+            raise ParameterError(supervisor.fault or "No command is known that holds the joints.")
         for log, channel, reading, command in zip(
             logs, channels, rig.readings, commands, strict=True
         ):

@@ -203,11 +203,12 @@ def test_a_plant_that_has_changed_is_named_in_the_diagnostics_and_the_log(bench)
     bench.reference = None
     regulator = bench.start("regulator")
     bench.start("identifier")
-    rng = np.random.default_rng(0)
+    bench.run_until(lambda: bench.details.get("identifier") == "connected" and bench.commands)
+    rng, start = np.random.default_rng(0), len(bench.commands)
     while "times the recorded gain" not in bench.details.get("notice", ""):
         assert bench.time < 300 and "faulted" not in bench.status, bench.describe()
         bench.state += 1e-3 * rng.normal()
-        is_changed = len(bench.commands) > 600
+        is_changed = len(bench.commands) > start + 1500
         bench.step(gain=3.5 if is_changed else 1.0, patience=5 if bench.commands else 0.01)
     assert "softened" in bench.status
     bench.run_until(lambda: "elbow: The plant has changed" in regulator.output, gain=3.5)

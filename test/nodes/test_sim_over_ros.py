@@ -19,6 +19,7 @@ from support.processes import ddor, parameter_file
 def over_ros(file, folder):
     result = ddor("run", "sim", "--params", file, "--bag", folder / "bag")
     assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
+    assert " ended locked: " in result.stdout
     return read_run(folder / "bag").traces
 
 

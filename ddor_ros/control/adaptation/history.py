@@ -18,7 +18,7 @@ _SURPRISE = 25.0
 _FOLLOWS = 0.15
 #: Tones have changed if their forecast misses by this share of them, and with this many times the
 #: expected power, in the mean of this many samples.
-_SLIPPED, _SUSTAINED, _AVERAGED = 0.1, 4.0, 32
+_SLIPPED, _SUSTAINED, _AVERAGED = 0.5, 4.0, 32
 #: A command that sits at its limits for this share of half a period of the band is overloaded.
 _OVERLOADED = 0.5
 #: Share of the tones under which a change is not worth starting over: 60 dB down.

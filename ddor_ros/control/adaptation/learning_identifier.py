@@ -70,7 +70,7 @@ class LearningIdentifier:
         self._places: list[Place] = []
         self._look_at = self._shape_at = float(_FIRST_LOOK)
         self._earned, self._retreats = _SAVED, 0
-        self._headroom, self._weight = np.zeros(2), 0.0
+        self._headroom, self._weight, self._slew = np.zeros(2), 0.0, math.inf
         self.refusal = ""
 
     @property
@@ -103,6 +103,7 @@ class LearningIdentifier:
         count, history = len(batch.residuals), self._history
         self._earned = min(self._earned + _EARNED * count, self._effort.seconds + _SAVED)
         self._weight = min(self._weight + count, history.memory)
+        self._slew = min(batch.slew, self._design.specification.slew(self._design.dt))
         unlimited = self._plan.unlimited_room
         headroom = np.where(np.isfinite(batch.headroom), batch.headroom, unlimited)
         self._headroom += (headroom - self._headroom) * min(count / max(self._weight, 1), 1)
@@ -157,7 +158,7 @@ class LearningIdentifier:
             self._plan.max_sensitivity,
             self._plan.late,
             room or self._plan.unlimited_room,
-            self._design.specification.slew(self._design.dt),
+            self._slew,
             self._history.change,
             self._monitor.roll_off,
         )

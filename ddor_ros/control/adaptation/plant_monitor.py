@@ -66,10 +66,10 @@ class PlantMonitor:
             found.append(f"the loop oscillated at {hertz:.3g} Hz")
         if not found:
             return ""
-        return (
-            f"The plant has changed, or its record did not show it well: {', and '.join(found)}. "
-            "The regulator has softened. Record and design again for its full performance."
-        )
+        cause = "Commands come late, or the plant has changed"
+        if not change.delay:
+            cause = "The plant has changed, or its record did not show it well"
+        return f"{cause}: {', and '.join(found)}. The regulator has softened."
 
     @property
     def is_on_trial(self) -> bool:

@@ -22,6 +22,7 @@ class Batch:
         headroom: How far the last command lay above its lower limit, and below its upper one.
         swings: How often the command has gone from one limit to the other without settling.
         retreats: How often the loop has been sent back to its mildest gain.
+        slew: How far the command may move in one sample.
     """
 
     end: int
@@ -33,6 +34,7 @@ class Batch:
     headroom: tuple[float, float] = (math.inf, math.inf)
     swings: int = 0
     retreats: int = 0
+    slew: float = math.inf
 
     def after(self, last: "Batch", most: int) -> "Batch":
         """Return this batch behind up to `most` samples of the last, if it follows on from them."""

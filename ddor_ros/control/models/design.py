@@ -34,6 +34,24 @@ class DesignReport:
     validation_fit_in_band: float | None = None
 
 
+@dataclass(frozen=True)
+class Binding:
+    """What a design was recorded on.
+
+    Attributes:
+        joint: The joint's name.
+        interface: The measured field.
+        command_interface: What a command was, or "" if that is not known.
+        is_exclusive: Whether it was made for this joint's place in a parameter file. Otherwise it
+            may also serve a like joint under another name.
+    """
+
+    joint: str
+    interface: str
+    command_interface: str = ""
+    is_exclusive: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """A regulator for one joint.
@@ -44,6 +62,7 @@ class Design:
         gain: The gain to start with.
         plan: What the identifier needs to compute further gains.
         report: The figures of merit.
+        binding: What it was recorded on, if that is known.
     """
 
     specification: Specification
@@ -51,6 +70,7 @@ class Design:
     gain: Gain
     plan: PaperPlan | TuningPlan
     report: DesignReport
+    binding: Binding | None = None
 
     @property
     def dt(self) -> float:

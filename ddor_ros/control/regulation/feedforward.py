@@ -37,14 +37,20 @@ class Feedforward:
         ladder: Its trackers.
         origin: The output at the start, where the command in force holds the plant.
         headroom: How far that command lies from its two limits.
+        slew: How far it may move in one sample, if that is less than the design allows.
     """
 
     def __init__(
-        self, design: Design, ladder: TrackerLadder, origin: float, headroom: tuple[float, float]
+        self,
+        design: Design,
+        ladder: TrackerLadder,
+        origin: float,
+        headroom: tuple[float, float],
+        slew: float = math.inf,
     ) -> None:
         assert isinstance(design.plan, LearningPlan)
         room = sum(headroom) / 2 if math.isfinite(sum(headroom)) else design.plan.unlimited_room
-        slew = design.specification.slew(design.dt)
+        slew = min(slew, design.specification.slew(design.dt))
         self._ladder, self._origin, self._room = ladder, origin, room
         allowed = np.multiply(_NOISE_SHARE, [room, slew])
         sizes = np.array([(allowed / tracker.noise).min() for tracker in ladder.trackers])

@@ -1,4 +1,4 @@
-"""Carries a learning loop through lost samples."""
+"""Carries a loop through lost samples and pauses."""
 
 import math
 import random
@@ -6,6 +6,8 @@ import random
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.regulation.stage import Stage
 
@@ -82,3 +84,20 @@ class GapFilter:
         residual += float(self._model.output_weights @ self._corrected) + scatter
         self._corrected = bank.transition @ self._corrected - bank.input * scatter
         return residual
+
+
+def state_at_rest(gain: Gain, model: PlantModel, state: Array, missed: int) -> tuple[Array, float]:
+    """Return z and the error for a plant that only the tones move, some samples after `state`."""
+    internal = gain.internal
+    assert isinstance(internal, ToneModel)
+    angles = internal.angles
+    phasors = internal.unpack(state[: len(gain.injection)])[: len(angles)]
+    phasors = phasors * np.exp(1j * angles * missed)
+    points, errors = np.exp(1j * angles), phasors / model.factors(angles)[0]
+    parts = [
+        internal.pack(np.append(phasors, [0.0] * internal.constant)),
+        (gain.youla.bank.response(points) @ phasors).real if gain.youla else np.zeros(0),
+        (model.bank.response(points) @ errors).real,
+        np.zeros(model.order),
+    ]
+    return np.concatenate(parts), float(errors.sum().real)

@@ -8,7 +8,7 @@ from ddor_ros.control.arrays import Array, finite_array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain, Retune
-from ddor_ros.control.regulation.gaps import GapFilter
+from ddor_ros.control.regulation.gaps import GapFilter, state_at_rest
 from ddor_ros.control.regulation.refuge import ChatterAlarm, refuge_of
 from ddor_ros.control.regulation.stage import Stage
 from ddor_ros.errors import GainError
@@ -43,10 +43,9 @@ class Loop:
     ) -> None:
         specification = design.specification
         self._model, self._refuge = design.model, refuge_of(design)
-        self._low, self._high = specification.u_limits or (-math.inf, math.inf)
-        if limits is not None:
-            self._low, self._high = max(self._low, limits[0]), min(self._high, limits[1])
-        self._slew = specification.slew(design.dt)
+        low, high = specification.u_limits or (-math.inf, math.inf)
+        self._widest = low, high, specification.slew(design.dt)
+        self.confine(*limits or (low, high))
         self._learns = specification.learn
         self._stage = Stage(
             design.gain, design.model, np.zeros(len(design.gain.feedback)), self._learns
@@ -62,6 +61,8 @@ class Loop:
         self._largest_shortfall = self._side = 0.0
         self._reversals = 0
         self._alarm = ChatterAlarm()
+        # After a pause: the command in force then, the first sample, and the samples to ease in.
+        self._easing: tuple[float, int, int] | None = None
         self._set_recovery(design.gain)
         self._error = 0.0
         self.notice = ""
@@ -84,6 +85,11 @@ class Loop:
         """How far the last command lies above its lower limit, and below its upper one."""
         return self.command - self._low, self._high - self.command
 
+    def confine(self, low: float, high: float, slew: float = math.inf) -> None:
+        """Set the limits, and the most change in a sample, for the coming commands."""
+        lowest, highest, fastest = self._widest
+        self._low, self._high, self._slew = max(low, lowest), min(high, highest), min(slew, fastest)
+
     def step(self, error: float, feedforward: float = 0.0) -> float:
         """Return the command for e = y - y_r. A non-finite error counts as a lost sample.
 
@@ -95,6 +101,8 @@ class Loop:
         plain = not self._fading and self._reversals < _SWINGING
         feedback = stage.wanted + stage.direct * error if plain else self._blend(error)
         command = wanted = self._bias + feedforward + feedback
+        if self._easing is not None:
+            command = wanted = self._eased(wanted, *self._easing)
         last = self.command
         if not -self._slew <= command - last <= self._slew:
             # A command that overflowed to NaN also lands here, and the last one is held.
@@ -111,12 +119,39 @@ class Loop:
             self._recover(command - wanted)
         self.command = command
         if self.saturated and command in (self._low, self._high) and self.can_retreat:
-            self._watch(command)
+            self._watch(command == self._high)
         return command
 
     def skip(self, error: float = math.nan, feedforward: float = 0.0) -> None:
         """Let a lost or late sample pass, during which the last command stayed in force."""
         self._advance(self._bridge(float(error)), self.command, feedforward)
+
+    def resume(self, missed: int, command: float, bias: float, ease: int) -> float:
+        """Start again from rest after a pause, with the same gain and the tones still in phase.
+
+        Args:
+            missed: The samples that have passed.
+            command: The one in force, from which the loop eases in over `ease` samples.
+            bias: The command to work around.
+            ease: See `command`.
+
+        Returns:
+            The error that the tones cause now.
+        """
+        state, error = state_at_rest(self.gain, self._model, self._stage.state, missed)
+        self._stage = Stage(self.gain, self._model, state, self._learns)
+        self._fading, self._residuals, self._driven, self._past = [], [], [], np.zeros(0)
+        self._gaps = self._shortfall = None
+        self.samples += missed
+        self.command, self._bias, self._easing = command, bias, (command, self.samples, ease)
+        return error
+
+    def _eased(self, wanted: float, held: float, start: int, length: int) -> float:
+        share = (self.samples + 1 - start) / length
+        if share >= 1:
+            self._easing = None
+            return wanted
+        return held + (wanted - held) * (0.5 - 0.5 * math.cos(math.pi * share))
 
     def _bridge(self, error: float) -> float:
         """Return the error or, if it is lost, its forecast. Correct the state for earlier ones."""
@@ -164,6 +199,7 @@ class Loop:
             self.headroom,
             self._reversals,
             self.retreats,
+            self._slew,
         )
 
     def install(self, retune: Retune, *, checked: bool = False) -> None:
@@ -234,8 +270,8 @@ class Loop:
             self.install(Retune(self._refuge, state, self.samples, notice=_RETREATED), checked=True)
             self.retreats += 1
 
-    def _watch(self, limit: float) -> None:
-        if self._alarm.sounds(self.samples, limit):
+    def _watch(self, is_upper: bool) -> None:
+        if self._alarm.sounds(self.samples, is_upper):
             self.retreat()
 
     def _set_recovery(self, gain: Gain) -> None:
@@ -257,7 +293,7 @@ class Loop:
         size = float(self._shortfall @ self._shortfall)
         self._largest_shortfall = max(self._largest_shortfall, size)
         if missing:
-            self._reversals += missing * self._side < 0
+            self._reversals += bool(missing * self._side < 0)
             self._side = missing
         elif size <= 1e-6 * self._largest_shortfall:
             self._reversals, self._side = 0, 0.0

@@ -29,14 +29,15 @@ class ChatterAlarm:
     """Notices a command that is thrown from limit to limit."""
 
     def __init__(self) -> None:
-        self._limit, self._throws = math.nan, deque([-math.inf] * _THROWS, _THROWS)
+        self._was_upper: bool | None = None
+        self._throws = deque([-math.inf] * _THROWS, _THROWS)
         self._silent_until, self._silence = 0, _SILENCE
 
-    def sounds(self, sample: int, limit: float) -> bool:
-        """Take a sample at which the command is at this limit."""
-        if limit == self._limit or sample < self._silent_until:
+    def sounds(self, sample: int, is_upper: bool) -> bool:
+        """Take a sample at which the command is at one of its limits."""
+        if is_upper == self._was_upper or sample < self._silent_until:
             return False
-        self._limit = limit
+        self._was_upper = is_upper
         self._throws.append(sample)
         if sample - self._throws[0] > _SAMPLES:
             return False

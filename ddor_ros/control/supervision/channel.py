@@ -1,17 +1,20 @@
-"""One supervised joint: its reference, its regulator and its health."""
+"""One supervised joint: its target, its regulator and its health."""
 
 import math
 from collections import deque
 from dataclasses import dataclass
 
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.models.internal_model import CompanionModel, InternalModel
+from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.supervision.approach import approach_seconds
 from ddor_ros.control.supervision.health import Health
+from ddor_ros.control.supervision.holds import safe_command
 from ddor_ros.control.supervision.preview import Preview
 from ddor_ros.control.supervision.reference import ReferenceBuffer
-from ddor_ros.control.supervision.safety import JointRules, SafeCommand
+from ddor_ros.control.supervision.safety import JointRules
+from ddor_ros.control.supervision.target import Target
 from ddor_ros.control.synthesis.tracking import HORIZON
 
 #: A stamp without its jitter, and the period, both in nanoseconds.
@@ -19,11 +22,21 @@ Grid = tuple[int, float]
 #: A loop that swings up is sent back to its mildest gain this often within this many seconds. Then
 #: softening has not helped, and it is a fault.
 _RETREATS, _RETREAT_SECONDS = 2, 10.0
+#: The seconds over which the command eases in after a pause.
+_EASE = 0.15
+#: A servo's command may move this many times as fast as its target, to make up for its lag.
+_AHEAD = 1.5
+#: An approach's peak speed as a share of the velocity limit, and for a servo at most as a share of
+#: its correction's. Without a limit, a servo gets the third figure in units per second.
+_LEISURE, _SERVO_LEISURE, _SERVO_SPEED = 0.4, 0.5, 0.5
 
 
 @dataclass(frozen=True)
 class Policy:
-    """The choices that all joints share. The times are in seconds; see docs/parameters.md."""
+    """The choices that all joints share. The times are in seconds; see docs/parameters.md.
+
+    `corrects_servo` says that a position command is the target plus a correction.
+    """
 
     interface: str = "position"
     measurement_timeout: float = 0.1
@@ -31,6 +44,9 @@ class Policy:
     saturation_timeout: float = 2.0
     exact_stamps: bool = False
     preview: float = 1.0
+    ride_through: float = 0.0
+    approach_time: float = 0.0
+    corrects_servo: bool = True
 
 
 class Channel:
@@ -38,8 +54,10 @@ class Channel:
 
     Attributes:
         design: Its design.
-        rules: Its limits and safe command.
-        reference: Its reference.
+        rules: Its limits and safe command. They may be replaced at any time.
+        set_point: What it holds without a reference, or NaN for the default.
+        reference: Its stamped reference.
+        target: What it follows, of that, the set point and a trajectory.
         safe: Gives its safe command.
         loop: Its regulator.
         health: How that is doing.
@@ -48,31 +66,82 @@ class Channel:
 
     def __init__(self, design: Design, rules: JointRules, set_point: float, policy: Policy) -> None:
         self.design, self.rules, self._policy = design, rules, policy
-        self._asked = set_point
+        self.set_point = set_point
         self._wraps = rules.continuous and policy.interface == "position"
         self.reference = ReferenceBuffer(self._wraps)
-        self.safe = SafeCommand(rules)
+        self.target = Target(self.reference, self._wraps, self._seconds_for)
+        self.safe = safe_command(rules)
         self.error = math.nan
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
         self._trackers = trackers_of(design)
         self.begin(rules.constant, math.nan, design.batch)
 
-    def begin(self, command: float, measured: float, batch: int) -> None:
+    @property
+    def can_resume(self) -> bool:
+        """Whether what it has learned can outlast a pause."""
+        return isinstance(self.loop.gain.internal, ToneModel)
+
+    def begin(self, command: float, measured: float, batch: int, stamp: int = 0) -> None:
         """Start the regulator afresh from the command in force."""
         self.loop = Loop(self.design, command, self.rules.command)
         self.health = Health(self.design, batch, self._policy.saturation_timeout)
-        default = measured if self._policy.interface == "position" else 0.0
-        self._set_point = default if math.isnan(self._asked) else self._asked
         self._retreated: deque[float] = deque([-math.inf] * _RETREATS, _RETREATS)
-        self._following: tuple[Preview, Feedforward] | None = None
-        if self._trackers and math.isfinite(measured):
-            near = measured if self._wraps else None
-            longest = min(round(self._policy.preview / self.design.dt), HORIZON - 1)
-            self._following = (
-                Preview(self.reference, self._set_point, near, longest),
-                Feedforward(self.design, self._trackers, measured, self.loop.headroom),
+        default = measured if self._policy.interface == "position" else 0.0
+        self.target.begin(
+            stamp, measured, default if math.isnan(self.set_point) else self.set_point
+        )
+        self._start_from(self.loop.command, measured)
+
+    def resume(self, command: float, measured: float, missed: int, stamp: int) -> None:
+        """Go on after a pause, from the command in force and with all that has been learned."""
+        bias = command
+        if not self.rules.is_positioned:
+            moved = (
+                self.rules.difference(measured, self._origin)
+                if self._wraps
+                else measured - self._origin
             )
+            bias = self._load + self._rest * moved
+        measured -= self.loop.resume(missed, command, bias, math.ceil(_EASE / self.design.dt))
+        self.target.rejoin(stamp, measured)
+        self.health.start_over()
+        self._start_from(bias, measured)
+
+    def _start_from(self, bias: float, origin: float) -> None:
+        rules, policy, ladder = self.rules, self._policy, self._trackers
+        self._bias = self._load = bias
+        self._origin, self._last_target, self._moved = origin, origin, 0.0
+        self._is_servo = (
+            rules.is_positioned and policy.corrects_servo and policy.interface == "position"
+        )
+        self._rest = ladder.rest.item(-1) if ladder else 0.0
+        self._preview: Preview | None = None
+        self._feedforward: Feedforward | None = None
+        if math.isfinite(origin) and (ladder or self._is_servo):
+            longest = min(round(policy.preview / self.design.dt), HORIZON - 1) if ladder else 0
+            self._preview = Preview(self.target, origin if self._wraps else None, longest)
+            self._confine(0.0, origin)
+            if ladder:
+                slew = rules.correction_step if self._is_servo else math.inf
+                self._feedforward = Feedforward(
+                    self.design, ladder, origin, self.loop.headroom, slew
+                )
+
+    def _seconds_for(self, distance: float, share: float) -> float:
+        rules, policy = self.rules, self._policy
+        if not policy.approach_time:
+            return 0.0
+        speed = _LEISURE * rules.velocity if policy.interface == "position" else math.inf
+        headroom = share * min(self.loop.headroom)
+        if rules.is_positioned and policy.interface == "position":
+            step = _SERVO_LEISURE * rules.correction_step / self.design.dt
+            speed, headroom = min(speed if speed < math.inf else _SERVO_SPEED, step), math.inf
+        elif not headroom:
+            headroom = max(self.loop.headroom) / 10
+        return approach_seconds(
+            self.design.model, distance, share * policy.approach_time, speed, headroom
+        )
 
     def estimates(self) -> list[float]:
         """Return a frequency for each tone allowed, NaN if not found, then the paper's θ."""
@@ -93,24 +162,24 @@ class Channel:
         return (stamp - min(max(stamp, oldest), newest)) / 1e9
 
     def compare(self, stamp: int, measured: float) -> float:
-        """Set the error for one measurement, and return the reference."""
-        reference = self.reference.at(stamp)
-        if math.isnan(reference):
-            reference = self._set_point
-        wraps = self._wraps
-        self.error = self.rules.difference(measured, reference) if wraps else measured - reference
-        return reference
+        """Set the error for one measurement, and return the target."""
+        target = self.target.advance(stamp)
+        self.error = self.rules.difference(measured, target) if self._wraps else measured - target
+        return target
 
     def step(self, stamp: int, measured: float, late: bool, grid: Grid | None = None) -> float:
         """Return the command for one measurement."""
-        reference, loop = self.compare(stamp, measured), self.loop
+        target, loop = self.compare(stamp, measured), self.loop
         feedforward, to_go = self._follow(grid or (stamp, self.design.dt * 1e9))
         error = self.error + to_go
         if to_go and self._wraps:
             error = self.rules.difference(error, 0.0)
         (loop.skip if late else loop.step)(error, feedforward)
+        if self.design.specification.constant:
+            pace = self.design.specification.band_hz[0] * self.design.dt
+            self._load += pace * (loop.command - feedforward - self._load)
         if math.isfinite(error):
-            self.health.add(error, reference, loop.saturated)
+            self.health.add(error, target, loop.saturated)
         if self.health.is_swinging_up:
             self._soften()
         return loop.command
@@ -120,13 +189,35 @@ class Channel:
         self.loop.skip(math.nan, self._follow(grid)[0])
 
     def _follow(self, grid: Grid) -> tuple[float, float]:
-        """Return the feedforward, and how much of the reference's jumps is yet to be made."""
-        if self._following is None:
+        """Return the feedforward, and how much of the target's jumps is yet to be made."""
+        if self._preview is None:
+            self.loop.confine(*self.rules.command)
             return 0.0, 0.0
-        preview, feedforward = self._following
-        references = preview.advance(*grid)
-        command, target = feedforward.step(references, self.loop.headroom)
-        return command, references.item(0) - target
+        targets = self._preview.advance(*grid)
+        command, reached = 0.0, targets.item(0)
+        if self._feedforward is not None:
+            command, reached = self._feedforward.step(targets, self.loop.headroom)
+        if self._is_servo:
+            # Far from where it was recorded, a servo still ends where it is told to.
+            command += (1 - self._rest) * (reached - self._origin)
+        self._confine(command, reached)
+        return command, targets.item(0) - reached
+
+    def _confine(self, feedforward: float, target: float) -> None:
+        """Keep to the limits, and a servo's command also close to its target's."""
+        rules, (low, high) = self.rules, self.rules.command
+        if not self._is_servo:
+            self.loop.confine(low, high)
+            return
+        centre, last = self._bias + feedforward, self.loop.command
+        # A jump in the target is no speed, so it takes two samples in a row.
+        moved = min(abs(target - self._last_target), rules.velocity * self.design.dt)
+        speed, self._last_target, self._moved = min(moved, self._moved), target, moved
+        self.loop.confine(
+            max(min(centre - rules.correction, last), low),
+            min(max(centre + rules.correction, last), high),
+            rules.correction_step + _AHEAD * speed,
+        )
 
     def _soften(self) -> None:
         """Try the mildest gain before a fault."""

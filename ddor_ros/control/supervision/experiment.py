@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.supervision.excitation import excitation, ramped
-from ddor_ros.control.supervision.safety import JointRules, Reading, SafeCommand
+from ddor_ros.control.supervision.holds import SafeCommand, safe_commands
+from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import usual_interval
 
 _TIMING_SAMPLES = 50
+#: The most turns that gaps can earn a joint.
+_MOST_TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,17 @@ class ExperimentSequence:
         excited: The name of the joint that is being excited, or "".
         finished: Whether every joint has had its turn.
         failure: Why the experiment was aborted, or "".
+        holds: What gives the safe commands.
     """
 
     def __init__(self, rules: Sequence[JointRules], programme: ExcitationPlan) -> None:
         self._rules, self._plan = rules, programme
-        self._holds = [SafeCommand(joint) for joint in rules]
+        self.holds = safe_commands(rules, None)
+        self._last: list[float] | None = None
         self._times: list[float] = []
         self._turns = [index for index, size in enumerate(programme.amplitudes) if size]
         self._signal: Array | None = None
-        self._sample = 0
+        self._sample = self._turn = 0
         self.dt: float | None = None
         self.excited = ""
         self.finished = False
@@ -69,10 +74,32 @@ class ExperimentSequence:
 
     def let_go(self) -> None:
         """Forget where the joints were held, so that they are not pulled back there later."""
-        self._holds = [SafeCommand(joint) for joint in self._rules]
+        self.holds = safe_commands(self._rules, self._last)
+
+    def parting_holds(self) -> list[SafeCommand]:
+        """Return holds that go on from the last command, for an experiment that is broken off."""
+        if not (self.failure or self.finished):
+            self.let_go()
+        return self.holds
+
+    def repeat_turn(self) -> None:
+        """Give the joint that is being excited another turn, since this one has a gap."""
+        turns, now = self._turns, self._turn
+        is_repeated = turns[now : now + 1] == turns[now + 1 : now + 2]
+        if self.excited and not is_repeated and turns.count(turns[now]) < _MOST_TURNS:
+            turns.insert(now, turns[now])
+
+    def take_over(self, commands: list[float]) -> None:
+        """Start from these commands, which are holding the joints."""
+        self._last = commands
+        self.let_go()
 
     def step(self, time: float, readings: Sequence[Reading]) -> list[float]:
-        """Return the commands for a measurement taken at `time` seconds."""
+        """Return the commands for a measurement taken at `time` seconds. NaN is for none."""
+        self._last = self._commands(time, readings)
+        return self._last
+
+    def _commands(self, time: float, readings: Sequence[Reading]) -> list[float]:
         for joint, reading in zip(self._rules, readings, strict=True):
             crossed = joint.violation(reading)
             if crossed:
@@ -80,25 +107,31 @@ class ExperimentSequence:
         if not (self.failure or self.finished):
             commands = [
                 hold.unlimited(reading, time)
-                for hold, reading in zip(self._holds, readings, strict=True)
+                for hold, reading in zip(self.holds, readings, strict=True)
             ]
             self._excite(time, commands)
             for joint, command in zip(self._rules, commands, strict=True):
                 low, high = joint.command
-                if not low <= command <= high:
+                if math.isnan(command):
+                    self.abort(f"{joint.name} is not where a command within its limits holds it.")
+                elif not low <= command <= high:
                     self.abort(
                         f"{joint.name} would get the command {command:.4g}, outside its limits of "
                         f"{low:g} to {high:g}. Lower experiment.amplitude."
                     )
             if not self.failure:
                 return commands
-        return [hold(reading, time) for hold, reading in zip(self._holds, readings, strict=True)]
+        return [hold(reading, time) for hold, reading in zip(self.holds, readings, strict=True)]
 
     def lacking(self, readings: Sequence[Reading]) -> str:
         """Say what a measurement lacks that the experiment needs, or return ""."""
         interface = self._plan.interface
         for joint, reading in zip(self._rules, readings, strict=True):
-            needed = [interface, joint.missing(reading), "position" if joint.kp else ""]
+            needed = [
+                interface,
+                joint.missing(reading),
+                "position" * bool(joint.kp or joint.is_positioned),
+            ]
             for field in filter(None, needed):
                 if not math.isfinite(getattr(reading, field)):
                     return f"{joint.name} has no finite {field}"
@@ -115,7 +148,7 @@ class ExperimentSequence:
             return
         rest = round(self._plan.ramp / self.dt) + 1
         turn, sample = divmod(self._sample, rest + len(self._signal))
-        self._sample += 1
+        self._sample, self._turn = self._sample + 1, turn
         self.excited, self.finished = "", turn == len(self._turns)
         if sample >= rest:
             index = self._turns[turn]

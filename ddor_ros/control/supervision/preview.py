@@ -1,14 +1,14 @@
-"""A stamped reference, as the evenly spaced sequence that the feedforward takes."""
+"""A target, as the evenly spaced sequence that the feedforward takes."""
 
 import math
 
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.supervision.reference import ReferenceBuffer
+from ddor_ros.control.supervision.target import Target
 
 #: The most coming samples that one step may interpolate.
-_AT_ONCE = 16
+_AT_ONCE = 32
 #: The lead is what has been there for all but this share of the last so many samples.
 _SHORT, _PATIENCE = 0.05, 256
 #: It grows at once to what exceeds twice itself by this much, as when a whole trajectory is sent.
@@ -21,36 +21,33 @@ class Preview:
     The lead is kept steady, since one that came and went with each message would shake the command.
 
     Args:
-        buffer: The reference.
-        set_point: What holds before its first sample.
+        target: What is to be followed.
         near: For a joint that wraps, an angle that the sequence is to start near. Otherwise None.
         longest: The most coming samples to give.
     """
 
-    def __init__(
-        self, buffer: ReferenceBuffer, set_point: float, near: float | None, longest: int
-    ) -> None:
-        self._buffer, self._set_point, self._near = buffer, set_point, near
-        self._values, self._revision = np.zeros(0), buffer.revision
+    def __init__(self, target: Target, near: float | None, longest: int) -> None:
+        self._target, self._near = target, near
+        self._values, self._revision = np.zeros(0), target.revision
         self._lead = self._longest = longest
         self._leads: list[int] = []
 
     def advance(self, stamp: int, period: float) -> Array:
         """Return the reference from this stamp on. `period` is in nanoseconds."""
-        buffer, newest = self._buffer, self._buffer.newest
+        target, newest = self._target, self._target.newest
         # Rounded stamps must not hide a sample that has just arrived.
         available = 0 if newest is None else int((newest - stamp) / period + 1e-3)
-        lead = self._steady(min(max(available, 0), self._longest))
-        kept = self._values[1 : lead + 2 if self._revision == buffer.revision else 1]
+        lead = min(max(available, 0), self._longest)
+        lead = self._steady(lead) if target.is_streamed else lead
+        kept = self._values[1 : lead + 2 if self._revision == target.revision else 1]
         last = kept.item(-1) if len(kept) else self._near
         fresh = []
         for ahead in range(len(kept), min(lead + 1, len(kept) + _AT_ONCE)):
-            value = buffer.at(stamp + round(ahead * period))
-            value = self._set_point if math.isnan(value) else value
+            value = target.at(stamp + round(ahead * period))
             if self._near is not None and last is not None:
                 value = last = last + math.remainder(value - last, math.tau)
             fresh.append(value)
-        self._values, self._revision = np.concatenate([kept, fresh]), buffer.revision
+        self._values, self._revision = np.concatenate([kept, fresh]), target.revision
         if self._near is not None:
             self._near = self._values.item(0)
         return self._values
@@ -59,6 +56,6 @@ class Preview:
         self._leads.append(available)
         if len(self._leads) == _PATIENCE:
             self._lead, self._leads = sorted(self._leads)[int(_SHORT * _PATIENCE)], []
-        elif available > 2 * self._lead + _PLENTY:
+        if available > 2 * self._lead + _PLENTY:
             self._lead, self._leads = available, []
         return min(self._lead, available)

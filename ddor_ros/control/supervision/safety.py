@@ -1,6 +1,7 @@
-"""A joint's limits and its safe command."""
+"""A joint's measurement and its limits."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +28,9 @@ class JointRules:
         position: The lowest and the highest position.
         velocity: The highest speed.
         error: The largest regulation error.
+        is_positioned: Whether its command is a position, for a servo of its own.
+        correction: The most that feedback may add to such a command.
+        correction_step: The most that such a command may move in a sample, beyond its reference.
     """
 
     name: str
@@ -38,6 +42,9 @@ class JointRules:
     position: tuple[float, float] = (-math.inf, math.inf)
     velocity: float = math.inf
     error: float = math.inf
+    is_positioned: bool = False
+    correction: float = 0.1
+    correction_step: float = 0.01
 
     def difference(self, position: float, other: float) -> float:
         """Return position - other, the short way round for a continuous joint."""
@@ -70,30 +77,13 @@ class JointRules:
         return ""
 
 
-class SafeCommand:
-    """The constant, plus a PD hold of the position at which it is first asked for."""
-
-    def __init__(self, rules: JointRules) -> None:
-        self._rules = rules
-        self._anchor = math.nan
-        self._last = math.nan, math.nan
-
-    def unlimited(self, reading: Reading, time: float) -> float:
-        """Return the command before its limits. A reading that lacks the position gets no hold."""
-        rules, position, velocity = self._rules, reading.position, reading.velocity
-        command = rules.constant
-        if math.isfinite(position):
-            if math.isnan(self._anchor):
-                self._anchor = position
-            if not math.isfinite(velocity) and time > self._last[0]:
-                velocity = rules.difference(position, self._last[1]) / (time - self._last[0])
-            self._last = time, position
-            command += rules.kp * rules.difference(self._anchor, position)
-        if math.isfinite(velocity):
-            command -= rules.kd * velocity
-        return command if math.isfinite(command) else rules.constant
-
-    def __call__(self, reading: Reading, time: float) -> float:
-        """Return the command for a reading taken at `time` seconds."""
-        low, high = self._rules.command
-        return min(max(self.unlimited(reading, time), low), high)
+def doubts_about(rules: Sequence[JointRules]) -> Iterator[str]:
+    """Yield what a user should know about these rules."""
+    endless = -math.inf, math.inf
+    if free := [j.name for j in rules if j.command == endless and not j.is_positioned]:
+        yield (
+            f"The command of {', '.join(free)} has no limits. If the controller is not active or "
+            "the joint is blocked, it will grow without bound."
+        )
+    if any(joint.is_positioned and (joint.constant or joint.kp or joint.kd) for joint in rules):
+        yield "safe_command and hold are not used: a position servo is held where it is."

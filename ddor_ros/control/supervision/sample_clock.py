@@ -1,20 +1,32 @@
 """Counts samples from stamps that jitter, repeat and go missing."""
 
-import statistics
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 #: No timeout is shorter than this many samples.
 FEWEST_SAMPLES = 3.5
 _FIRST_CHECK = 24
 _LATER_CHECKS = 200
 _RATE_TOLERANCE = 0.03
+#: Jitter stays within this many quartile ranges beyond the quartiles: 3.4 standard deviations.
+_FENCE = 2.0
+#: If this share of the intervals has the design's length, the longer ones are missed cycles.
+_ON_TIME = 0.25
 
 
-def usual_interval(intervals: list[float]) -> tuple[float, float]:
-    """Return the mean of the intervals that lost no sample, and its standard error."""
-    limit = 1.65 * statistics.median(intervals)
-    usual = [interval for interval in intervals if interval <= limit]
-    mean = sum(usual) / len(usual)
-    return mean, sum((interval - mean) ** 2 for interval in usual) ** 0.5 / len(usual)
+def usual_interval(intervals: ArrayLike) -> tuple[float, float]:
+    """Return the mean of the intervals that lost no sample and overran no cycle, and its error."""
+    values = np.asarray(intervals, dtype=float)
+    values = values[values <= 1.65 * np.median(values)]
+    low, high = np.percentile(values, [25, 75])
+    # Stamps with few digits differ by a whole unit of the last one, and that is no overrun.
+    unit = 10.0 ** math.floor(math.log10(high / 1.5))
+    is_rounded = np.abs(values / unit - np.rint(values / unit)).max() < 0.01
+    fence = _FENCE * (high - low) + 1.01 * unit * is_rounded + 1e-6 * high
+    usual = values[(low - fence <= values) & (values <= high + fence)]
+    return float(usual.mean()), float(usual.std() / math.sqrt(len(usual)))
 
 
 class SampleClock:
@@ -72,6 +84,8 @@ class SampleClock:
             return
         mean, error = usual_interval(self._intervals)
         wrong = abs(mean - self._dt) > _RATE_TOLERANCE * self._dt + 3 * error
+        on_time = np.abs(np.array(self._intervals) / self._dt - 1) < _RATE_TOLERANCE / 2
+        wrong = wrong and not (mean > self._dt and on_time.mean() >= _ON_TIME)
         self.mismatch, self.verified = mean * wrong, not wrong
         self._intervals = []
         self._due = _FIRST_CHECK if wrong else _LATER_CHECKS

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 
+from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.supervision.channel import Channel, Policy
-from ddor_ros.control.supervision.safety import Reading, SafeCommand
+from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
+from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock
-
-_LONGEST_LEAD = 60.0
+from ddor_ros.control.supervision.timeliness import Timeliness
+from ddor_ros.control.supervision.trajectory import LONGEST_LEAD, curve_of, stamps_of
+from ddor_ros.errors import ParameterError
 
 
 def shared_batch(designs: Sequence[Design]) -> int:
@@ -24,15 +27,17 @@ class Supervisor:
         channels: The joints.
         dt: Their sample time in seconds.
         batch: The number of samples between calls of `take_batches`.
-        timeout: The seconds without a usable measurement that are a fault.
+        timeout: The seconds without a usable measurement after which the safe command is given.
+        patience: Those after which that is a fault.
         active: Whether commands are given.
         running: Whether they come from the regulators.
+        paused: Whether those wait for the end of a gap in the measurements.
         fault: Why they are the safe ones, or "". Only `activate` clears it.
         lacking: What the last measurement lacked, or "".
         commands: The commands in force, also if someone else sent them; None if not known.
         run: Counts the starts, so that an identifier notices a new one.
         usable_samples: Counts the measurements that were new and complete.
-        lost_samples: Counts those that never came.
+        timeliness: Counts those that came late or never.
     """
 
     def __init__(self, channels: list[Channel], policy: Policy) -> None:
@@ -40,45 +45,118 @@ class Supervisor:
         self.dt = channels[0].design.dt
         self.batch = shared_batch([channel.design for channel in channels])
         self.timeout = max(policy.measurement_timeout, FEWEST_SAMPLES * self.dt)
+        self.patience = max(self.timeout, policy.ride_through)
         self._field = Reading._fields.index(policy.interface)
         self._clock = SampleClock(self.dt, policy.exact_stamps)
         self._unreported = 0
-        self._last_usable = 0
+        self._last_usable = self._stamp = self._missed = 0
+        self._readings: Sequence[Reading] = ()
         self._was_verified = False
         self._holding: list[float] | None = None
-        self.active = self.running = False
+        self._is_holding_old = False
+        self.active = self.running = self.paused = False
         self.fault = ""
         self.lacking = ""
         self.commands: list[float] | None = None
-        self.run = self.usable_samples = self.lost_samples = 0
+        self.run = self.usable_samples = 0
+        self.timeliness = Timeliness(self.dt)
 
     @property
-    def constants(self) -> list[float]:
-        """The safe command for when there is no measurement to hold by."""
-        return [channel.rules.constant for channel in self.channels]
+    def lost_samples(self) -> int:
+        """The count of measurements that never came."""
+        return self.timeliness.lost
+
+    @property
+    def constants(self) -> list[float] | None:
+        """The safe command for when there is no measurement to hold by, if one is known."""
+        return sendable([channel.safe.blind() for channel in self.channels])
 
     @property
     def ready(self) -> bool:
         """Whether enough measurements have come to judge their rate."""
         return self._clock.verified or bool(self._clock.mismatch) or self.usable_samples > 30
 
-    def activate(self) -> None:
-        """Clear any fault, and start regulating as soon as the rate is verified."""
-        self.active, self.running, self.fault = True, False, ""
-        for channel in self.channels:
-            channel.safe = SafeCommand(channel.rules)
-        self._holding = self.commands
+    def activate(self, is_command_old: bool = False) -> None:
+        """Clear any fault, and start regulating as soon as the rate is verified.
 
-    def deactivate(self) -> None:
-        """Stop giving commands."""
-        self.active = self.running = False
+        An old command may no longer be the one that holds a servo.
+        """
+        self.active, self.running, self.paused, self.fault = True, False, False, ""
+        self._hold(None)
+        self._holding, self._is_holding_old = self.commands, is_command_old
+
+    def deactivate(self) -> list[SafeCommand]:
+        """Stop giving commands, and return what makes the joints safe."""
+        if self.running and not self.paused:
+            self._hold(self.commands)
+            self._fall_back(self._stamp, self._readings, is_safe=True)
+        self.active = self.running = self.paused = False
+        return [channel.safe for channel in self.channels]
 
     def trip(self, reason: str) -> None:
         """Fall back to the safe command, which holds the joints where they are now."""
         if self.active and not self.fault:
-            self.fault, self.running = reason, False
+            if not self.paused:
+                self._hold(self.commands if self.running else None)
+            self.fault, self.running, self.paused = reason, False, False
+
+    def pause(self) -> None:
+        """Give the safe command until the next usable measurement, and then go on."""
+        if self.running and not self.paused:
+            self._hold(self.commands)
+            self.paused, self.commands = True, self.constants
+            self.timeliness.gaps += 1
+
+    def give_way(self, commands: list[float] | None, reason: str) -> None:
+        """Fault, since someone else has sent these commands. The safe ones go on from them."""
+        self.trip(reason)
+        self.commands = commands
+        self._hold(commands)
+
+    def follow(self, start: int, offsets: Sequence[int], points: Array) -> None:
+        """Take a trajectory whole, or raise ParameterError. One without points stops the joints.
+
+        Args:
+            start: Its stamp in nanoseconds, or 0 for now.
+            offsets: The nanoseconds from there to each point.
+            points: [joint, point, the value and its two derivatives], NaN where not given.
+        """
+        now, interface = self._stamp, self._policy.interface
+        if not self.running:
+            raise ParameterError("the regulator is not running.")
+        if not len(offsets):
             for channel in self.channels:
-                channel.safe = SafeCommand(channel.rules)
+                channel.target.stop(now, interface == "position")
+            return
+        stamps = stamps_of(start, offsets, now)
+        curves = [
+            curve_of(stamps, own, now, channel.target.state(now), channel.rules, interface)
+            for channel, own in zip(self.channels, points, strict=True)
+        ]
+        for channel, curve in zip(self.channels, curves, strict=True):
+            channel.target.follow(now, curve)
+
+    def move_to(self, set_points: Sequence[float]) -> None:
+        """Take new set points. NaN leaves a joint's target as it is."""
+        for channel, value in zip(self.channels, set_points, strict=True):
+            channel.set_point = value
+            if self.running and math.isfinite(value):
+                channel.target.go_to(self._stamp, value)
+
+    def set_rules(self, rules: Sequence[JointRules]) -> None:
+        """Take new limits, or raise ParameterError if a servo would have to jump to keep them."""
+        for joint, command in zip(rules, self.commands or () if self.active else (), strict=False):
+            if joint.is_positioned and not joint.command[0] <= command <= joint.command[1]:
+                raise ParameterError(f"{joint.name} is at {command:.4g}, outside the new limits.")
+        for channel, joint in zip(self.channels, rules, strict=True):
+            channel.rules = joint
+        if self.fault or not self.active:
+            self._hold(self.commands if self.active else None)
+
+    def _hold(self, last: list[float] | None) -> None:
+        rules = [channel.rules for channel in self.channels]
+        for channel, hold in zip(self.channels, safe_commands(rules, last), strict=True):
+            channel.safe = hold
 
     def measure(
         self, stamp: int, readings: Sequence[Reading], late: bool = False
@@ -91,19 +169,22 @@ class Supervisor:
         interval = self._clock.since_last(stamp)
         if -self.timeout < interval <= 0:
             return None
-        if not 0 < interval <= self.timeout:
+        if not 0 < interval <= (self.patience if self.running else self.timeout):
             self._restart_clock(interval)
         steps = self._clock.advance(stamp)
         self._check(stamp, readings)
+        self._stamp, self._readings = stamp, readings
         if not self.active:
             return None
         self._unreported += steps
-        if not (self.running or self.fault or self.lacking) and self._clock.verified:
-            self._begin(stamp, readings)
+        self._missed = self._missed + steps if self.paused else 0
+        if not self.lacking and (self.paused or not (self.running or self.fault)):
+            if self.paused or self._clock.verified:
+                self._begin(stamp, readings)
             steps = 1
-        if self.running:
+        if self.running and not self.paused:
             self.commands = self._regulate(stamp, readings, steps, late)
-        if not self.running:
+        if self.paused or not self.running:
             for channel, reading in zip(self.channels, readings, strict=True):
                 channel.compare(stamp, reading[self._field])
             self.commands = self._fall_back(stamp, readings)
@@ -114,7 +195,8 @@ class Supervisor:
         if self._unreported < self.batch:
             return None
         self._unreported = 0
-        batches = [channel.loop.take_batch() for channel in self.channels if self.running]
+        is_on = self.running and not self.paused
+        batches = [channel.loop.take_batch() for channel in self.channels if is_on]
         for channel, batch in zip(self.channels, batches, strict=False):
             channel.health.close_block(batch.residuals)
         return batches
@@ -132,10 +214,10 @@ class Supervisor:
             self.trip(self._wrong_rate(interval))
 
     def _wrong_rate(self, interval: float) -> str:
-        return (
-            f"The measurements come at a rate of {1 / interval:.4g} Hz, but the design is for "
-            f"{1 / self.dt:.4g} Hz. Record and design again at this rate."
-        )
+        rates = f"a rate of {1 / interval:.4g} Hz, but the design is for {1 / self.dt:.4g} Hz."
+        if self._was_verified and interval > self.dt:
+            return f"The measurements have slowed to {rates} Their sender is missing cycles."
+        return f"The measurements come at {rates} Record and design again at this rate."
 
     def _check(self, stamp: int, readings: Sequence[Reading]) -> None:
         self._was_verified |= self._clock.verified
@@ -150,35 +232,47 @@ class Supervisor:
             crossed = rules.violation(reading)
             if crossed:
                 self.trip(crossed)
+        gap = (stamp - self._last_usable) / 1e9
+        if self.running and gap > self.patience:
+            self.trip(f"The measurements are stale: {self.lacking or f'none for {gap:.3g} s'}.")
+        elif gap > self.timeout:
+            self.pause()
         if not self.lacking:
             self.usable_samples += 1
             self._last_usable = stamp
-        elif self.running and stamp - self._last_usable > self.timeout * 1e9:
-            self.trip(f"The measurements are stale: {self.lacking}.")
 
     def _begin(self, stamp: int, readings: Sequence[Reading]) -> None:
-        held = self._fall_back(stamp, readings)
+        """Start from the commands in force or, after a pause, go on from them."""
+        held = self.commands if self.paused else self._fall_back(stamp, readings)
+        if held is None:
+            self.trip("A joint is outside its command's limits, so no command would hold it.")
+            return
+        goes_on = self.paused and all(channel.can_resume for channel in self.channels)
         for channel, command, reading in zip(self.channels, held, readings, strict=True):
+            if goes_on:
+                channel.resume(command, reading[self._field], self._missed - 1, stamp)
+                continue
             if channel.reference_lag(stamp) > self._policy.reference_timeout:
                 channel.reference.clear()
-            channel.begin(command, reading[self._field], self.batch)
-        self.running = True
-        self.run += 1
+            channel.begin(command, reading[self._field], self.batch, stamp)
+        self.running, self.paused, self.commands = True, False, held
+        self.run += not goes_on
         self._unreported = 1
 
     def _regulate(
         self, stamp: int, readings: Sequence[Reading], steps: int, late: bool
     ) -> list[float]:
-        self.lost_samples += steps - 1
+        self.timeliness.add(steps - 1, late)
         commands, (on_grid, period) = [], self._clock.grid
         for channel, reading in zip(self.channels, readings, strict=True):
             for back in range(steps - 1, 0, -1):
                 channel.skip((on_grid - round(back * period), period))
             commands.append(channel.step(stamp, reading[self._field], late, (on_grid, period)))
+        for channel in self.channels:
             name, lag = channel.rules.name, channel.reference_lag(stamp)
             if lag > self._policy.reference_timeout:
                 self.trip(f"The reference of {name} is stale by {lag:.3g} s.")
-            elif lag < -_LONGEST_LEAD:
+            elif lag < -LONGEST_LEAD:
                 self.trip(
                     f"The reference of {name} starts in {-lag:.3g} s: it is on another clock."
                 )
@@ -188,17 +282,20 @@ class Supervisor:
                     f"beyond its limit of {channel.rules.error:g}."
                 )
             elif channel.health.divergence:
-                self.trip(f"The loop of {name} is diverging: {channel.health.divergence}.")
+                self.trip(self.timeliness.blame(name, channel.health.divergence))
         return commands
 
-    def _fall_back(self, stamp: int, readings: Sequence[Reading]) -> list[float]:
+    def _fall_back(
+        self, stamp: int, readings: Sequence[Reading], is_safe: bool = False
+    ) -> list[float] | None:
         """Return the safe commands or, before the start, those that were holding the joints."""
-        if self._holding is not None and not self.fault:
-            limits = (channel.rules.command for channel in self.channels)
-            return [
-                min(max(u, low), high) for u, (low, high) in zip(self._holding, limits, strict=True)
-            ]
-        return [
-            channel.safe(reading, stamp / 1e9)
-            for channel, reading in zip(self.channels, readings, strict=True)
-        ]
+        pairs = list(zip(self.channels, readings, strict=False))
+        safe = [channel.safe(reading, stamp / 1e9) for channel, reading in pairs]
+        if self._holding is None or is_safe or self.fault or self.running:
+            return sendable(safe)
+        for index, (channel, reading) in enumerate(pairs):
+            rules, held = channel.rules, self._holding[index]
+            reach = sag_of(rules) if self._is_holding_old else rules.correction
+            if not rules.is_positioned or abs(rules.difference(held, reading.position)) <= reach:
+                safe[index] = min(max(held, rules.command[0]), rules.command[1])
+        return sendable(safe)

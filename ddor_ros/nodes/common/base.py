@@ -22,10 +22,11 @@ _TICK = 0.02
 
 
 class BaseNode(Node):
-    """A node that is named after its role, and declares that role's parameters read-only.
+    """A node that is named after its role, and declares that role's parameters.
 
     Attributes:
         values: The parameters by name.
+        given: The names of those that were not left at their defaults.
         wiring: Those that all nodes share.
         done: Set this to end the process.
     """
@@ -40,14 +41,20 @@ class BaseNode(Node):
             raw = given.get(item.name)
             value = self.values[item.name] = item.default if raw is None else item.read(raw)
             stored = (list(value) or None) if item.is_list else value
-            self.declare_parameter(item.name, stored, _describe(item), ignore_override=True)
+            descriptor = _describe(item, item.is_live and role == "regulator")
+            self.declare_parameter(item.name, stored, descriptor, ignore_override=True)
         self.wiring = build(Wiring, self.values)
-        content = {"node": self.get_fully_qualified_name(), "parameters": self.values}
-        publisher = self.create_publisher(String, PARAMETERS_TOPIC, LATCHED)
-        publisher.publish(String(data=json.dumps(content)))
+        self.given = set(given)
+        self._announcements = self.create_publisher(String, PARAMETERS_TOPIC, LATCHED)
+        self.announce()
         self.done = self._is_interrupted = self._is_interruptible = False
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.every(_TICK, self.tick)
+
+    def announce(self) -> None:
+        """Publish the parameters in force."""
+        content = {"node": self.get_fully_qualified_name(), "parameters": self.values}
+        self._announcements.publish(String(data=json.dumps(content)))
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Call back on the steady clock, which no change of ROS time or wall time can stall."""
@@ -83,11 +90,11 @@ class BaseNode(Node):
         publisher.wait_for_all_acked(Duration(nanoseconds=int(seconds * 1e9)))
 
 
-def _describe(item: Parameter) -> Any:
+def _describe(item: Parameter, is_live: bool) -> Any:
     descriptor = ParameterDescriptor(
         description=item.description,
         additional_constraints=item.range,
-        read_only=True,
+        read_only=not is_live,
         dynamic_typing=True,
     )
     if not item.is_list and item.kind is int:

@@ -26,9 +26,14 @@ class Gate(ReentrantCallbackGroup):
 
 
 def take(subscription: Any) -> Any:
-    """Return the oldest (message, info) that is waiting, or None."""
+    """Return the oldest (message, info) that is waiting, or None.
+
+    The info also stays with the subscription, since a callback gets only the message.
+    """
     with subscription.handle:
-        return subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    subscription.last_info = taken and taken[1]
+    return taken
 
 
 def waiting(subscription: Any) -> list[Any]:
@@ -57,7 +62,7 @@ class Dispatcher:
         self._wait_set: Any = None
         self._events_at = 0.0
         # A client's answers go through futures, which only the executor completes.
-        self._is_client = any(True for _ in node.clients)
+        self._is_client = any(not isinstance(item.callback_group, Gate) for item in node.clients)
 
     def spin_once(self) -> None:
         """Wait until something is ready, and serve it."""

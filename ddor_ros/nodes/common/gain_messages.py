@@ -68,8 +68,8 @@ class Samples:
             for part in parts:
                 values += part.tolist()
             if len(batch.driven):
-                headroom = (min(side, _ENDLESS) for side in batch.headroom)
-                values += [*batch.driven.tolist(), *headroom, batch.swings, batch.retreats]
+                room = (min(side, _ENDLESS) for side in (*batch.headroom, batch.slew))
+                values += [*batch.driven.tolist(), *room, batch.swings, batch.retreats]
         return values
 
     @classmethod
@@ -82,7 +82,7 @@ class Samples:
         while len(rest):
             sizes = rest[3:6].tolist()
             if len(sizes) == 3:
-                sizes = [*sizes[:2], abs(sizes[2]), 4 - sizes[2] if sizes[2] < 0 else 0]
+                sizes = [*sizes[:2], abs(sizes[2]), 5 - sizes[2] if sizes[2] < 0 else 0]
             if len(sizes) < 3 or min(sizes) < 0 or 6 + sum(sizes) > len(rest):
                 raise ValueError("a batch is cut short")
             version, end, error = rest[:3]
@@ -91,8 +91,8 @@ class Samples:
             versions.append(int(version))
             batch = Batch(int(end), residuals, error, theta, state)
             if len(more):
-                below, above = np.where(more[-4:-2] < _ENDLESS, more[-4:-2], np.inf).tolist()
-                batch = replace(batch, driven=more[:-4], headroom=(below, above))
+                below, above, slew = np.where(more[-5:-2] < _ENDLESS, more[-5:-2], np.inf).tolist()
+                batch = replace(batch, driven=more[:-5], headroom=(below, above), slew=slew)
                 batch = replace(batch, swings=int(more[-2]), retreats=int(more[-1]))
             batches.append(batch)
         return cls(int(values[0]), int(values[1]), versions, batches)

@@ -11,8 +11,18 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from ddor_ros.errors import RunError
+from ddor_ros.nodes.common.conventions import REFUSED
 from ddor_ros.nodes.common.processes import NodeProcess, environment, prepare
 from ddor_ros.sim.scenario import Scenario
+
+#: The arguments that take the place of the file's parameters, if they are given.
+_OVERRIDES = {
+    "bag": "A bag to record the run in.",
+    "namespace": "The nodes' namespace.",
+    "autostart": "Whether the regulator activates itself.",
+    "use_sim_time": "Whether the nodes follow /clock.",
+}
 
 
 def describe(kind: str) -> Any:
@@ -22,13 +32,16 @@ def describe(kind: str) -> Any:
         default_value="paper" if kind == "sim" else None,
         description="A parameter file, or the name of a shipped scenario.",
     )
-    bag = DeclareLaunchArgument("bag", default_value="", description="A bag to record the run in.")
-    return LaunchDescription([params, bag, OpaqueFunction(function=partial(_nodes, kind))])
+    optional = [
+        DeclareLaunchArgument(name, default_value="", description=description)
+        for name, description in _OVERRIDES.items()
+    ]
+    return LaunchDescription([params, *optional, OpaqueFunction(function=partial(_nodes, kind))])
 
 
 def _nodes(kind: str, context: Any) -> list[Any]:
     given = context.launch_configurations
-    overrides = {"bag": given["bag"]} if given["bag"] else {}
+    overrides = {name: given[name] for name in _OVERRIDES if given.get(name)}
     scenario = Scenario.load(kind, given["params"], **overrides)
     folder = tempfile.mkdtemp(prefix="ddor_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -48,6 +61,10 @@ def _nodes(kind: str, context: Any) -> list[Any]:
 
 
 def _on_exit(process: NodeProcess, event: Any, context: Any) -> list[Any]:
-    if process.ends_run(event.returncode) and not context.is_shutdown:
+    status = event.returncode
+    if process.ends_run(status) and (status == REFUSED or (status and not context.is_shutdown)):
+        # Only an exception makes ros2 launch end with a status other than 0.
+        raise RunError(f"The {process.role} has failed. Its own message is above.")
+    if process.ends_run(status) and not context.is_shutdown:
         return [Shutdown(reason=f"the {process.role} has ended")]
     return []

@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ddor_ros.control.supervision.safety import Reading
-from ddor_ros.nodes.common.dispatch import waiting
+from ddor_ros.nodes.common.dispatch import take
 
 #: For what is sent once, and must reach a node that starts later.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -22,7 +22,7 @@ LOCKSTEP_DEPTH = 1000
 
 #: The labels on the commands of these two nodes, which have to tell their own from others'.
 BY_WATCHDOG, BY_EXPERIMENT = "watchdog", "experiment"
-#: The label on a regulator's last command, after which the watchdog holds without waiting.
+#: The label on a node's last command, after which the watchdog holds without waiting.
 LAST = "last"
 
 
@@ -86,22 +86,47 @@ def readings_of(message: Any, joints: Sequence[str]) -> list[Reading] | None:
 
 
 def measurements_in(
-    first: Any, subscription: Any, joints: Sequence[str]
+    first: Any, subscription: Any, joints: Sequence[str], by_sending: bool = False
 ) -> tuple[list[tuple[int, list[Reading], bool]], list[str] | None]:
     """Read a message and those that wait behind it.
+
+    With `by_sending`, one without a stamp gets the time at which it was sent.
 
     Returns:
         The stamp and readings of each that is about these joints, and whether a newer one has
         overtaken it. Then the names in a message about other joints, if there was one.
     """
     ours, others = [], None
-    for message in (first, *waiting(subscription)):
+    taken = first, getattr(subscription, "last_info", None)
+    while taken is not None:
+        message, info = taken
         readings = readings_of(message, joints)
         if readings is None:
             others = message.name
         else:
-            ours.append((stamp_of(message), readings))
+            ours.append((stamp_of(message) or (_sent_at(info) if by_sending else 0), readings))
+        taken = take(subscription)
     return [(stamp, readings, stamp < ours[-1][0]) for stamp, readings in ours], others
+
+
+def _sent_at(info: Any) -> int:
+    """Return the time of sending, which no backlog bunches up, unless its clock is far off."""
+    sent, received = ((info or {}).get(f"{key}_timestamp", 0) for key in ("source", "received"))
+    return int(received if received and abs(received - sent) > 10**9 else sent)
+
+
+def command_message(values: Sequence[float], label: str, is_position: bool) -> Any:
+    """Return a command whose labels name its sender, and say whether it is a position."""
+    message = array_message(values, label)
+    kind = "position" if is_position else "other"
+    message.layout.dim.append(MultiArrayDimension(label=kind, size=1, stride=1))
+    return message
+
+
+def is_position(message: Any) -> bool | None:
+    """Return what `command_message` was told, or None for another program's command."""
+    kinds = [dimension.label for dimension in message.layout.dim[1:2]]
+    return kinds == ["position"] if kinds in (["position"], ["other"]) else None
 
 
 def array_message(values: Any, label: str = "") -> Any:

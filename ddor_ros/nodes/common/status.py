@@ -25,14 +25,18 @@ _LEVELS = {
 
 
 class Status:
-    """Publishes regulator/state, regulator/designs and /diagnostics for one supervisor."""
+    """Publishes regulator/state, regulator/designs and /diagnostics for one supervisor.
+
+    Attributes:
+        refusal: Why the last trajectory was refused, or "".
+    """
 
     def __init__(self, node: BaseNode, supervisor: Supervisor) -> None:
         self._node, self._supervisor = node, supervisor
         self._lockstep = node.wiring.lockstep
         rate = node.values["state_rate"]
         self._every = max(1, round(1 / (rate * supervisor.dt))) if rate else 1
-        self._count = -1
+        self._count, self.refusal = -1, ""
         self._logged: dict[str, tuple[str, float]] = {}
         self._notices: dict[str, str] = {}
         self._watched = self._lockstep
@@ -79,6 +83,12 @@ class Status:
                 self._node.get_logger().warning(f"{name}: {channel.loop.notice}")
             self._notices[name] = channel.loop.notice
 
+    def outcome(self) -> str:
+        """Return a line on each joint's condition, if the regulator is active."""
+        statuses = (self._status(channel, "", True) for channel in self._supervisor.channels)
+        lines = (f"{status.name} ended {status.message}\n" for status in statuses)
+        return "".join(lines) * self._supervisor.active
+
     def _log_change(self, status: Any) -> None:
         """Log a new state, but not more often than every few seconds. The node logs faults."""
         state, now = status.message.partition(":")[0], time.monotonic()
@@ -95,12 +105,16 @@ class Status:
             state, reason = "inactive", waiting or "ready to be activated"
         elif supervisor.fault:
             state, reason = "faulted", supervisor.fault
+        elif supervisor.paused:
+            state, reason = "waiting", f"riding through a gap: {waiting or 'no measurement'}"
         elif not supervisor.running:
             state, reason = "waiting", waiting or "checking the measurements' rate"
         else:
             state, reason = channel.health.status(frequencies)
             if notice := channel.loop.notice:
                 reason += f". {notice.removesuffix('.')}"
+            if trouble := supervisor.timeliness.trouble:
+                reason += f"; {trouble}"
             if not identifier:
                 reason += "; no identifier, so the last gain stays"
         is_softened = supervisor.running and bool(channel.loop.notice)
@@ -108,6 +122,9 @@ class Status:
             "state": state,
             "frequencies_hz": " ".join(f"{tone:.7g}" for tone in frequencies),
             "lost_samples": str(supervisor.lost_samples),
+            "late_commands": str(supervisor.timeliness.late),
+            "gaps": str(supervisor.timeliness.gaps),
+            "refused_trajectory": self.refusal,
             "notice": channel.loop.notice,
             "identifier": "connected" if identifier else "absent",
         }

@@ -12,6 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.typesys import Stores, get_typestore
 
@@ -23,6 +31,23 @@ from ddor_ros.records.bags.cdr import ARRAY, JOINT_STATE
 _SAVE_PERIOD = 0.25
 #: With this many messages waiting, the disk is taken to be too slow.
 _MOST_WAITING = 2_000_000
+#: What rosbag2 writes for a deadline, a lifespan or a lease without end.
+_ENDLESS = QosTime(9223372036, 854775807)
+
+
+def stored_qos(is_reliable: bool, is_latched: bool, depth: int) -> Qos:
+    """Return a publisher's quality of service as a bag holds it."""
+    return Qos(
+        QosHistory.KEEP_LAST,
+        depth,
+        QosReliability.RELIABLE if is_reliable else QosReliability.BEST_EFFORT,
+        QosDurability.TRANSIENT_LOCAL if is_latched else QosDurability.VOLATILE,
+        _ENDLESS,
+        _ENDLESS,
+        QosLiveliness.AUTOMATIC,
+        _ENDLESS,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 class BagWriter:
@@ -48,6 +73,7 @@ class BagWriter:
         # Waiting for a slow disk must not keep newer messages from the operating system.
         self._syncer = ThreadPoolExecutor(1)
         self._sync = self._syncer.submit(lambda: None)
+        self._offered: dict[str, Sequence[Qos]] = {}
         self.failure = ""
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -58,6 +84,10 @@ class BagWriter:
             self.failure = f"The recording to {self._path} has stopped: the disk is too slow."
         if not self.failure:
             self._queue.put((topic, kind, time_ns, data))
+
+    def offer(self, topic: str, profiles: Sequence[Qos]) -> None:
+        """Say how a topic was published, before its first message. A replay does likewise."""
+        self._offered[topic] = profiles
 
     def write_text(self, topic: str, time_ns: int, text: str) -> None:
         """Queue a String."""
@@ -124,7 +154,10 @@ class BagWriter:
     ) -> None:
         if (topic, kind) not in connections:
             connections[topic, kind] = self._writer.add_connection(
-                topic, kind, typestore=self._types
+                topic,
+                kind,
+                typestore=self._types,
+                offered_qos_profiles=self._offered.get(topic, ()),
             )
         if callable(data):
             data = self._types.serialize_cdr(self._types.types[kind](**data()), kind)

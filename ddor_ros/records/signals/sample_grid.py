@@ -3,9 +3,12 @@
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.supervision.sample_clock import usual_interval
 
 #: A hole of more samples than this is not bridged.
 LONGEST_HOLE = 20
+#: The fewest intervals whose spread is known.
+_FEWEST = 50
 
 
 def grid_of(times: Array, notes: list[str]) -> tuple[float, Array]:
@@ -35,6 +38,11 @@ def grid_of(times: Array, notes: list[str]) -> tuple[float, Array]:
             return float(line[0]), np.arange(len(times))
     short = counts <= LONGEST_HOLE
     step = float(steps[short].sum() / counts[short].sum())
+    # A cycle that overruns and is not made up for lengthens the mean, and is no sample time.
+    single = steps[(counts == 1) & (steps > step / 4)]
+    if len(single) > max(len(steps) / 2, _FEWEST):
+        usual_step, error = usual_interval(single)
+        step = usual_step if abs(step - usual_step) > 4 * error + 1e-6 * step else step
     rounded = float(f"{step:.5g}")
     slots = np.concatenate([[0], np.cumsum(np.minimum(counts, 1e9))]).astype(np.int64)
     return rounded if abs(rounded / step - 1) < 1e-6 else step, slots

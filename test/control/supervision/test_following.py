@@ -13,6 +13,7 @@ from ddor_ros.control.regulation.loop import Loop
 from ddor_ros.control.supervision.preview import Preview
 from ddor_ros.control.supervision.reference import ReferenceBuffer
 from ddor_ros.control.supervision.safety import Reading
+from ddor_ros.control.supervision.target import Target
 from ddor_ros.parameters.factories import make_supervisor
 from support.processes import ROOT
 
@@ -64,10 +65,12 @@ def test_a_joint_that_wraps_is_followed_through_many_turns():
 
 def test_the_lead_stays_steady_while_messages_come_in_bursts():
     buffer = ReferenceBuffer()
-    preview, lengths = Preview(buffer, 0.0, None, 256), []
+    target, lengths = Target(buffer, False, lambda *_: 0.0), []
+    preview = Preview(target, None, 256)
     for k in range(900):
         if not k % 10:
             buffer.add((k + 12) * STEP, 0.1 * (k + 12))
+        target.advance(k * STEP)
         values = preview.advance(k * STEP, STEP)
         lengths.append(len(values))
     assert set(lengths[600:]) == {4}
@@ -76,10 +79,12 @@ def test_the_lead_stays_steady_while_messages_come_in_bursts():
 
 def test_a_reference_that_is_sent_again_replaces_the_preview():
     buffer = ReferenceBuffer()
-    preview = Preview(buffer, 0.0, None, 256)
+    target = Target(buffer, False, lambda *_: 0.0)
+    preview = Preview(target, None, 256)
     for start, level in ((0, 1.0), (10, 2.0)):
         for k in range(start, 100):
             buffer.add(k * STEP, level)
+        target.advance(start * STEP)
         values = [preview.advance(k * STEP, STEP) for k in range(start, start + 10)]
         assert set(np.concatenate(values)) == {level} and len(values[-1]) > 50
 

@@ -1,0 +1,118 @@
+"""What a joint is sent when something is wrong."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ddor_ros.control.supervision.safety import JointRules, Reading
+
+
+class SafeCommand:
+    """The constant, plus a PD hold of the position at which it is first asked for."""
+
+    def __init__(self, rules: JointRules) -> None:
+        self._rules = rules
+        self._anchor = math.nan
+        self._last = math.nan, math.nan
+
+    def unlimited(self, reading: Reading, time: float) -> float:
+        """Return the command before its limits. A reading that lacks the position gets no hold."""
+        rules, position, velocity = self._rules, reading.position, reading.velocity
+        command = rules.constant
+        if math.isfinite(position):
+            if math.isnan(self._anchor):
+                self._anchor = position
+            if not math.isfinite(velocity) and time > self._last[0]:
+                velocity = rules.difference(position, self._last[1]) / (time - self._last[0])
+            self._last = time, position
+            command += rules.kp * rules.difference(self._anchor, position)
+        if math.isfinite(velocity):
+            command -= rules.kd * velocity
+        return command if math.isfinite(command) else rules.constant
+
+    def __call__(self, reading: Reading, time: float) -> float:
+        """Return the command for a reading taken at `time` seconds."""
+        low, high = self._rules.command
+        return min(max(self.unlimited(reading, time), low), high)
+
+    def blind(self) -> float:
+        """Return the command for when there is no measurement."""
+        return self._rules.constant
+
+
+class PositionHold(SafeCommand):
+    """Keeps a servo where it is: the last command stays, or glides back to near the joint.
+
+    The command is NaN while no safe one is known. None may then be sent, and the controller keeps
+    the one that it has.
+
+    Args:
+        rules: The joint's.
+        last: The command in force, or NaN.
+    """
+
+    def __init__(self, rules: JointRules, last: float) -> None:
+        super().__init__(rules)
+        self._command, self._goal = last, math.nan
+
+    @property
+    def is_gliding(self) -> bool:
+        """Whether the command has yet to reach its goal."""
+        return abs(self._goal - self._command) > 0
+
+    def unlimited(self, reading: Reading, time: float) -> float:
+        """Return the command, which never leaves the limits further than the last one had."""
+        rules, position = self._rules, reading.position
+        if math.isfinite(position) and math.isnan(self._anchor):
+            low, high = rules.command
+            if math.isnan(self._command) and low <= position <= high:
+                self._command = position
+            self._anchor, apart = position, rules.difference(self._command, position)
+            # A servo under load sags, so a command close to the joint is the one that holds it.
+            near = self._command - apart + min(max(apart, -sag_of(rules)), sag_of(rules))
+            self._goal = min(max(near, min(low, self._command)), max(high, self._command))
+        elif (
+            not self.is_gliding and abs(rules.difference(position, self._anchor)) > rules.correction
+        ):
+            # Something else has moved the joint, and this command would throw it back.
+            self._command = self._goal = math.nan
+        return self.blind()
+
+    def __call__(self, reading: Reading, time: float) -> float:
+        """Return the command for a reading."""
+        return self.unlimited(reading, time)
+
+    def blind(self) -> float:
+        """Return the command for when there is no measurement."""
+        if self.is_gliding:
+            step = self._rules.correction_step / 2
+            self._command = min(max(self._goal, self._command - step), self._command + step)
+        return self._command
+
+
+def sag_of(rules: JointRules) -> float:
+    """Return how far a position command may lie from the joint, and still count as holding it."""
+    return 2 * rules.correction_step
+
+
+def safe_command(rules: JointRules, last: float = math.nan) -> SafeCommand:
+    """Return what takes over from the last command."""
+    return PositionHold(rules, last) if rules.is_positioned else SafeCommand(rules)
+
+
+def safe_commands(rules: Sequence[JointRules], last: Sequence[float] | None) -> list[SafeCommand]:
+    """Return that for each joint. The last commands may be unknown."""
+    known = last if last is not None and len(last) == len(rules) else [math.nan] * len(rules)
+    return list(map(safe_command, rules, known))
+
+
+def sendable(commands: list[float]) -> list[float] | None:
+    """Return the commands, or None unless each joint has one."""
+    return commands if all(map(math.isfinite, commands)) else None
+
+
+def last_commands(holds: Sequence[SafeCommand]) -> Iterator[list[float]]:
+    """Yield the commands, a sample apart, that leave the joints safe when a node ends."""
+    while (commands := sendable([hold.blind() for hold in holds])) is not None:
+        yield commands
+        if not any(isinstance(hold, PositionHold) and hold.is_gliding for hold in holds):
+            return

@@ -1,0 +1,157 @@
+"""Gaps, missing stamps, other clocks and dumped parameters, on real rclpy."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+import yaml
+from rcl_interfaces.srv import GetParameters, ListParameters
+from rclpy.parameter import parameter_value_to_python
+from rosbags.interfaces import QosDurability
+from rosbags.rosbag2 import Reader
+from sensor_msgs.msg import JointState
+
+from ddor_ros.errors import ParameterError
+from ddor_ros.sim.scenario import Scenario
+from support.bench import DT, LIMIT
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_standing_wheel_is_brought_up_to_speed_gently(bench):
+    bench.reference, bench.field = None, "velocity"
+    bench.start("regulator", interface="velocity", set_point=[6.0])
+    bench.run_until(lambda: bench.output[0] > 5.95)
+    assert (
+        np.max(bench.commands) < LIMIT / 2 and np.abs(np.diff(bench.commands, axis=0)).max() < 0.1
+    )
+
+
+def test_a_stalled_regulator_goes_on_with_what_it_has_learned(bench):
+    bench.ripple(2.3)
+    regulator = bench.start("regulator", measurement_timeout=0.25, ride_through=20)
+    identifier = bench.start("identifier")
+    bench.lock()
+    identifier.kill()
+    os.kill(regulator.popen.pid, signal.SIGSTOP)
+    bench.run(33, patience=DT)
+    os.kill(regulator.popen.pid, signal.SIGCONT)
+    bench.spin(0.1)
+    bench.run(300)
+    assert bench.recent_error() < 0.01 and int(bench.details["gaps"]) >= 1
+
+
+def test_measurements_without_stamps_are_timed_by_their_sending(bench):
+    regulator = bench.start("regulator", set_point=[1.0])
+    message = JointState(name=["elbow"], position=[0.0])
+    bench.wait(lambda: bench.states.get_subscription_count() and bench.status)
+    # A backlog, as at the start, would all get one time if it were stamped on being read.
+    os.kill(regulator.popen.pid, signal.SIGSTOP)
+    began = time.monotonic()
+    for count in range(150):
+        time.sleep(max(began + count * DT - time.monotonic(), 0))
+        bench.states.publish(message)
+        if count == 60:
+            os.kill(regulator.popen.pid, signal.SIGCONT)
+    assert "rate of" not in regulator.output
+    while not bench.commands or not bench.commands[-1][0]:
+        count += 1
+        bench.spin(max(began + count * DT - time.monotonic(), 1e-3))
+        bench.states.publish(message)
+        assert count < 3000 and "faulted" not in bench.status, bench.describe()
+
+
+def test_the_recorder_logs_by_its_own_clock_and_keeps_the_quality_of_service(bench):
+    run = bench.launch("robot", bag="bag")
+    bench.wait(lambda: bench.states.get_subscription_count() == 2)
+    bench.run_until(lambda: len(bench.commands) > 50)
+    recorder, before = run.children()["recorder"], time.time_ns()
+    # On one computer, only a message that waits to be received shows which clock was used.
+    os.kill(recorder, signal.SIGSTOP)
+    bench.run(5)
+    time.sleep(0.5)
+    resumed = time.time_ns()
+    os.kill(recorder, signal.SIGCONT)
+    bench.spin(1.0)
+    run.interrupt()
+    assert run.wait() == 0
+    with Reader(bench.folder / "bag") as bag:
+        topics = {item.topic.removeprefix(f"{bench.namespace}/"): item for item in bag.connections}
+        times = np.array([time for _, time, _ in bag.messages([topics["joint_states"]])])
+    assert times[-1] > resumed and not np.any((before + 2e8 < times) & (times < resumed))
+    kinds = {
+        name: {q.durability for q in item.ext.offered_qos_profiles} for name, item in topics.items()
+    }
+    assert kinds["regulator/designs"] == kinds["parameters"] == {QosDurability.TRANSIENT_LOCAL}
+    assert kinds["joint_states"] == {QosDurability.VOLATILE}
+
+
+def dump(bench, node):
+    """Return a node's parameters in the form that `ros2 param dump` gives them."""
+    names = bench.call(ListParameters, f"{node}/list_parameters").result.names
+    values, tree = bench.call(GetParameters, f"{node}/get_parameters", names=names).values, {}
+    for name, value in zip(names, values, strict=True):
+        *groups, last = name.split(".")
+        branch = tree
+        for group in groups:
+            branch = branch.setdefault(group, {})
+        branch[last] = parameter_value_to_python(value)
+    return {f"{bench.namespace}/{node}": {"ros__parameters": tree}}
+
+
+def test_a_dump_of_the_running_regulator_starts_it_again(bench):
+    bench.ripple(2.3)
+    regulator = bench.start("regulator", safe_command=[0.3])
+    identifier = bench.start("identifier")
+    bench.lock()
+    file = bench.folder / "dump.yaml"
+    file.write_text(yaml.dump(dump(bench, "regulator")))
+    team = Scenario.load("robot", file).teams[bench.namespace]
+    assert team["watchdog"]["safe_command"] == (0.3,) and "null" in file.read_text()
+    for process in (regulator, identifier):
+        process.interrupt()
+        process.wait()
+    bench.spin(0.2)
+    bench.status = ""
+    ros = "--ros-args", "-r", f"__ns:={bench.namespace}", "--params-file", file
+    bench.spawn("ddor_ros.nodes", "regulator", *ros)
+    bench.run_until(lambda: bench.status.startswith(("adapting", "locked")), patience=DT)
+
+
+@pytest.mark.parametrize("is_agreed", [True, False])
+@pytest.mark.parametrize("fault", ["order", "name"])
+def test_a_file_is_refused_if_rclpy_reads_it_otherwise(bench, fault, is_agreed):
+    common = {"joints": ["elbow"], "designs": [str(bench.design)], "namespace": bench.namespace}
+    sections = [
+        ("/**", common | {"safe_command": [-1.2]}),
+        ("/**/watchdog", {"measurement_timeout": 2.0}),
+    ]
+    sections[0][1]["measurement_timeout"] = 1.0
+    if not is_agreed:
+        sections = (
+            sections[::-1] if fault == "order" else [sections[0], ("watchdog", sections[1][1])]
+        )
+    file = bench.folder / "both.yaml"
+    content = {name: {"ros__parameters": values} for name, values in sections}
+    file.write_text(yaml.dump(content, sort_keys=False))
+    ros = "--ros-args", "-r", f"__ns:={bench.namespace}", "--params-file", file
+    bench.spawn("ddor_ros.nodes", "watchdog", *ros)
+    request = {"names": ["measurement_timeout"]}
+    (read,) = bench.call(GetParameters, "watchdog/get_parameters", **request).values
+    assert read.double_value == (2.0 if is_agreed else 1.0)
+    if is_agreed:
+        team = Scenario.load("robot", file).teams[bench.namespace]
+        assert team["watchdog"]["measurement_timeout"] == 2.0
+    else:
+        with pytest.raises(ParameterError, match="measurement_timeout 2.0, but ROS reads 1.0"):
+            Scenario.load("robot", file)
+
+
+def test_a_watchdog_started_by_hand_takes_the_regulators_safe_command(bench):
+    regulator = bench.start("regulator", safe_command=[-1.2], wait_for=["watchdog"])
+    bench.start("watchdog", command_timeout=1.0)
+    bench.run_until(lambda: len(bench.commands) > 200)
+    regulator.kill()
+    bench.wait(lambda: bench.commands[-3:] == [[-1.2]] * 3)
