@@ -48,7 +48,15 @@ def running(robot, **values):
 def test_from_the_experiment_to_a_fault_and_ctrl_c(robots):
     robot = robots(is_designed=False)
     robot.loss = 0.03
-    experiment = robot.launch("experiment", experiment=EXPERIMENT, limits=LIMITS)
+    experiment = robot.launch(
+        "experiment",
+        experiment=EXPERIMENT,
+        limits=LIMITS,
+        ride_through=20,
+        measurement_timeout=0.25,
+    )
+    robot.run_until(lambda: len(robot.commands) > 700, patience=0.02)
+    robot.fall_silent(0.33)
     robot.run_until(lambda: experiment.popen.poll() is not None, patience=0.02)
     assert experiment.wait() == 0 and np.ptp(robot.positions) < 0.05, robot.describe()
 
@@ -56,6 +64,7 @@ def test_from_the_experiment_to_a_fault_and_ctrl_c(robots):
     result = ddor("design", "--params", file, cwd=robot.folder)
     assert result.returncode == 0, result.stderr
     made = load_design(robot.design)
+    assert experiment.output.count("Exciting wrist") >= 2
     assert (made.dt, made.binding.joint, made.binding.command_interface) == (
         0.01,
         "wrist",
