@@ -1,4 +1,4 @@
-"""The speed loop's loads and moves, with the regulator and the identifier as nodes."""
+"""The resonant drive's loads and moves, with the regulator and the identifier as nodes."""
 
 import tempfile
 import time
@@ -89,7 +89,7 @@ def _ratio(folder: Path, task: Task, previewed: bool = False) -> float:
 
 def table() -> str:
     """Give the error over the rival's."""
-    joint = JOINTS["speed loop"]
+    joint = JOINTS["resonant drive"]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         save_design(joint.regulator().design, folder / "d.json")

@@ -199,7 +199,8 @@ class ExperimentNode(BaseNode):
                 )
 
     def _send(self, commands: list[float], label: str = messages.BY_EXPERIMENT) -> None:
-        if sendable(commands) and not self._has_yielded:
+        if sendable(commands) and not (self._has_yielded or self._controller.has_refused):
+            self._controller.is_assumed = True
             is_position = self._rules[0].is_positioned
             message = messages.command_message(commands, label, is_position)
             self._publisher.publish(message)

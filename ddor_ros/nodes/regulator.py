@@ -152,6 +152,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
         port.look()
         port.mark(self._interface == "position")
         port.take_over()
+        self._controller.is_assumed = True
         supervisor.commands = port.overheard
         supervisor.activate(port.is_overheard_old)
 
@@ -188,7 +189,9 @@ class RegulatorNode(LifecycleNode, BaseNode):
         if supervisor is not None and supervisor.active:
             has_sent = supervisor.commands is not None and not self.wiring.lockstep
             holds = supervisor.deactivate()
-            self._port.leave(holds if has_sent else None, supervisor.dt)
+            self._port.leave(
+                holds if has_sent and not self._controller.has_refused else None, supervisor.dt
+            )
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         supervisor = self._supervisor

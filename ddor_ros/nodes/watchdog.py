@@ -95,6 +95,10 @@ class WatchdogNode(BaseNode):
     def _on_measurement(self, message: Any) -> None:
         readings = messages.readings_of(message, self.wiring.joints) if self._holds else None
         stamp = messages.stamp_of(message) / 1e9 or time.monotonic()
+        # A regulator that was only stalled goes on from its last position, so that stays for now.
+        is_awaited = time.monotonic() < (self._commanded_at or 0) + self.values["ride_through"]
+        if is_awaited and self._interface == "position" and not self._is_orderly:
+            return
         if readings is not None and stamp != self._stamp:
             self._measured_at, self._stamp = time.monotonic(), stamp
             pairs = zip(self._holds, readings, strict=True)
@@ -104,7 +108,7 @@ class WatchdogNode(BaseNode):
     def _may_command(self) -> bool:
         """Whether it is armed, and knows as much as can be known of what a command is."""
         is_unsure = self._controller.obstacle and not self._interface and self._is_position is None
-        return self._commanded_at is not None and not is_unsure
+        return self._commanded_at is not None and not (is_unsure or self._controller.has_refused)
 
     def tick(self) -> None:
         """Step in once commands are overdue."""

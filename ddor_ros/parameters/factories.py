@@ -27,6 +27,21 @@ def rules_for(values: Mapping[str, Any], designs: Sequence[Design]) -> list[Join
     return joint_rules(values, [design.specification.u_limits for design in designs])
 
 
+def set_points_for(values: Mapping[str, Any], rules: Sequence[JointRules]) -> list[float]:
+    """Return each joint's set point or NaN, or raise ParameterError if one is beyond its limits."""
+    wiring = build(Wiring, values)
+    set_points = wiring.per_joint("set_point", build(Regulation, values).set_point, math.nan)
+    for joint, value in zip(rules, set_points, strict=True):
+        ranges = {"position": joint.position, "velocity": (-joint.velocity, joint.velocity)}
+        low, high = ranges.get(wiring.interface, (-math.inf, math.inf))
+        if value < low or value > high:
+            raise ParameterError(
+                f"The set point of {joint.name}, {value:g}, is outside its limits of "
+                f"{low:g} to {high:g}."
+            )
+    return set_points
+
+
 def command_interface(values: Mapping[str, Any], designs: Sequence[Design]) -> str:
     """Return what the parameters or the designs say that a command is, or "".
 
@@ -92,7 +107,7 @@ def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Sup
         exact_stamps=wiring.lockstep,
     )
     rules = rules_for({**values, "command_interface": interface}, designs)
-    set_points = wiring.per_joint("set_point", regulation.set_point, math.nan)
+    set_points = set_points_for(values, rules)
     parts = zip(designs, rules, set_points, strict=True)
     return Supervisor([Channel(*part, policy) for part in parts], policy)
 

@@ -18,7 +18,7 @@ TOPIC = "position_controller/commands"
 
 
 class ServoBench(Bench):
-    """The joint stands at HOME until it is commanded. `applied` is what the servo had each sample."""
+    """The joint stands at HOME until it is commanded. `applied` is what it had each sample."""
 
     def __init__(self, folder, joints=("wrist",), interface_name="position"):
         super().__init__(folder, folder / "wrist.json")

@@ -279,19 +279,20 @@ class Loop:
             stiff = gain.feedback[-len(gain.recovery) :]
             self._recovering = [self._model.under_feedback(k) for k in (stiff, gain.recovery)]
         else:
-            self._shortfall, self._reversals = None, 0
+            self._shortfall, self._reversals, self._recovering = None, 0, []
 
     def _recover(self, missing: float) -> None:
         """Follow what the missing part of the command does to the plant, until that is gone."""
-        if not len(self.gain.recovery) or not math.isfinite(missing):
+        if not self._recovering or not math.isfinite(missing):
             return
-        n = self._model.order
         if self._shortfall is None:
-            self._shortfall, self._largest_shortfall = np.zeros(2 * n), 0.0
-        self._shortfall = self._recovering[self._reversals >= _SWINGING] @ self._shortfall
-        self._shortfall[n:] += missing * self._model.bank.input
-        size = float(self._shortfall @ self._shortfall)
-        self._largest_shortfall = max(self._largest_shortfall, size)
+            self._shortfall, self._largest_shortfall = np.zeros(2 * self._model.order), 0.0
+        shortfall = self._recovering[self._reversals >= _SWINGING].dot(self._shortfall)
+        if missing:
+            shortfall[self._model.order :] += missing * self._model.bank.input
+        self._shortfall, size = shortfall, float(shortfall.dot(shortfall))
+        if size > self._largest_shortfall:
+            self._largest_shortfall = size
         if missing:
             self._reversals += bool(missing * self._side < 0)
             self._side = missing

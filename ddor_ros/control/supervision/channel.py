@@ -128,11 +128,13 @@ class Channel:
                     self.design, ladder, origin, self.loop.headroom, slew
                 )
 
-    def _seconds_for(self, distance: float, share: float) -> float:
+    def _seconds_for(self, distance: float, share: float, busy: float) -> float:
         rules, policy = self.rules, self._policy
         if not policy.approach_time:
             return 0.0
         speed = _LEISURE * rules.velocity if policy.interface == "position" else math.inf
+        if speed < math.inf:  # beside a trajectory, half of what that leaves of the limit
+            speed = max(min(speed, (rules.velocity - busy) / 2), speed / 20, 1e-9)
         headroom = share * min(self.loop.headroom)
         if rules.is_positioned and policy.interface == "position":
             step = _SERVO_LEISURE * rules.correction_step / self.design.dt
@@ -211,7 +213,10 @@ class Channel:
             return
         centre, last = self._bias + feedforward, self.loop.command
         # A jump in the target is no speed, so it takes two samples in a row.
-        moved = min(abs(target - self._last_target), rules.velocity * self.design.dt)
+        fastest = rules.velocity * self.design.dt
+        if fastest == math.inf and self._feedforward is None and self.target.is_streamed:
+            fastest = rules.correction_step / 2  # nothing has taken its jumps out
+        moved = min(abs(target - self._last_target), fastest)
         speed, self._last_target, self._moved = min(moved, self._moved), target, moved
         self.loop.confine(
             max(min(centre - rules.correction, last), low),

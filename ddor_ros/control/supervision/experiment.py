@@ -105,8 +105,10 @@ class ExperimentSequence:
             if crossed:
                 self.abort(crossed)
         if not (self.failure or self.finished):
+            is_anchored = self._rules[0].is_positioned and bool(self._times)
             commands = [
-                hold.unlimited(reading, time)
+                # A servo's hold would take the excitation for someone else's doing.
+                hold.blind() if is_anchored else hold.unlimited(reading, time)
                 for hold, reading in zip(self.holds, readings, strict=True)
             ]
             self._excite(time, commands)

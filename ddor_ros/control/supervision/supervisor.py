@@ -51,6 +51,7 @@ class Supervisor:
         self._unreported = 0
         self._last_usable = self._stamp = self._missed = 0
         self._readings: Sequence[Reading] = ()
+        self._left: Sequence[Reading] = ()
         self._was_verified = False
         self._holding: list[float] | None = None
         self._is_holding_old = False
@@ -82,22 +83,24 @@ class Supervisor:
         An old command may no longer be the one that holds a servo.
         """
         self.active, self.running, self.paused, self.fault = True, False, False, ""
-        self._hold(None)
-        self._holding, self._is_holding_old = self.commands, is_command_old
+        self._hold(None if is_command_old else self.commands)
+        self._holding = self.commands
+        self._is_holding_old = is_command_old and self.commands is not None
 
     def deactivate(self) -> list[SafeCommand]:
         """Stop giving commands, and return what makes the joints safe."""
-        if self.running and not self.paused:
+        if self.active and not (self.paused or self.fault or self._is_holding_old):
             self._hold(self.commands)
             self._fall_back(self._stamp, self._readings, is_safe=True)
         self.active = self.running = self.paused = False
+        self._left = self._readings
         return [channel.safe for channel in self.channels]
 
     def trip(self, reason: str) -> None:
         """Fall back to the safe command, which holds the joints where they are now."""
         if self.active and not self.fault:
             if not self.paused:
-                self._hold(self.commands if self.running else None)
+                self._hold(None if self._is_holding_old else self.commands)
             self.fault, self.running, self.paused = reason, False, False
 
     def pause(self) -> None:
@@ -130,7 +133,7 @@ class Supervisor:
             return
         stamps = stamps_of(start, offsets, now)
         curves = [
-            curve_of(stamps, own, now, channel.target.state(now), channel.rules, interface)
+            curve_of(stamps, own, now, channel.target.state(now), channel.rules, interface, self.dt)
             for channel, own in zip(self.channels, points, strict=True)
         ]
         for channel, curve in zip(self.channels, curves, strict=True):
@@ -295,7 +298,11 @@ class Supervisor:
             return sendable(safe)
         for index, (channel, reading) in enumerate(pairs):
             rules, held = channel.rules, self._holding[index]
-            reach = sag_of(rules) if self._is_holding_old else rules.correction
+            left_at = self._left[index].position if self._left else math.nan
+            has_stayed = abs(rules.difference(left_at, reading.position)) <= sag_of(rules)
+            reach = sag_of(rules) if self._is_holding_old and not has_stayed else rules.correction
             if not rules.is_positioned or abs(rules.difference(held, reading.position)) <= reach:
                 safe[index] = min(max(held, rules.command[0]), rules.command[1])
+        if self._is_holding_old and sendable(safe):
+            self._holding, self._is_holding_old = safe, False
         return sendable(safe)

@@ -17,11 +17,12 @@ _HASTE = 0.3
 
 
 class _Leg(NamedTuple):
-    """From `start` on, the target is a source plus an offset that dies away."""
+    """From `start` on, the target is a source plus an offset that dies away, within bounds."""
 
     start: int
     source: Spline | ReferenceBuffer
     offset: Spline | None = None
+    bounds: tuple[float, float] = (-math.inf, math.inf)
 
 
 class Target:
@@ -31,11 +32,14 @@ class Target:
         stream: The stamped reference.
         wraps: Whether the values are angles that wrap.
         seconds_for: Gives the time in which a distance is to be closed, or 0 for at once. Its
-            second argument is a factor on the least time.
+            further arguments are a factor on the least time, and the speed that the source takes.
     """
 
     def __init__(
-        self, stream: ReferenceBuffer, wraps: bool, seconds_for: Callable[[float, float], float]
+        self,
+        stream: ReferenceBuffer,
+        wraps: bool,
+        seconds_for: Callable[[float, float, float], float],
     ) -> None:
         self._stream, self._wraps, self._seconds_for = stream, wraps, seconds_for
         self._legs = [_Leg(0, _constant(math.nan))]
@@ -50,7 +54,7 @@ class Target:
     @property
     def newest(self) -> int | None:
         """The stamp up to which the future is known. After a curve's end, nothing is to come."""
-        _, source, offset = self._legs[-1]
+        _, source, offset, _ = self._legs[-1]
         return (
             max(source.end, offset.end if offset else 0)
             if isinstance(source, Spline)
@@ -64,11 +68,11 @@ class Target:
 
     def at(self, stamp: int) -> float:
         """Return the target at a stamp in nanoseconds."""
-        _, source, offset = self._legs[-1 if stamp >= self._legs[-1].start else 0]
+        _, source, offset, (low, high) = self._legs[-1 if stamp >= self._legs[-1].start else 0]
         value = source.at(stamp)
         if value != value:
             return self._value
-        return value + offset.at(stamp) if offset else value
+        return min(max(value + offset.at(stamp), low), high) if offset else value
 
     def advance(self, stamp: int) -> float:
         """Return the target now, having taken up a stream that has begun."""
@@ -103,7 +107,7 @@ class Target:
 
     def rejoin(self, stamp: int, measured: float) -> None:
         """Go on with the same source, from a joint that has been standing somewhere else."""
-        start, source, _ = self._legs[-1]
+        start, source, *_ = self._legs[-1]
         self._take(stamp, source if start <= stamp else self._legs[0].source, measured, 0.0, _HASTE)
 
     def go_to(self, stamp: int, set_point: float) -> None:
@@ -115,7 +119,9 @@ class Target:
     def stop(self, stamp: int, is_position: bool) -> None:
         """Bring a trajectory to rest, as soon as an approach may."""
         value, speed, _ = self.state(stamp)
-        self.go_to(stamp, value + speed * self._braking() / 2 if is_position else 0.0)
+        low, high = self._legs[-1].bounds
+        rest = min(max(value + speed * self._braking() / 2, low), high)
+        self.go_to(stamp, rest if is_position else 0.0)
 
     def follow(self, stamp: int, curve: Spline) -> None:
         """Take a trajectory in place of all else."""
@@ -124,7 +130,7 @@ class Target:
         self._take(stamp, curve, value)
 
     def _braking(self) -> float:
-        return self._seconds_for(0.0, _HASTE)
+        return self._seconds_for(0.0, _HASTE, 0.0)
 
     def _take(
         self,
@@ -141,15 +147,22 @@ class Target:
         turns, offset = 0.0, None
         if self._wraps and math.isfinite(apart):
             turns = apart - math.remainder(apart, math.tau)
-        if (apart or slip) and math.isfinite(apart) and self._seconds_for(0.0, 1.0):
+        if (apart or slip) and math.isfinite(apart) and self._braking():
             # A difference in speed is taken out first, or it would carry on for all the way.
             braking = self._braking() if slip else 0.0
             turned = apart + slip * braking / 2
-            ends = 0.0, braking, braking + self._seconds_for(turned - turns, haste)
+            busy = float(source.speeds.max(initial=0)) if isinstance(source, Spline) else 0.0
+            ends = 0.0, braking, braking + self._seconds_for(turned - turns, haste, busy)
             points = np.array([[apart, slip, 0.0], [turned, 0.0, 0.0], [turns, 0.0, 0.0]])
             stamps = [start + round(end * 1e9) for end in ends]
             offset = Spline(stamps[int(not slip) :], points[int(not slip) :])
-        self._legs = [self._legs[-1], _Leg(start, source, offset)]
+        bounds = -math.inf, math.inf
+        if isinstance(source, Spline):
+            # The way leads no further than the curve does, or than the last one was to brake.
+            reach = [value, *(end + turns for end in source.extent)]
+            reach += self._legs[-1].bounds if speed else ()
+            bounds = min(reach), max(reach)
+        self._legs = [self._legs[-1], _Leg(start, source, offset, bounds)]
         if source is not self._stream:
             self._legs[0] = self._legs[1]
         self._changes += 1

@@ -12,8 +12,9 @@ from ddor_ros.errors import ParameterError
 
 #: The seconds by which a reference may start ahead. Beyond that it is on another clock.
 LONGEST_LEAD = 60.0
-#: A first point is elsewhere if the way there is this many times as fast as the rest.
-_ELSEWHERE = 2.0
+#: A first point within these nanoseconds is elsewhere if the way there is this many times as fast
+#: as the rest. A servo's only point is, if it is further than the correction's steps would go.
+_SOON, _ELSEWHERE = 0.5e9, 2.0
 #: Share by which a planner that works up to a limit may overshoot it through round-off.
 _ROUND_OFF = 1e-6
 
@@ -35,7 +36,13 @@ def stamps_of(start: int, offsets: Sequence[int], now: int) -> list[int]:
 
 
 def curve_of(
-    stamps: list[int], points: Array, now: int, state: Array, rules: JointRules, interface: str
+    stamps: list[int],
+    points: Array,
+    now: int,
+    state: Array,
+    rules: JointRules,
+    interface: str,
+    dt: float,
 ) -> Spline:
     """Return the curve from the reference's state now, or raise ParameterError at a limit.
 
@@ -47,8 +54,10 @@ def curve_of(
     curve = Spline(stamps, points)
     if stamps[0] > now:
         led = Spline([now, *stamps], np.vstack([state, points]))
-        is_leisurely = stamps[0] - now > 0.5e9 or len(stamps) == 1
-        if is_leisurely or led.speeds[0] <= _ELSEWHERE * curve.speeds.max():
+        brisk = rules.correction_step / dt if rules.is_positioned else math.inf
+        if len(stamps) > 1:
+            brisk = _ELSEWHERE * curve.speeds.max()
+        if stamps[0] - now > _SOON or led.speeds[0] <= brisk:
             curve = led
     _check(curve, rules, interface)
     return curve

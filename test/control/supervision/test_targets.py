@@ -18,7 +18,7 @@ from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import SampleClock, usual_interval
 from ddor_ros.control.supervision.spline import Spline
 from ddor_ros.errors import ParameterError
-from ddor_ros.parameters.factories import make_supervisor
+from ddor_ros.parameters.factories import make_experiment, make_supervisor
 from ddor_ros.parameters.joint_rules import joint_rules
 from ddor_ros.records.signals.sample_grid import grid_of
 from ddor_ros.report.summary import rms
@@ -53,8 +53,9 @@ class Robot:
             ripple = self.ripple * math.sin(2 * math.pi * 3.1 * self.stamp / SECOND)
             self.y.append(self.home + self.plant.c @ self.state + ripple)
             commands, y = None, self.y[-1] + 1e-4 * self.rng.normal()
+            speed = y if self.plant is WHEEL else (self.y[-1] - self.y[-2:][0]) / DT
             if self.rng.random() >= loss:
-                commands = supervisor.measure(self.stamp, [Reading(y, y)])
+                commands = supervisor.measure(self.stamp, [Reading(y, speed)])
             for batch in supervisor.take_batches() or ():
                 if retune := self.identifier.update(batch):
                     supervisor.channels[0].loop.install(retune)
@@ -139,7 +140,7 @@ def test_a_heavy_wheel_gets_the_time_that_its_limits_need(designs):
         ([(1, 1.7), (1, 1.8)], 0, "must rise"),
         ([(1, 3.0)], 0, "to 3, outside"),
         ([(1, 1.9, -3), (2, 1.9, 3)], 0, "outside"),
-        ([(0.1, 1.9, 0)], 0, "beyond its limit of 4"),
+        ([(0.6, -0.4, 0)], 0, "beyond its limit of 4"),
         ([(0.5, 1.7)], 1, "ended"),
         ([(0.5, 1.7)], 1000 * SECOND, "another clock"),
     ],
@@ -258,3 +259,66 @@ def test_missed_cycles_and_late_commands_are_called_by_their_names(designs):
         stamp += 2 * STEP
         supervisor.measure(stamp, [Reading(1.6)])
     assert "missing cycles" in supervisor.fault and "design again" not in supervisor.fault
+
+
+def test_a_gap_in_a_fast_trajectory_is_made_up_within_the_velocity_limit(designs):
+    robot = Robot(designs(SERVO), **{"limits.velocity": [1]}).run(0.5).move([(6, 4.4, 0, 0)])
+    robot.run(2.5).run(0.33, loss=1).run(12)
+    assert not robot.supervisor.fault and robot.y[-1] == pytest.approx(4.4, abs=1e-3)
+
+
+@pytest.mark.parametrize("case", ["elsewhere", "stop", "sudden"])
+def test_no_approach_or_stop_leads_beyond_the_trajectory(designs, case):
+    robot = Robot(designs(SERVO), **{"limits.position_max": [2.02]}).run(0.5)
+    if case == "elsewhere":
+        robot.move([(0, 1.0), (1.2, 2.0)])
+    elif case == "stop":
+        robot.move([(0.5, 2.0)]).run(0.45).move([])
+    else:
+        robot.move([(0.1, 2.0)])
+    assert robot.run(4).y[-1] == pytest.approx(2.0, abs=2e-3)
+    assert not robot.supervisor.fault and robot.largest_step < 0.02
+
+
+def test_a_jump_in_a_slow_stream_is_no_step_without_feedforward_either(designs):
+    robot = Robot(designs(SERVO, learn=False)).run(0.5)
+    for count in range(100):
+        robot.supervisor.channels[0].reference.add(
+            robot.stamp + 10 * STEP, 1.6 + 0.5 * (count > 20)
+        )
+        robot.run(5 * DT)
+    assert robot.largest_step < 0.02 and robot.y[-1] == pytest.approx(2.1, abs=0.01)
+
+
+@pytest.mark.parametrize("event", ["second fault", "early end", "restart"])
+def test_the_command_of_a_sagging_servo_that_wraps_outlasts(designs, event):
+    values = {"command_interface": "position", "continuous": ["joint"]}
+    supervisor, reading = make_supervisor(values, [designs(SERVO)]), [Reading(3.96 - math.tau)]
+    supervisor.commands = [4.0]
+    supervisor.activate()
+    assert supervisor.measure(SECOND, reading) == [4.0]
+    if event == "second fault":
+        supervisor.trip("Stale.")
+    else:
+        assert supervisor.deactivate()[0].blind() == pytest.approx(4.0, abs=0.011)
+        supervisor.activate(is_command_old=event == "restart")
+    assert supervisor.measure(SECOND + STEP, reading) == [pytest.approx(4.0, abs=0.0051)]
+
+
+def test_an_experiment_may_move_a_servo_by_more_than_its_correction():
+    values = {
+        "experiment.band_hz": [0.5, 1],
+        "experiment.amplitude": [0.3],
+        "experiment.duration": 4,
+    }
+    experiment, position = make_experiment(values | {"command_interface": "position"}), 1.6
+    for count in range(2500):
+        (position,) = experiment.step(count * DT, [Reading(position)])
+        if count == 60:
+            experiment.prepare()
+    assert experiment.finished and position == 1.6
+
+
+def test_a_set_point_beyond_the_limits_is_refused(motor_design):
+    with pytest.raises(ParameterError, match="outside its limits"):
+        make_supervisor({"set_point": [2.5], "limits.position_max": [2]}, [motor_design])

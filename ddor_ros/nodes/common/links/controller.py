@@ -1,5 +1,6 @@
 """Asks the controller behind the commands topic for its joints and its interface."""
 
+import re
 import time
 from typing import Any
 
@@ -11,6 +12,12 @@ from ddor_ros.nodes.common.dispatch import Gate
 from ddor_ros.parameters.robot import INTERFACES
 from ddor_ros.parameters.roles import ROLES
 
+#: This package's nodes but for the plant, and tools that only watch.
+_ONLOOKERS = re.compile(
+    "|".join(
+        [*set(ROLES) - {"plant"}, "_ros2cli.*", "rosbag2_recorder.*", "plotjuggler.*", "rqt_.*"]
+    )
+)
 _ASKED = ("joints", "interface_name")
 #: The seconds that a listener has to answer, and one that is named like the topic's controller.
 _PATIENCE, _CONTROLLER_PATIENCE = 3.0, 10.0
@@ -68,6 +75,8 @@ class Controller:
     Attributes:
         interface: That, or else what the controller says, or "".
         obstacle: Why no command should be sent, or "".
+        is_assumed: Set this once commands flow, which were then taken for what `interface` says.
+        has_refused: Whether the controller does not match. Not even a last command may be sent.
     """
 
     def __init__(self, node: BaseNode, publisher: Any, interface: str) -> None:
@@ -77,6 +86,7 @@ class Controller:
         owner = self._topic.rpartition("/")[0]
         self._owner = "" if owner == node.get_namespace().rstrip("/") else owner
         self._questions: dict[str, _Question] = {}
+        self.is_assumed = self.has_refused = False
         self._known, self._looked_at = "", 0.0
         self._heard_since: float | None = None
         self.obstacle = "" if node.wiring.lockstep else f"nothing subscribes to {self._topic}"
@@ -114,11 +124,9 @@ class Controller:
             self.obstacle = f"the controller behind {self._topic} has not answered yet"
 
     def _listeners(self) -> set[str]:
-        """Return the subscribers' names, but for this package's own. A simulated plant counts."""
+        """Return the names of the subscribers that may move something."""
         found = self._node.get_subscriptions_info_by_topic(self._topic)
-        others = [
-            item for item in found if item.node_name not in ROLES or item.node_name == "plant"
-        ]
+        others = [item for item in found if not _ONLOOKERS.fullmatch(item.node_name)]
         if self._publisher.get_subscription_count() <= len(found) - len(others) and self.obstacle:
             return set()  # known of, but not yet connected
         return {f"{item.node_namespace.rstrip('/')}/{item.node_name}" for item in others}
@@ -133,7 +141,9 @@ class Controller:
         joints, interface = map(question.answers.get, _ASKED)
         if name == self._owner or (joints and interface):
             self._known = name
+            self.has_refused = True
             self._compare(name, joints, interface)
+            self.has_refused = False
         return True
 
     def _compare(self, name: str, joints: Any, interface: Any) -> None:
@@ -152,10 +162,15 @@ class Controller:
                 f"The controller {name} takes {interface} commands, but command_interface or the "
                 f"designs say {self.interface}."
             )
+        if self.is_assumed and meant == "position" != self.interface:
+            raise ParameterError(
+                f"The controller {name} has appeared late, and takes position commands. Set "
+                "command_interface to position."
+            )
         self.interface = meant
 
 
 def _can_answer(name: str) -> bool:
-    """Leave out hidden nodes, such as those of `ros2 topic`, and a simulated plant."""
+    """Leave out hidden and unnamed nodes, and a simulated plant."""
     last = name.rpartition("/")[2]
     return not last.startswith("_") and last != "plant" and name.startswith("/")

@@ -1,6 +1,5 @@
 """The regulator's parameters that may be set while it runs: the set point and the limits."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ from rcl_interfaces.msg import SetParametersResult
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import DdorError, ParameterError
 from ddor_ros.nodes.common.base import BaseNode
-from ddor_ros.parameters.factories import rules_for
+from ddor_ros.parameters.factories import rules_for, set_points_for
 from ddor_ros.parameters.roles import PARAMETERS
 
 
@@ -41,16 +40,7 @@ class LiveParameters:
         values = {**node.values, **changes, "command_interface": interface}
         channels = supervisor.channels if supervisor else []
         rules = rules_for(values, [channel.design for channel in channels])
-        set_points = node.wiring.per_joint("set_point", values["set_point"], math.nan)
-        for joint, value in zip(rules, set_points, strict=True):
-            speeds = -joint.velocity, joint.velocity
-            ranges = {"position": joint.position, "velocity": speeds}
-            low, high = ranges.get(node.wiring.interface, (-math.inf, math.inf))
-            if value < low or value > high:
-                raise ParameterError(
-                    f"The set point of {joint.name}, {value:g}, is outside its limits of "
-                    f"{low:g} to {high:g}."
-                )
+        set_points = set_points_for(values, rules)
         if supervisor is not None:
             if "set_point" in changes and supervisor.running and channels[0].target.is_streamed:
                 raise ParameterError(
