@@ -14,6 +14,7 @@ from ddor_ros.control.supervision.holds import safe_command
 from ddor_ros.control.supervision.preview import Preview
 from ddor_ros.control.supervision.reference import ReferenceBuffer
 from ddor_ros.control.supervision.safety import JointRules
+from ddor_ros.control.supervision.sample_clock import JitterChoice
 from ddor_ros.control.supervision.target import Target
 from ddor_ros.control.synthesis.tracking import HORIZON
 
@@ -74,7 +75,7 @@ class Channel:
         self.error = math.nan
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
-        self._trackers = trackers_of(design)
+        self._trackers, self._smoother = trackers_of(design), JitterChoice()
         self.begin(rules.constant, math.nan, design.batch)
 
     @property
@@ -174,8 +175,11 @@ class Channel:
         target, loop = self.compare(stamp, measured), self.loop
         feedforward, to_go = self._follow(grid or (stamp, self.design.dt * 1e9))
         error = self.error + to_go
-        if to_go and self._wraps:
-            error = self.rules.difference(error, 0.0)
+        if self._preview is not None:
+            on_grid = measured - self._last_target
+            if self._wraps:
+                error, on_grid = (self.rules.difference(each, 0.0) for each in (error, on_grid))
+            error = self._smoother.choose(error, on_grid)
         (loop.skip if late else loop.step)(error, feedforward)
         if self.design.specification.constant:
             pace = self.design.specification.band_hz[0] * self.design.dt
@@ -203,6 +207,7 @@ class Channel:
             # Far from where it was recorded, a servo still ends where it is told to.
             command += (1 - self._rest) * (reached - self._origin)
         self._confine(command, reached)
+        self._last_target = reached
         return command, targets.item(0) - reached
 
     def _confine(self, feedforward: float, target: float) -> None:
@@ -217,7 +222,7 @@ class Channel:
         if fastest == math.inf and self._feedforward is None and self.target.is_streamed:
             fastest = rules.correction_step / 2  # nothing has taken its jumps out
         moved = min(abs(target - self._last_target), fastest)
-        speed, self._last_target, self._moved = min(moved, self._moved), target, moved
+        speed, self._moved = min(moved, self._moved), moved
         self.loop.confine(
             max(min(centre - rules.correction, last), low),
             min(max(centre + rules.correction, last), high),

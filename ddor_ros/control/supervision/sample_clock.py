@@ -14,6 +14,8 @@ _RATE_TOLERANCE = 0.03
 _FENCE = 2.0
 #: If this share of the intervals has the design's length, the longer ones are missed cycles.
 _ON_TIME = 0.25
+#: The samples over which the two readings of a jittered stamp are compared.
+_COMPARED = 100
 
 
 def usual_interval(intervals: ArrayLike) -> tuple[float, float]:
@@ -89,3 +91,21 @@ class SampleClock:
         self.mismatch, self.verified = mean * wrong, not wrong
         self._intervals = []
         self._due = _FIRST_CHECK if wrong else _LATER_CHECKS
+
+
+class JitterChoice:
+    """Tells whether the samples jitter with their stamps, or only the stamps do.
+
+    Against a moving target, the wrong time adds noise to the error. So the smoother error counts.
+    """
+
+    def __init__(self) -> None:
+        self._last, self._excess = (0.0, 0.0), 0.0
+
+    def choose(self, by_stamp: float, on_grid: float) -> float:
+        """Take the error at the sample's stamp and at its place on the grid, and return one."""
+        first, second = by_stamp - self._last[0], on_grid - self._last[1]
+        if abs(first) < 1e100:
+            self._last = by_stamp, on_grid
+            self._excess += (first * first - second * second - self._excess) / _COMPARED
+        return on_grid if self._excess > 0 else by_stamp

@@ -8,6 +8,7 @@ import shutil
 import sqlite3
 import struct
 import tempfile
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -16,10 +17,13 @@ from typing import Any
 import yaml
 
 from ddor_ros.errors import RecordError
+from ddor_ros.records.bags.cdr import JOINT_STATE
 from ddor_ros.records.bags.mcap_file import Stored, read_mcap, unpack_zstd, zstd
 
 LARGEST_BAG = 16 * 2**30
 _ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+#: Two recorders get a message at most this many messages, and nanoseconds, apart.
+_AT_AN_END, _LONGEST_DELAY = 1000, 5 * 10**9
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _DAMAGE = (ValueError, RuntimeError, struct.error, sqlite3.Error, zstd.ZstdError)
 
@@ -37,15 +41,27 @@ def stored_messages(paths: Sequence[Path], notes: list[str]) -> Iterator[Stored]
     total, failure = 0, ""
     # Where two bags hold a topic for the same time, the first counts: its folder, start and end.
     spans: dict[str, list[Any]] = {}
+    # Each recorder has its own times, so at the ends a repeat is known only by its stamped bytes.
+    firsts: set[tuple[str, bytes]] = set()
+    lasts: dict[str, deque[bytes]] = defaultdict(lambda: deque(maxlen=_AT_AN_END))
+    is_shared = len({file.parent for file in files}) > 1
     for file in files:
         before, folder, repeated = total, str(file.parent), False
         try:
             for message in _read(file):
-                topic, _, time, _ = message
+                topic, kind, time, data = message
                 span = spans.get(topic) or spans.setdefault(topic, [folder, time, time])
                 if span[0] == folder:
                     span[2] = time
-                elif span[1] <= time <= span[2]:
+                    if is_shared and kind == JOINT_STATE:
+                        if len(lasts[topic]) < _AT_AN_END:
+                            firsts.add((topic, data))
+                        lasts[topic].append(data)
+                elif (
+                    span[1] <= time <= span[2]
+                    or (topic, data) in firsts
+                    or (0 < time - span[2] < _LONGEST_DELAY and data in lasts[topic])
+                ):
                     repeated = True
                     continue
                 total += 1

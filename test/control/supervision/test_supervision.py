@@ -13,7 +13,7 @@ from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import SafeCommand
 from ddor_ros.control.supervision.reference import ReferenceBuffer
 from ddor_ros.control.supervision.safety import JointRules, Reading
-from ddor_ros.control.supervision.sample_clock import SampleClock
+from ddor_ros.control.supervision.sample_clock import JitterChoice, SampleClock
 from ddor_ros.parameters.factories import make_supervisor
 
 MS = 1_000_000
@@ -141,3 +141,12 @@ def test_only_exponential_growth_counts_as_divergence(motor_design, name, seed):
             health.add(value, 0.0, False)
         health.close_block(block)
     assert bool(health.divergence) == diverges
+
+
+@pytest.mark.parametrize("is_sampled_evenly", [True, False])
+def test_the_error_is_read_at_the_time_at_which_the_sample_was_taken(is_sampled_evenly):
+    choice, jitter = JitterChoice(), np.random.default_rng(0).normal(size=50)
+    errors = [
+        choice.choose(*((0.3 + x, 0.3) if is_sampled_evenly else (0.3, 0.3 + x))) for x in jitter
+    ]
+    assert set(errors[10:]) == {0.3}
