@@ -28,7 +28,7 @@ _REFERENCE_RATE, _LEAD = 100, 0.05
 
 
 class Robot:
-    """Motors that follow a slowly sweeping tone, so that the identifier never stops retuning.
+    """Motors that follow a sweeping tone under a load like it, so the identifier keeps retuning.
 
     Attributes:
         sent: When each measurement was published.
@@ -80,7 +80,7 @@ class Robot:
             # All nodes are up before the first measurement, as on a robot that is already running.
             self.run(60, lambda: self._node.count_publishers("commands") == 2, measuring=False)
             self.run(3, measuring=False)
-            if not self.run(60, lambda: self.status.startswith("locked")):
+            if not self.run(60, lambda: self.status.startswith("locked") and " Hz" in self.status):
                 raise RuntimeError(f"The regulator did not lock: {self.status}")
             yield run
 
@@ -108,14 +108,21 @@ class Robot:
         plant = self.plant
         stamp = 10**9 + round(self._samples * plant.dt * 1e9)
         if self.answers:
-            self._state = self._state @ plant.a.T + np.outer(self.answers[-1][1], plant.b)
+            load = _sweep(self._samples * plant.dt + 0.1)
+            self._state = self._state @ plant.a.T + np.outer(
+                np.add(self.answers[-1][1], load), plant.b
+            )
         output = self._state @ plant.c + 1e-3 * np.random.standard_normal(len(self.joints))
         messages.restamp(self._message, stamp, position=output.tolist())
         self.sent.append(time.perf_counter())
         self._states.publish(self._message)
         if not self._samples % round(1 / (_REFERENCE_RATE * plant.dt)):
             now = self._samples * plant.dt + _LEAD
-            wanted = [math.sin(math.tau * (3 + 0.02 * now) * now)] * len(self.joints)
+            wanted = [_sweep(now)] * len(self.joints)
             ahead = stamp + round(_LEAD * 1e9)
             self._references.publish(messages.joint_state(ahead, self.joints, position=wanted))
         self._samples += 1
+
+
+def _sweep(time: float) -> float:
+    return math.sin(math.tau * (3 + 0.08 * time) * time)

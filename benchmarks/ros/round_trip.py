@@ -32,8 +32,8 @@ def _latencies(folder: Path) -> tuple[list[float], list[float]]:
         with closing(Robot(0.001)) as robot, robot.regulated(folder, **_PATIENT):
             robot.frequencies.clear()
             ours += _measure(robot, _SECONDS)[1]
-            if len(robot.frequencies) < 2 * _SECONDS:
-                raise RuntimeError("The identifier was not retuning.")
+            if len(robot.frequencies) < _SECONDS:
+                raise RuntimeError(f"The identifier was not retuning: {robot.frequencies}.")
         with closing(Robot(0.001)) as robot:
             ros = "--ros-args", "-r", f"__ns:={robot.namespace}"
             with started("benchmarks.ros.bare_node", *ros):

@@ -91,7 +91,10 @@ def test_after_kill_9_the_bag_gives_a_report_and_lacks_at_most_a_second(bench, c
 
 def test_a_full_disk_is_an_error_and_the_loop_goes_on(bench):
     run, bag = recording(bench)
+    # The design alone is large, so count what the samples add to it.
     bench.run_until(lambda: (bag / "bag_0.mcap").stat().st_size > 100_000)
+    first = (bag / "bag_0.mcap").stat().st_size
+    bench.run_until(lambda: (bag / "bag_0.mcap").stat().st_size > first + 200_000)
     size = (bag / "bag_0.mcap").stat().st_size + 5000
     psutil.Process(run.children()["recorder"]).rlimit(resource.RLIMIT_FSIZE, (size, size))
     bench.run_until(lambda: "The loop goes on" in run.output)
