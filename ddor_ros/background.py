@@ -14,6 +14,7 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.regulator import Regulator
 from ddor_ros.errors import DdorWarning, GainError, RunError
+from ddor_ros.scheduling import give_way
 
 #: The most samples that wait for the identifier. They fit into the socket's buffer, so that sending
 #: them never blocks.
@@ -101,7 +102,7 @@ def _serve(link: Connection) -> None:
     design = link.recv()
     served, identifier = 1, make_identifier(design)
     link.send(True)
-    os.nice(10)
+    give_way()
     while True:
         run, batch = link.recv()
         if run != served:

@@ -40,7 +40,7 @@ MOVED = {
     "control.procedure:Programme": "control.supervision.experiment:ExcitationPlan",
     "control.procedure:Procedure": "control.supervision.experiment:ExperimentSequence",
     "control.record": "control.models.record",
-    "control.reference": "control.supervision.reference",
+    "control.reference": "control.supervision.targets.reference",
     "control.regression": "control.identification.regression",
     "control.regulator": "control.regulation.regulator",
     "control.residual_identifier": "control.adaptation.residual_identifier",

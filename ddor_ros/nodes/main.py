@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common.conventions import PARENT_VARIABLE, REFUSED, SIGNALS
 from ddor_ros.nodes.common.teardown import exit_by_deadline, turn_to_leave
+from ddor_ros.scheduling import answer_promptly
 
 
 class _Stop:
@@ -62,6 +63,8 @@ def _spin(role: str, stop: _Stop, teardown: ExitStack) -> None:
     """Do all of the node's work, and leave in `teardown` what takes it off the network."""
     # The middleware's threads inherit this, and so cannot take a Ctrl-C to SCS's handler.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    if role in ("regulator", "experiment"):
+        answer_promptly()
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 

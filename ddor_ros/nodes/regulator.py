@@ -4,7 +4,6 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -17,9 +16,10 @@ from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
-from ddor_ros.nodes.common.dispatch import take, waiting
+from ddor_ros.nodes.common.dispatch import guard_transitions, waiting
 from ddor_ros.nodes.common.gain_server import GainServer
 from ddor_ros.nodes.common.handshake import Handshake
+from ddor_ros.nodes.common.interleaving import Interleaver
 from ddor_ros.nodes.common.links.command_port import CommandPort
 from ddor_ros.nodes.common.links.controller import Controller
 from ddor_ros.nodes.common.links.live_parameters import LiveParameters
@@ -48,7 +48,6 @@ class RegulatorNode(LifecycleNode, BaseNode):
         self._supervisor: Supervisor | None = None
         self._status: Status | None = None
         self._offered: list[Design] = []
-        self._server = GainServer(self, self._catch_up)
         self._pending: tuple[int, list[Reading]] | None = None
         self._stamp: int | None = None
         self._usable = 0
@@ -61,21 +60,23 @@ class RegulatorNode(LifecycleNode, BaseNode):
         self._by_sending = not (wiring.lockstep or self.get_parameter("use_sim_time").value)
         LiveParameters(self, lambda: (self._supervisor, self._interface))
         qos = messages.listening(wiring.lockstep, 100)
-        self._streams = []
+        streams = []
         if wiring.reference_topic:
             self._references = self.create_subscription(
                 JointState, wiring.reference_topic, self._on_references, qos
             )
-            self._streams.append(self._references)
+            streams.append(self._references)
         self._measurements = self.create_subscription(
             JointState, "joint_states", self._on_measurements, qos
         )
-        self._streams.append(self._measurements)
+        streams.append(self._measurements)
+        self.catch_up = Interleaver(self.context, () if wiring.lockstep else streams)
+        self._server = GainServer(self, self.catch_up)
         self.create_subscription(
             JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, messages.RELIABLE
         )
         self.create_service(Trigger, "~/reset", self._on_reset)
-        self._guard_transitions()
+        guard_transitions(self)
         self._handshake, self._is_due = Handshake(self), False
         self._early: list[Any] = []
         if self.values["designs"]:
@@ -84,20 +85,6 @@ class RegulatorNode(LifecycleNode, BaseNode):
             if not wiring.lockstep:
                 self.get_logger().info(f"No designs are given. Waiting for one on {DESIGN_TOPIC}.")
             self.create_subscription(String, DESIGN_TOPIC, self._on_design, messages.LATCHED)
-
-    def _guard_transitions(self) -> None:
-        """Refuse an invalid transition. On Humble and Jazzy, rclpy would raise and end the node."""
-        service = self._service_change_state
-        change_state = service.callback
-
-        def guarded(request: Any, response: Any) -> Any:
-            try:
-                return change_state(request, response)
-            except rclpy_implementation.RCLError:
-                response.success = False
-                return response
-
-        service.callback = guarded
 
     def _on_design(self, message: Any) -> None:
         if not self._offered:
@@ -181,6 +168,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
 
     def destroy_node(self) -> None:
         """Also free the state machine, which would keep the middleware running into the exit."""
+        self.catch_up.close()
         self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
 
@@ -226,12 +214,6 @@ class RegulatorNode(LifecycleNode, BaseNode):
             self.get_logger().error(
                 f"The trajectory is refused: {error}", throttle_duration_sec=1.0
             )
-
-    def _catch_up(self) -> None:
-        """Serve the references and measurements that are waiting. In lockstep none are urgent."""
-        for stream in () if self.wiring.lockstep else self._streams:
-            if (taken := take(stream)) is not None:
-                stream.callback(taken[0])
 
     def _on_references(self, first: Any) -> None:
         for message in (first, *waiting(self._references)):
@@ -303,9 +285,13 @@ class RegulatorNode(LifecycleNode, BaseNode):
                 self._port.send(commands)
             self._status.publish_state(stamp, commands)
             self._server.send(stamp)
+            if not self.wiring.lockstep:  # there the result must not depend on what has arrived
+                supervisor.prepare()
+                self.catch_up.due_at = self._heard_at + supervisor.dt
 
     def tick(self) -> None:
         """Notice measurements that have stopped, and report."""
+        self.catch_up()
         supervisor, now = self._supervisor, time.monotonic()
         if supervisor is None or self._status is None:
             return
@@ -336,6 +322,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
             else:
                 self.get_logger().warning(f"Waiting: {news}.")
         if news != self._told or now - self._diagnosed_at > _DIAGNOSTICS_PERIOD:
+            self.catch_up()
             self._status.publish_diagnostics(why, self._server.connected)
             self._diagnosed_at, self._told = now, news
 

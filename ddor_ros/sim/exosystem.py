@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ddor_ros.control.arrays import Array, finite_array
-from ddor_ros.control.supervision.spline import Spline
+from ddor_ros.control.supervision.targets.spline import Spline
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.robot import Wiring

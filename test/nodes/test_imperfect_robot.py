@@ -43,6 +43,23 @@ def test_a_stalled_regulator_goes_on_with_what_it_has_learned(bench):
     assert bench.recent_error() < 0.01 and int(bench.details["gaps"]) >= 1
 
 
+def test_missed_cycles_and_late_commands_are_called_by_their_names(bench):
+    bench.reference = None
+    regulator = bench.start("regulator", set_point=[1.0])
+    bench.run_until(lambda: bench.status.startswith("locked"))
+    for count in range(100):
+        bench.step(lost=not count % 4)
+    bench.wait(lambda: "of the cycles are missed" in bench.status)
+    assert "late" not in bench.status and int(bench.details["lost_samples"]) >= 25
+    os.kill(regulator.popen.pid, signal.SIGSTOP)
+    bench.run(20, patience=DT)
+    os.kill(regulator.popen.pid, signal.SIGCONT)
+    bench.wait(lambda: "of the commands come late" in bench.status)
+    assert not bench.status.startswith("faulted") and int(bench.details["late_commands"]) > 0
+    bench.run_until(lambda: bench.step(lost=True) or bench.status.startswith("faulted"))
+    assert "missing cycles" in bench.status and "design again" not in regulator.output
+
+
 def test_measurements_without_stamps_are_timed_by_their_sending(bench):
     regulator = bench.start("regulator", set_point=[1.0])
     message = JointState(name=["elbow"], position=[0.0])

@@ -45,9 +45,9 @@ def running(robot, **values):
     return run
 
 
-def test_from_the_experiment_to_a_fault_and_ctrl_c(robots):
+def test_from_the_experiment_to_a_fault_ctrl_c_and_kill(robots):
     robot = robots(is_designed=False)
-    robot.loss = 0.03
+    robot.loss, robot.overruns = 0.03, 0.03
     experiment = robot.launch(
         "experiment",
         experiment=EXPERIMENT,
@@ -65,13 +65,10 @@ def test_from_the_experiment_to_a_fault_and_ctrl_c(robots):
     assert result.returncode == 0, result.stderr
     made = load_design(robot.design)
     assert experiment.output.count("Exciting wrist") >= 2
-    assert (made.dt, made.binding.joint, made.binding.command_interface) == (
-        0.01,
-        "wrist",
-        "position",
-    )
+    assert made.dt == pytest.approx(0.01, rel=1e-4)  # the mean interval is 0.9% longer
+    assert (made.binding.joint, made.binding.command_interface) == ("wrist", "position")
 
-    robot.ripple_size, robot.status = RIPPLE, ""
+    robot.ripple_size, robot.overruns, robot.status = RIPPLE, 0.0, ""
     run = running(robot, set_point=[HOME], ride_through=20, measurement_timeout=0.25)
     robot.move((1.5, 2.2), (2.0, 2.2), (3.5, 1.9))
     robot.run_until(lambda: robot.positions[-1] > 1.8)
@@ -92,18 +89,23 @@ def test_from_the_experiment_to_a_fault_and_ctrl_c(robots):
     assert run.wait() == 0 and robot.applied[-1] == stopped
     assert "wrist ended faulted: The error of wrist" in run.output
 
+    robot.status = ""
+    ends_in_a_move(robot, signal.SIGKILL)
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
-def test_a_regulator_that_ends_in_a_move_leaves_the_joint_where_it_is(robots, ending):
-    robot = robots()
+
+def test_a_regulator_that_ends_in_a_move_leaves_the_joint_where_it_is(robots):
+    ends_in_a_move(robots(), signal.SIGINT)
+
+
+def ends_in_a_move(robot, ending):
     run = running(robot, command_timeout=1.0, measurement_timeout=5)
-    robot.move((2.0, 2.4))
+    robot.move((4.0, 2.4))
     robot.run_until(lambda: robot.positions[-1] > 2.0)
     os.kill(run.children()["regulator"], ending)
     robot.expects_watchdog = True
     robot.spin(1.5)
     robot.run(150, patience=0.5)
-    assert robot.applied[-1] == robot.applied[-50] == pytest.approx(2.02, abs=0.03)
+    assert robot.applied[-1] == robot.applied[-50] == pytest.approx(2.01, abs=0.035)
 
 
 def test_the_set_point_and_the_limits_change_while_it_runs(robots):

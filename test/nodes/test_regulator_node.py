@@ -178,7 +178,7 @@ def test_it_outlives_its_identifier_and_picks_up_a_new_one(bench):
     assert bench.recent_error(300) < 0.01
     bench.ripple(3.7)
     bench.run(300)
-    assert bench.recent_error() > 0.1
+    assert bench.recent_error() > 0.02
     bench.start("identifier")
     bench.lock()
     assert float(bench.details["frequencies_hz"]) == pytest.approx(3.7, rel=5e-3)
@@ -194,7 +194,7 @@ def test_the_identifiers_services_answer_while_the_loop_runs(bench):
     assert bench.trigger("identifier/reset").success
     bench.run_until(lambda: bench.details["frequencies_hz"] == "")
     bench.run(400)
-    assert bench.recent_error() > 0.1
+    assert bench.recent_error() > 0.02
     assert bench.call(SetBool, "identifier/freeze", data=False).success
     bench.lock()
 

@@ -34,6 +34,7 @@ class ServoBench(Bench):
         self.executor.add_node(self.controller)
         self.trajectories = self.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
         self.rng, self.ripple_size, self.loss = np.random.default_rng(0), 0.0, 0.0
+        self.overruns = 0.0
         self._servo, self.applied, self.positions = np.zeros(2), [HOME], []
 
     def parameters(self, **values):
@@ -48,6 +49,8 @@ class ServoBench(Bench):
         self.positions.append(self.output[0])
         measured = self.output + 5e-5 * self.rng.normal()
         super().step(measured, lost=lost or self.rng.random() < self.loss, **options)
+        if self.overruns and self.rng.random() < self.overruns:
+            self.stamp += round(0.3 * DT * 1e9)
         self.applied.append(self.commands[-1][0] if self.commands else HOME)
         self._servo = SERVO.a @ self._servo + SERVO.b * (self.applied[-1] - HOME)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.arrays import Array, spectral_radius
 from ddor_ros.errors import ParameterError
 
 
@@ -30,6 +30,11 @@ class FilterBank:
     def order(self) -> int:
         """The number of states."""
         return len(self.input)
+
+    @cached_property
+    def radius(self) -> float:
+        """The largest modulus among the poles."""
+        return spectral_radius(self.transition)
 
     @cached_property
     def _triangular(self) -> tuple[Array, Array]:

@@ -63,7 +63,7 @@ class Gain:
 
     def expected(self, model: PlantModel) -> Array:
         """Return the weights on z that give Hζ, which is e - r."""
-        return np.pad(model.weights, (len(self.feedback) - 2 * model.order, 0))
+        return np.concatenate([np.zeros(len(self.feedback) - 2 * model.order), model.weights])
 
     def controller(self, model: PlantModel) -> tuple[Array, Array, Array]:
         """Return (A, b_e, b_u) of z⁺ = Az + b_e·e + b_u·u."""
@@ -108,20 +108,35 @@ class Gain:
         finite_array("D", self.direct, ())
         finite_array("G", self.injection, (d,))
         finite_array("M", self.unwind, (d,))
+        recovery = self.recovery
+        if len(recovery):
+            recovery = finite_array("The recovery gain", recovery, (2 * model.order,))
         with np.errstate(all="ignore"):
-            loops = {
-                "closed loop": self.closed_loop(model)[0],
-                "saturated regulator": self.controller(model)[0],
+            # In the closed loop nothing drives ξ, and in the open one only ζ does. So their poles
+            # are their banks' own, and what is left is a small matrix.
+            filters = max(model.bank.radius, self.youla.bank.radius if self.youla else 0.0)
+            closed = self.closed_loop(model)[0]
+            rest = np.r_[:d, size - 2 * model.order : size]
+            observer = self.internal.transition - np.outer(self.injection, self.prediction[:d])
+            radii = {
+                "closed loop": _radius(closed[np.ix_(rest, rest)])
+                if np.isfinite(closed).all()
+                else np.inf,
+                "saturated regulator": max(
+                    _radius(observer - np.outer(self.unwind, self.feedback[:d])), filters
+                ),
             }
-            if len(self.recovery):
-                recovery = finite_array("The recovery gain", self.recovery, (2 * model.order,))
-                loops["recovery from saturation"] = model.under_feedback(recovery)
-        for name, matrix in loops.items():
-            radius = spectral_radius(matrix) if np.isfinite(matrix).all() else np.inf
+            if len(recovery):
+                radii["recovery from saturation"] = _radius(model.under_feedback(recovery))
+        for name, radius in radii.items():
             if not radius < 1:
                 raise GainError(
                     f"The {name} would be unstable, with a pole at radius {radius:.6g}."
                 )
+
+
+def _radius(matrix: Array) -> float:
+    return spectral_radius(matrix) if np.isfinite(matrix).all() else np.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.loop import Loop
-from ddor_ros.control.supervision.approach import approach_seconds
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command
-from ddor_ros.control.supervision.preview import Preview
-from ddor_ros.control.supervision.reference import ReferenceBuffer
 from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.control.supervision.sample_clock import JitterChoice
-from ddor_ros.control.supervision.target import Target
+from ddor_ros.control.supervision.targets.approach import approach_seconds
+from ddor_ros.control.supervision.targets.preview import Preview
+from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
+from ddor_ros.control.supervision.targets.target import Target
 from ddor_ros.control.synthesis.tracking import HORIZON
 
 #: A stamp without its jitter, and the period, both in nanoseconds.
@@ -75,6 +75,7 @@ class Channel:
         self.error = math.nan
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
+        self._prepared_for = self.target.revision
         self._trackers, self._smoother = trackers_of(design), JitterChoice()
         self.begin(rules.constant, math.nan, design.batch)
 
@@ -119,6 +120,7 @@ class Channel:
         self._rest = ladder.rest.item(-1) if ladder else 0.0
         self._preview: Preview | None = None
         self._feedforward: Feedforward | None = None
+        self._prepared: tuple[float, float, float] | None = None
         if math.isfinite(origin) and (ladder or self._is_servo):
             longest = min(round(policy.preview / self.design.dt), HORIZON - 1) if ladder else 0
             self._preview = Preview(self.target, origin if self._wraps else None, longest)
@@ -173,10 +175,13 @@ class Channel:
     def step(self, stamp: int, measured: float, late: bool, grid: Grid | None = None) -> float:
         """Return the command for one measurement."""
         target, loop = self.compare(stamp, measured), self.loop
+        is_outdated = self._prepared is not None and self._prepared_for != self.target.revision
         feedforward, to_go = self._follow(grid or (stamp, self.design.dt * 1e9))
         error = self.error + to_go
         if self._preview is not None:
             on_grid = measured - self._last_target
+            # A target that has changed since `prepare` counts from the next sample on.
+            error = on_grid if is_outdated else error
             if self._wraps:
                 error, on_grid = (self.rules.difference(each, 0.0) for each in (error, on_grid))
             error = self._smoother.choose(error, on_grid)
@@ -194,21 +199,33 @@ class Channel:
         """Let a sample pass that never came."""
         self.loop.skip(math.nan, self._follow(grid)[0])
 
+    def prepare(self, grid: Grid) -> None:
+        """Work out the next sample's feedforward now, if all that it depends on has arrived."""
+        preview = self._preview
+        if preview is not None and self._prepared is None and preview.has_arrived(*grid):
+            self._prepared = self._look_ahead(preview, grid)
+            self._prepared_for = self.target.revision
+
     def _follow(self, grid: Grid) -> tuple[float, float]:
         """Return the feedforward, and how much of the target's jumps is yet to be made."""
         if self._preview is None:
             self.loop.confine(*self.rules.command)
             return 0.0, 0.0
-        targets = self._preview.advance(*grid)
+        command, target, reached = self._prepared or self._look_ahead(self._preview, grid)
+        self._confine(command, reached)
+        self._last_target, self._prepared = reached, None
+        return command, target - reached
+
+    def _look_ahead(self, preview: Preview, grid: Grid) -> tuple[float, float, float]:
+        """Return the feedforward, the target, and the output that the model reaches."""
+        targets = preview.advance(*grid)
         command, reached = 0.0, targets.item(0)
         if self._feedforward is not None:
             command, reached = self._feedforward.step(targets, self.loop.headroom)
         if self._is_servo:
             # Far from where it was recorded, a servo still ends where it is told to.
             command += (1 - self._rest) * (reached - self._origin)
-        self._confine(command, reached)
-        self._last_target = reached
-        return command, targets.item(0) - reached
+        return command, targets.item(0), reached
 
     def _confine(self, feedforward: float, target: float) -> None:
         """Keep to the limits, and a servo's command also close to its target's."""

@@ -10,8 +10,8 @@ from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock
+from ddor_ros.control.supervision.targets.trajectory import LONGEST_LEAD, curve_of, stamps_of
 from ddor_ros.control.supervision.timeliness import Timeliness
-from ddor_ros.control.supervision.trajectory import LONGEST_LEAD, curve_of, stamps_of
 from ddor_ros.errors import ParameterError
 
 
@@ -192,6 +192,12 @@ class Supervisor:
                 channel.compare(stamp, reading[self._field])
             self.commands = self._fall_back(stamp, readings)
         return self.commands
+
+    def prepare(self) -> None:
+        """Do what needs no measurement before the next one comes, to answer that one sooner."""
+        stamp, period = self._clock.grid
+        for channel in self.channels if self.running and not self.paused else ():
+            channel.prepare((stamp + round(period), period))
 
     def take_batches(self) -> list[Batch] | None:
         """Return each joint's samples when a batch is full: none of them while not regulating."""

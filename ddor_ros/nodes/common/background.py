@@ -1,6 +1,5 @@
 """Keeps long computations out of the control loop's way."""
 
-import os
 import signal
 import threading
 import time
@@ -8,8 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from ddor_ros.scheduling import give_way
+
 #: The seconds of work between two pauses.
-_STRETCH = 4e-4
+_STRETCH = 2e-4
 
 
 class Background:
@@ -22,7 +23,7 @@ class Background:
 
     def __init__(self) -> None:
         self._is_working = False
-        os.nice(10)
+        give_way()
         self._can_pause = threading.current_thread() is threading.main_thread()
         if self._can_pause:
             signal.signal(signal.SIGALRM, self._pause)

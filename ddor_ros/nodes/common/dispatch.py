@@ -6,6 +6,7 @@ the events. The nodes also run under any ordinary executor.
 """
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -41,21 +42,42 @@ def waiting(subscription: Any) -> list[Any]:
     return [message for message, _ in iter(lambda: take(subscription), None)]
 
 
-def _serve(service: Any) -> None:
+def guard_transitions(node: Any) -> None:
+    """Refuse an invalid transition. On Humble and Jazzy, rclpy would raise and end the node."""
+    service = node._service_change_state
+    change_state = service.callback
+
+    def guarded(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except rclpy_implementation.RCLError:
+            response.success = False
+            return response
+
+    service.callback = guarded
+
+
+def _serve(service: Any, catch_up: Callable[[], None]) -> None:
+    catch_up()
     with service.handle:
         request, header = service.handle.service_take_request(service.srv_type.Request)
     if header is not None:
-        service.send_response(service.callback(request, service.srv_type.Response()), header)
+        catch_up()
+        response = service.callback(request, service.srv_type.Response())
+        catch_up()
+        service.send_response(response, header)
 
 
 class Dispatcher:
     """Serves subscriptions in the order they were made, then timers, then all else.
 
-    So after a stall a timer never sees a timeout that a waiting message would have lifted.
+    So after a stall a timer never sees a timeout that a waiting message would have lifted. If the
+    node has a `catch_up`, that is called between the stages of the slower work.
     """
 
     def __init__(self, node: Any) -> None:
         self._node = node
+        self._catch_up: Callable[[], None] = getattr(node, "catch_up", lambda: None)
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._entities: tuple[list[Any], ...] = ()
@@ -71,8 +93,9 @@ class Dispatcher:
             return
         subscriptions, timers, services = self._wait()
         ready = self._wait_set.get_ready_entities
-        for subscription in subscriptions:
-            if subscription.handle.pointer in ready("subscription"):
+        heard = ready("subscription")
+        for subscription in subscriptions if heard else ():
+            if subscription.handle.pointer in heard:
                 taken = take(subscription)
                 if taken is not None:
                     subscription.callback(taken[0])
@@ -82,9 +105,10 @@ class Dispatcher:
                 timer.callback()
         for service in services if ready("service") else ():
             if service.handle.pointer in ready("service"):
-                _serve(service)
+                _serve(service, self._catch_up)
         if time.monotonic() > self._events_at:
             self._events_at = time.monotonic() + _EVENTS_PERIOD
+            self._catch_up()
             self._executor.spin_once(timeout_sec=0.0)
 
     def shutdown(self) -> None:

@@ -91,7 +91,6 @@ class GainServer:
         supervisor = self._supervisor
         if supervisor is None:
             raise GainError("The regulator is not configured.")
-        self._catch_up()
         designs = [channel.design for channel in supervisor.channels]
         joint, version, retune = gain_messages.retune_of(values, designs)
         self._catch_up()

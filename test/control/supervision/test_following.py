@@ -10,10 +10,10 @@ from benchmarks.tasks import JOINTS, late_error, load_of
 from ddor_ros import Regulator, load_design
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.loop import Loop
-from ddor_ros.control.supervision.preview import Preview
-from ddor_ros.control.supervision.reference import ReferenceBuffer
 from ddor_ros.control.supervision.safety import Reading
-from ddor_ros.control.supervision.target import Target
+from ddor_ros.control.supervision.targets.preview import Preview
+from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
+from ddor_ros.control.supervision.targets.target import Target
 from ddor_ros.parameters.factories import make_supervisor
 from support.processes import ROOT
 
@@ -21,7 +21,9 @@ STEP = 2_000_000
 SPEED = JOINTS["speed loop"]
 
 
-def supervised(made, task, lead=0, every=1, adapts=lambda k: True, wrap=float, **values):
+def supervised(
+    made, task, lead=0, every=1, adapts=lambda k: True, wrap=float, early=False, **values
+):
     """Run with the reference sent at every so many samples, this many samples ahead."""
     supervisor = make_supervisor({"lockstep": True, "set_point": [0], **values}, [made])
     supervisor.activate()
@@ -35,6 +37,8 @@ def supervised(made, task, lead=0, every=1, adapts=lambda k: True, wrap=float, *
         for batch in supervisor.take_batches() or ():
             if adapts(k) and (retune := identifier.update(batch)):
                 channel.loop.install(retune)
+        if early:
+            supervisor.prepare()
         return command
 
     return *task.run(control), supervisor
@@ -45,6 +49,29 @@ def test_what_has_arrived_of_the_reference_is_used_as_follow_uses_it(speed_desig
     task = SPEED.moving(3000)
     expected = late_error(task.run_following(Regulator(speed_design), lead)[0])
     assert late_error(supervised(speed_design, task, lead, every)[0]) < 1.1 * expected
+
+
+@pytest.mark.parametrize(("lead", "every"), [(0, 1), (3, 1), (25, 5)])
+def test_work_that_is_done_before_a_measurement_costs_no_accuracy(speed_design, lead, every):
+    task = SPEED.moving(1500)
+    late, early = (
+        supervised(speed_design, task, lead, every, lambda k: False, early=early)[0]
+        for early in (False, True)
+    )
+    np.testing.assert_allclose(early, late, atol=0.02 * np.abs(late).max() * (lead > 3))
+
+
+def test_a_set_point_that_changes_after_that_work_does_not_kick(speed_design):
+    first = []
+    for early in (False, True):
+        supervisor = make_supervisor({"lockstep": True, "set_point": [0]}, [speed_design])
+        supervisor.activate()
+        supervisor.measure(0, [Reading(0.0)])
+        if early:
+            supervisor.prepare()
+        supervisor.move_to([1.0])
+        first.append([supervisor.measure(k * STEP, [Reading(0.0)])[0] for k in (1, 2)])
+    assert first[1] == pytest.approx([0.0, first[0][0]]) and first[0][0]
 
 
 def test_a_design_of_format_1_gets_no_feedforward():

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from benchmarks.plants import CASES
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import SafeCommand
-from ddor_ros.control.supervision.reference import ReferenceBuffer
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import JitterChoice, SampleClock
+from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
 from ddor_ros.parameters.factories import make_supervisor
 
 MS = 1_000_000

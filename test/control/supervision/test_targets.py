@@ -16,7 +16,7 @@ from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.supervision.holds import safe_command
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import SampleClock, usual_interval
-from ddor_ros.control.supervision.spline import Spline
+from ddor_ros.control.supervision.targets.spline import Spline
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.factories import make_experiment, make_supervisor
 from ddor_ros.parameters.joint_rules import joint_rules

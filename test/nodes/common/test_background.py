@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -16,11 +17,11 @@ def pauses():
 usual, background = os.nice(0), Background()
 with background.working():
     inside = pauses()
-print(os.nice(0) - usual, inside, signal.getitimer(signal.ITIMER_REAL)[0])
+print(os.nice(0) - usual, inside, signal.getitimer(signal.ITIMER_REAL)[0], os.sched_getscheduler(0))
 """
 
 
 def test_work_in_the_background_pauses_often_and_leaves_no_timer():
     output = subprocess.check_output([sys.executable, "-c", PROGRAM], env=environment(), timeout=60)
-    lowered, pauses, timer = map(float, output.split())
-    assert lowered > 0 and pauses > 20 and timer == 0
+    lowered, pauses, timer, policy = map(float, output.split())
+    assert lowered > 0 and pauses > 20 and timer == 0 and policy == os.SCHED_BATCH

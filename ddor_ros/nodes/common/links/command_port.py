@@ -1,11 +1,13 @@
 """The regulator's end of the commands topic, on which it also hears what others send."""
 
+import math
 import os
 import time
 from array import array
 from collections.abc import Sequence
 from typing import Any
 
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Float64MultiArray
 
 from ddor_ros.control.supervision.holds import SafeCommand, last_commands
@@ -44,9 +46,11 @@ class CommandPort:
     def mark(self, is_position: bool) -> None:
         """Say in each command whether it is a position, so that a watchdog cannot mistake it."""
         self._is_position = is_position
-        self._message = messages.command_message(
-            [0.0] * len(self._node.wiring.joints), self._label, is_position
-        )
+        # Converting a message costs as much as sending it, so `send` only fills in the values.
+        values = [math.pi + index for index in range(len(self._node.wiring.joints))]
+        whole = serialize_message(messages.command_message(values, self._label, is_position))
+        start = whole.rindex(array("d", values).tobytes())
+        self._head, self._tail = whole[:start], whole[start + 8 * len(values) :]
 
     @property
     def is_overheard_old(self) -> bool:
@@ -65,8 +69,7 @@ class CommandPort:
     def send(self, commands: list[float] | None) -> None:
         """Send the commands, unless there are none or they would fight a rival's."""
         if commands is not None and not self.is_contested:
-            self._message.data = array("d", commands)
-            self.publisher.publish(self._message)
+            self.publisher.publish(self._head + array("d", commands).tobytes() + self._tail)
 
     def leave(self, holds: Sequence[SafeCommand] | None, dt: float) -> None:
         """Leave the safe command behind, if there are holds to give it, and listen again."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.supervision.target import Target
+from ddor_ros.control.supervision.targets.target import Target
 
 #: The most coming samples that one step may interpolate.
 _AT_ONCE = 32
@@ -34,10 +34,8 @@ class Preview:
 
     def advance(self, stamp: int, period: float) -> Array:
         """Return the reference from this stamp on. `period` is in nanoseconds."""
-        target, newest = self._target, self._target.newest
-        # Rounded stamps must not hide a sample that has just arrived.
-        available = 0 if newest is None else int((newest - stamp) / period + 1e-3)
-        lead = min(max(available, 0), self._longest)
+        target = self._target
+        lead = min(max(self._available(stamp, period), 0), self._longest)
         lead = self._steady(lead) if target.is_streamed else lead
         kept = self._values[1 : lead + 2 if self._revision == target.revision else 1]
         last = kept.item(-1) if len(kept) else self._near
@@ -51,6 +49,15 @@ class Preview:
         if self._near is not None:
             self._near = self._values.item(0)
         return self._values
+
+    def has_arrived(self, stamp: int, period: float) -> bool:
+        """Say whether waiting for this stamp would add nothing to what `advance` gives."""
+        return not self._target.is_streamed or self._available(stamp, period) >= self._lead
+
+    def _available(self, stamp: int, period: float) -> int:
+        newest = self._target.newest
+        # Rounded stamps must not hide a sample that has just arrived.
+        return -1 if newest is None else math.floor((newest - stamp) / period + 1e-3)
 
     def _steady(self, available: int) -> int:
         self._leads.append(available)

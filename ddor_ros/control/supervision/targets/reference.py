@@ -22,6 +22,8 @@ class ReferenceBuffer:
         self._stamps: list[int] = []
         self._values: list[float] = []
         self.revision = 0
+        # The polynomials that were read last, by the stamp of their newest sample.
+        self._pieces: dict[int, list[tuple[int, float]]] = {}
 
     @property
     def newest(self) -> int | None:
@@ -35,7 +37,7 @@ class ReferenceBuffer:
 
     def clear(self) -> None:
         """Forget all samples."""
-        self._stamps, self._values = [], []
+        self._stamps, self._values, self._pieces = [], [], {}
         self.revision += 1
 
     def add(self, stamp: int, value: float) -> None:
@@ -46,6 +48,7 @@ class ReferenceBuffer:
         if stamps and stamp <= stamps[-1]:
             keep = bisect_left(stamps, stamp)
             del stamps[keep:], values[keep:]
+            self._pieces = {}
             self.revision += 1
         self.revision += not stamps
         if self._wraps and values:
@@ -69,29 +72,42 @@ class ReferenceBuffer:
         if index > last:
             # Further than two intervals, a polynomial is a guess, so the value there is held.
             stamp = min(stamp, stamps[last] + 2 * (stamps[last] - stamps[last - 1]))
-        terms, misses = self._newton(last, stamp)
+        piece = self._pieces.get(stamps[last]) or self._piece(last)
+        if index <= last and len(piece) == 1:  # between two samples, at least a line
+            piece = self._newton(last)[0][:2]
+        value, factor = 0.0, 1.0
+        for knot, difference in piece:
+            value += difference * factor
+            factor *= stamp - knot
+        return value
+
+    def _piece(self, last: int) -> list[tuple[int, float]]:
+        """Return and keep the polynomial up to a sample, of the degree that foretold it best."""
+        terms, misses = self._newton(last)
         degree = 0
         while degree + 1 < len(misses) and misses[degree + 1] < 0.8 * misses[degree]:
             degree += 1
         # At a turning point the first difference vanishes, though the signal is smooth.
         if len(misses) > _DEGREE and misses[-1] < 0.3 * max(misses[:2]):
             degree = _DEGREE
-        return sum(terms[: max(degree, index <= last) + 1])
+        if len(self._pieces) > _KEPT:
+            self._pieces = {}
+        piece = self._pieces[self._stamps[last]] = terms[: degree + 1]
+        return piece
 
-    def _newton(self, last: int, stamp: int) -> tuple[list[float], list[float]]:
-        """Return the terms of Newton's polynomial at `stamp`, newest sample first, and how far
-        each degree was off when it foretold that newest sample."""
+    def _newton(self, last: int) -> tuple[list[tuple[int, float]], list[float]]:
+        """Return Newton's knots and divided differences, newest sample first, and how far each
+        degree was off when it foretold that newest sample."""
         first = max(last - _DEGREE - 1, 0)
-        times = [float(time - stamp) for time in self._stamps[first : last + 1]][::-1]
+        times = self._stamps[first : last + 1][::-1]
         table = self._values[first : last + 1][::-1]
-        terms, misses, to_stamp, to_newest = [table[0]], [], 1.0, 1.0
+        terms, misses, to_newest = [(times[0], table[0])], [], 1.0
         for level in range(1, len(times)):
             table = [
                 (table[i] - table[i + 1]) / (times[i] - times[i + level])
                 for i in range(len(table) - 1)
             ]
-            to_stamp *= -times[level - 1]
             to_newest *= times[0] - times[level]
-            terms.append(table[0] * to_stamp)
+            terms.append((times[level], table[0]))
             misses.append(abs(table[0] * to_newest))
         return terms, misses

@@ -7,7 +7,7 @@ import numpy as np
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.supervision.safety import JointRules
-from ddor_ros.control.supervision.spline import Spline
+from ddor_ros.control.supervision.targets.spline import Spline
 from ddor_ros.errors import ParameterError
 
 #: The seconds by which a reference may start ahead. Beyond that it is on another clock.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.supervision.reference import ReferenceBuffer
-from ddor_ros.control.supervision.spline import Spline
+from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
+from ddor_ros.control.supervision.targets.spline import Spline
 
 #: The nanoseconds over which a curve's derivatives are taken.
 _INSTANT = 100_000
