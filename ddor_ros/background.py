@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.regulator import Regulator
 from ddor_ros.errors import DdorWarning, GainError, RunError
@@ -109,7 +110,7 @@ def _serve(link: Connection) -> None:
             served, identifier = run, make_identifier(design)
         retune = identifier.update(batch)
         try:
-            if retune is not None:
+            if isinstance(retune, Retune):
                 retune.gain.check(design.model)
         except GainError as error:
             retune, identifier.refusal = None, str(error)

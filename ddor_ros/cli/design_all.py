@@ -15,13 +15,13 @@ from ddor_ros.parameters.robot import Designs, Excitation, Limits, Wiring
 from ddor_ros.records.bags.reader import Bag, read_bag
 from ddor_ros.records.bags.signals import excited_series, experiment_parameters
 from ddor_ros.records.experiment import Experiment
-from ddor_ros.records.signals.resampling import on_one_grid
+from ddor_ros.records.signals.resampling import with_angle
 from ddor_ros.sim.scenario import merged_values
 from ddor_ros.sim.self_design import specification_of
 
 #: A robot's joints disturb each other and have weight, so these differ from the other defaults.
 _DEFAULTS = {"design.tones": 3, "design.constant": True}
-_SINGLE = ("record", "input", "output", "file", "dt", "forecast", "limits")
+_SINGLE = ("record", "input", "output", "file", "dt", "forecast", "limits", "angle")
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -42,12 +42,18 @@ def execute(options: argparse.Namespace) -> int:
         try:
             names = _signals(bag, recorded, joint, source)
             notes = list(bag.notes)
-            command, measurement = excited_series(bag, names, str(source))
-            record = Experiment(*on_one_grid(command, measurement, None, notes))
-            record.notes = tuple(notes)
-            binding = Binding(
-                joint, wiring.interface, recorded.command_interface, is_exclusive=True
+            shaft = wiring.shafts[wiring.joints.index(joint)] if job.specification.per_turn else ""
+            wanted = (
+                names[0],
+                *[_ending(bag, f"/joint_states/{shaft}/position")] * bool(shaft),
+                names[1],
             )
+            command, *angles, measurement = excited_series(bag, wanted, str(source))
+            record = Experiment(
+                *with_angle(command, measurement, next(iter(angles), None), None, notes)
+            )
+            record.notes = tuple(notes)
+            binding = Binding(joint, wiring.interface, recorded.command_interface, True, shaft)
             results[joint], text = job.run(record, (source.name, *names), binding)
         except DdorError as error:
             failed.append(joint)
@@ -98,6 +104,8 @@ def _signals(bag: Bag, wiring: Wiring, joint: str, source: Path) -> tuple[str, s
     if joint not in wiring.joints:
         raise RecordError(f"{source} was recorded for the joints {list(wiring.joints)}.")
     command = f"/{wiring.commands_topic.lstrip('/')}/data[{wiring.joints.index(joint)}]"
-    ends = command, f"/joint_states/{joint}/{wiring.interface}"
-    first, second = (next((n for n in bag.series if n.endswith(end)), end) for end in ends)
-    return first, second
+    return _ending(bag, command), _ending(bag, f"/joint_states/{joint}/{wiring.interface}")
+
+
+def _ending(bag: Bag, end: str) -> str:
+    return next((name for name in bag.series if name.endswith(end)), end)

@@ -31,6 +31,8 @@ def given_options(options: argparse.Namespace) -> dict[str, Any]:
         "solver": options.solver,
         "learn": False if options.no_learn else None,
         "late_samples": options.late_samples,
+        "per_turn": options.per_turn,
+        "cycle": options.cycle or None,
     }
     return {name: value for name, value in fields.items() if value is not None}
 

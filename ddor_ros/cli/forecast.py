@@ -22,7 +22,9 @@ def load_log(options: argparse.Namespace) -> Experiment | None:
             raise ParameterError("The options that name the log's signals need --forecast LOG.")
         return None
     command = command or options.input
-    log = Experiment.load(options.forecast, command, error or options.output, options.dt)
+    log = Experiment.load(
+        options.forecast, command, error or options.output, options.dt, angle=options.angle
+    )
     if reference is None:
         return log
     wanted: float | Array
@@ -36,7 +38,7 @@ def load_log(options: argparse.Namespace) -> Experiment | None:
                 "Name the logged error with --forecast-output instead."
             )
         wanted = other.u
-    difference = Experiment(log.u, log.y - wanted, log.dt)
+    difference = Experiment(log.u, log.y - wanted, log.dt, log.angle)
     difference.notes = log.notes
     return difference
 

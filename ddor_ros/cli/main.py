@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--bag", metavar="DIR", help="record the run in this new bag")
 
     regulator = commands.add_parser("regulator", help="command a running regulator without ros2")
-    regulator.add_argument("action", choices=("activate", "deactivate", "reset"))
+    regulator.add_argument("action", choices=("activate", "deactivate", "reset", "save"))
     regulator.add_argument("--namespace", default="/", help="that of the regulator (/)")
 
     simulate = commands.add_parser("simulate", help="run a scenario in one process, without ROS")
@@ -79,6 +79,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     design.add_argument(
         "--dt", type=float, metavar="S", help="the sample time, if the file has none"
+    )
+    design.add_argument("--angle", metavar="SIGNAL", help="a shaft's angle in radians")
+    design.add_argument(
+        "--per-turn",
+        nargs=2,
+        type=float,
+        metavar=("LO", "HI"),
+        help="cancel a ripple over that angle, with orders between these",
+    )
+    design.add_argument(
+        "--cycle",
+        action="store_true",
+        help="remove all harmonics of a cycle whose rate is in the band",
     )
     design.add_argument("--tones", type=int, metavar="N", help="at most this many (1)")
     design.add_argument("--constant", action="store_true", help="also remove a constant error")
@@ -117,14 +130,20 @@ def _parser() -> argparse.ArgumentParser:
     report = commands.add_parser("report", help="explain a recorded run in one HTML page")
     report.add_argument("-o", dest="file", required=True, metavar="FILE.html", help="the page")
 
-    export = commands.add_parser("export", help="list a bag's series, or write them as CSV")
+    export = commands.add_parser(
+        "export", help="list a bag's series, or write them or a design's ripple as CSV"
+    )
     export.add_argument("-o", dest="file", metavar="FILE.csv", help="the new file to write")
     export.add_argument(
         "--signals", nargs="+", default=[], metavar="SIGNAL", help="only these series"
     )
 
-    for command in (report, export):
-        command.add_argument("bag", nargs="+", help="a bag's folder, or a .mcap or .db3 file")
+    export.add_argument("--rows", type=int, metavar="N", help="of a ripple's table over one turn")
+    export.add_argument("--orders", action="store_true", help="write its orders instead")
+
+    bags = "a bag's folder, or a .mcap or .db3 file"
+    report.add_argument("bag", nargs="+", help=bags)
+    export.add_argument("bag", nargs="+", help=f"{bags}, or a design file")
     for command in (simulate, design, report):
         command.add_argument("--json", action="store_true", help="print one JSON object")
     return parser

@@ -1,4 +1,4 @@
-"""ddor regulator: activate, deactivate or reset a running regulator, where `ros2` is missing."""
+"""ddor regulator: commands for a running regulator, where `ros2` is missing."""
 
 import argparse
 from typing import Any
@@ -17,15 +17,16 @@ def execute(options: argparse.Namespace) -> int:
     from lifecycle_msgs.srv import ChangeState
     from std_srvs.srv import Trigger
 
-    regulator = "/".join(["", *filter(None, options.namespace.split("/")), "regulator"])
-    kind: Any = Trigger if options.action == "reset" else ChangeState
+    role = "identifier" if options.action == "save" else "regulator"
+    regulator = "/".join(["", *filter(None, options.namespace.split("/")), role])
+    kind: Any = Trigger if options.action in ("reset", "save") else ChangeState
     request = kind.Request()
     if kind is ChangeState:
         request.transition.id = getattr(Transition, f"TRANSITION_{options.action.upper()}")
     rclpy.init(args=[])
     try:
         node = rclpy.create_node("ddor_command")
-        service = f"{regulator}/{'reset' if kind is Trigger else 'change_state'}"
+        service = f"{regulator}/{options.action if kind is Trigger else 'change_state'}"
         try:
             client = node.create_client(kind, service)
         except Exception:  # rclpy has several classes of error for a bad name

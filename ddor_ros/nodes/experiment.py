@@ -81,7 +81,7 @@ class ExperimentNode(BaseNode):
 
     def _on_measurements(self, first: Any) -> None:
         ours, others = messages.measurements_in(
-            first, self._measurements, self.wiring.joints, self._by_sending
+            first, self._measurements, self.wiring.sensed, self._by_sending
         )
         if others is not None and self._stamp is None:
             self._problem = f"the joints on joint_states are {others}"
@@ -89,11 +89,16 @@ class ExperimentNode(BaseNode):
             self._step(stamp or self.get_clock().now().nanoseconds, readings, late)
 
     def _step(self, stamp: int, readings: list[Reading], late: bool) -> None:
+        readings, shafts = readings[: len(self._rules)], readings[len(self._rules) :]
         interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
         lacking = "" if self._sent else self._controller.obstacle or self._handshake.awaited()
         if interval is None and not lacking:
             self._agree()
         lacking = lacking or self._sequence.lacking(readings)
+        for name, shaft in zip(self.wiring.sensed[len(readings) :], shafts, strict=True):
+            lacking = lacking or f"{name} has no finite position" * (
+                not math.isfinite(shaft.position)
+            )
         if lacking or (interval is not None and -self._timeout() < interval <= 0):
             self._problem = lacking or "their stamps do not advance"
             return
@@ -107,7 +112,7 @@ class ExperimentNode(BaseNode):
             self._sent = self._sequence.step(stamp / 1e9, readings)
         self._send(self._sent)
         if self._bag is not None and not self._ended:
-            self._record(self._bag, stamp, readings)
+            self._record(self._bag, stamp, readings, shafts)
 
     def _agree(self) -> None:
         """Before the first command, take what a command is from the controller."""
@@ -117,7 +122,9 @@ class ExperimentNode(BaseNode):
             self._sequence.take_over(self._held)
         self.announce()
 
-    def _record(self, bag: BagWriter, stamp: int, readings: list[Reading]) -> None:
+    def _record(
+        self, bag: BagWriter, stamp: int, readings: list[Reading], shafts: list[Reading]
+    ) -> None:
         """Log a measurement at its stamp, and the answer to it a nanosecond later."""
         if not self._positions:
             topic = self.resolve_topic_name(PARAMETERS_TOPIC)
@@ -140,8 +147,9 @@ class ExperimentNode(BaseNode):
                 self._rules, readings, self._positions or [math.nan] * len(readings), strict=True
             )
         ]
-        fields = {**messages.fields_of(readings), "position": self._positions}
-        bag.write_joints(self._measurements.topic_name, stamp, self.wiring.joints, fields)
+        positions = [*self._positions, *(shaft.position for shaft in shafts)]
+        fields = {**messages.fields_of(readings + shafts), "position": positions}
+        bag.write_joints(self._measurements.topic_name, stamp, self.wiring.sensed, fields)
         bag.write_array(self._publisher.topic_name, stamp + 1, self._sent)
 
     def _prepare(self) -> None:

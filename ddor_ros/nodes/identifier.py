@@ -14,6 +14,8 @@ from std_srvs.srv import SetBool, Trigger
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.nonlinear.ripple import RippleTable
+from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.regulation.identifier import Identifier, back_to_start, make_identifier
 from ddor_ros.control.supervision.supervisor import shared_batch
@@ -22,7 +24,7 @@ from ddor_ros.nodes.common import gain_messages, messages
 from ddor_ros.nodes.common.background import Background
 from ddor_ros.nodes.common.base import BaseNode
 from ddor_ros.parameters.factories import load_designs
-from ddor_ros.records.design_file import design_to_json
+from ddor_ros.records.design_file import design_to_json, save_ripples
 from ddor_ros.sim.self_design import design_from
 from ddor_ros.topics import DESIGN_TOPIC, RECORD_TOPIC, SAMPLES_TOPIC
 
@@ -43,6 +45,7 @@ class _Joint:
         self.request: Any = None
         self.asked_at = 0.0
         self.told = ""
+        self.table: RippleTable | None = None
 
     def take(self, version: int, batch: Batch) -> None:
         """Keep the newest state, with all residuals that follow on from each other."""
@@ -67,6 +70,7 @@ class IdentifierNode(BaseNode):
         )
         self.create_service(Trigger, "~/synthesise", partial(self._on_request, self._synthesise))
         self.create_service(Trigger, "~/reset", partial(self._on_request, self._reset))
+        self.create_service(Trigger, "~/save", self._on_save)
         self.create_service(SetBool, "~/freeze", self._on_freeze)
         lockstep = self.wiring.lockstep
         self._horizon = (
@@ -148,8 +152,9 @@ class IdentifierNode(BaseNode):
             )
         joint.told = joint.identifier.refusal
 
-    def _install(self, index: int, retune: Retune) -> None:
+    def _install(self, index: int, retune: Update) -> None:
         joint = self._joints[index]
+        joint.table = retune if isinstance(retune, RippleTable) else joint.table
         request = SetParametersAtomically.Request()
         for name, value in gain_messages.update_of(index, joint.version, retune).items():
             kind = _TYPES.get(type(value), Parameter.Type.INTEGER)
@@ -189,6 +194,17 @@ class IdentifierNode(BaseNode):
     def _on_freeze(self, request: Any, response: Any) -> Any:
         self._frozen = request.data
         response.success, response.message = True, "Frozen." if self._frozen else "Adapting."
+        return response
+
+    def _on_save(self, request: Any, response: Any) -> Any:
+        """Put each ripple as it is now into its design file, for the next start."""
+        try:
+            learned = [(joint.design, joint.table) for joint in self._joints]
+            files = save_ripples(self.values["designs"], learned)
+        except (DdorError, OSError) as error:
+            response.success, response.message = False, str(error)
+        else:
+            response.success, response.message = True, f"Saved {', '.join(files)}."
         return response
 
     def _on_request(self, action: Any, request: Any, response: Any) -> Any:

@@ -35,7 +35,7 @@ from ddor_ros.records.design_file import design_from_json
 from ddor_ros.topics import DESIGN_TOPIC, TRAJECTORY_TOPIC
 
 _DIAGNOSTICS_PERIOD = 0.2
-_PATIENCE = 5.0
+_PATIENCE, _FLOWING = 5.0, 0.02
 
 
 class RegulatorNode(LifecycleNode, BaseNode):
@@ -56,7 +56,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
         self._diagnosed_at, self._told = 0.0, ""
         self._port = CommandPort(self)
         self._controller = Controller(self, self._port.publisher, wiring.command_interface)
-        self._interface = wiring.command_interface
+        self._interface, self._sensed = wiring.command_interface, wiring.sensed
         self._by_sending = not (wiring.lockstep or self.get_parameter("use_sim_time").value)
         LiveParameters(self, lambda: (self._supervisor, self._interface))
         qos = messages.listening(wiring.lockstep, 100)
@@ -168,7 +168,8 @@ class RegulatorNode(LifecycleNode, BaseNode):
 
     def destroy_node(self) -> None:
         """Also free the state machine, which would keep the middleware running into the exit."""
-        self.catch_up.close()
+        if hasattr(self, "catch_up"):  # a node whose parameters were refused is destroyed too
+            self.catch_up.close()
         self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
 
@@ -234,7 +235,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
 
     def _on_measurements(self, first: Any) -> None:
         ours, others = messages.measurements_in(
-            first, self._measurements, self.wiring.joints, self._by_sending
+            first, self._measurements, self._sensed, self._by_sending
         )
         self._others = others or self._others
         supervisor, pause = self._supervisor, time.monotonic() - self._heard_at
@@ -306,7 +307,12 @@ class RegulatorNode(LifecycleNode, BaseNode):
         why = self._why_silent(supervisor, now) if idle > supervisor.timeout else awaited
         if supervisor.active and self._port.is_contested:
             supervisor.give_way(self._port.overheard, self._obstacle())
-        elif supervisor.active and self._controller.obstacle:
+        # A robot that has gone altogether is judged by its measurements.
+        elif (
+            supervisor.active
+            and self._controller.obstacle
+            and now - self._heard_at < _FLOWING + supervisor.dt
+        ):
             supervisor.trip(self._obstacle())
         if idle > supervisor.timeout and supervisor.active and supervisor.commands is not None:
             supervisor.pause()

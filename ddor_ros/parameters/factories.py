@@ -50,7 +50,7 @@ def command_interface(values: Mapping[str, Any], designs: Sequence[Design]) -> s
     """
     wiring = build(Wiring, values)
     meant, owners = wiring.command_interface, [d.binding and d.binding.joint for d in designs]
-    for joint, design in zip(wiring.joints, designs, strict=False):
+    for joint, shaft, design in zip(wiring.joints, wiring.shafts, designs, strict=False):
         if (binding := design.binding) is None:
             continue
         # One design may serve like joints, but then its own joint has it too.
@@ -62,6 +62,11 @@ def command_interface(values: Mapping[str, Any], designs: Sequence[Design]) -> s
             raise ParameterError(
                 f"The design for {joint} was recorded on {binding.joint}. List designs in the "
                 "order of joints."
+            )
+        if design.ripple and (binding.joint != joint or binding.angle not in ("", shaft)):
+            raise ParameterError(
+                f"The ripple in the design for {joint} is that of {binding.joint}, over the angle "
+                f"of {binding.angle or 'another signal'}. Check designs and angle_joints."
             )
         # A simulated linear plant calls its output a position, whatever it stands for.
         if binding.interface != wiring.interface and not wiring.lockstep:
@@ -106,10 +111,11 @@ def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Sup
         saturation_timeout=regulation.saturation_timeout,
         exact_stamps=wiring.lockstep,
     )
+    shafts = [wiring.sensed.index(shaft) for shaft in wiring.shafts]
     rules = rules_for({**values, "command_interface": interface}, designs)
     set_points = set_points_for(values, rules)
     parts = zip(designs, rules, set_points, strict=True)
-    return Supervisor([Channel(*part, policy) for part in parts], policy)
+    return Supervisor([Channel(*part, policy) for part in parts], policy, shafts)
 
 
 def make_experiment(values: Mapping[str, Any]) -> ExperimentSequence:
@@ -129,6 +135,12 @@ def make_experiment(values: Mapping[str, Any]) -> ExperimentSequence:
             raise ParameterError(
                 f"experiment.amplitude of {size:g} takes {joint.name} beyond its command limits."
             )
+    speeds = wiring.per_joint("experiment.speed", settings.speed, 0.0)
+    for joint, speed in zip(rules, speeds, strict=True):
+        if abs(speed) >= joint.velocity:
+            raise ParameterError(f"experiment.speed is beyond the velocity limit of {joint.name}.")
+        if speed and wiring.command_interface == "effort" and not (joint.kp or joint.kd):
+            raise ParameterError(f"It takes hold.kp or hold.kd to turn {joint.name} by its effort.")
     plan = ExcitationPlan(
         settings.signal,
         band,
@@ -137,5 +149,7 @@ def make_experiment(values: Mapping[str, Any]) -> ExperimentSequence:
         settings.ramp,
         settings.seed,
         wiring.interface,
+        speeds,
+        wiring.command_interface,
     )
     return ExperimentSequence(rules, plan)

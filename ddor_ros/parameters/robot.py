@@ -24,6 +24,11 @@ class Wiring(Group):
         "is treated as an effort.",
         choices=("", *INTERFACES),
     )
+    angle_joints: Names = parameter(
+        (),
+        "For each joint, the one in joint_states whose position its ripple follows. By default "
+        "its own.",
+    )
     commands_topic: str = parameter("commands", "Where the commands go.")
     reference_topic: str = parameter(
         "reference", "Where the reference comes from. Empty for none, to hold the set point."
@@ -36,6 +41,18 @@ class Wiring(Group):
     def __post_init__(self) -> None:
         if not self.joints or len(set(self.joints)) != len(self.joints) or "" in self.joints:
             raise ParameterError(f"joints must name each joint once, not {list(self.joints)}.")
+        if len(self.angle_joints) not in (0, len(self.joints)) or "" in self.angle_joints:
+            raise ParameterError(f"angle_joints must name one for each of {list(self.joints)}.")
+
+    @property
+    def shafts(self) -> Names:
+        """For each joint, the one whose position is its ripple's angle."""
+        return self.angle_joints or self.joints
+
+    @property
+    def sensed(self) -> Names:
+        """The joints, and behind them any others whose angle is needed."""
+        return tuple(dict.fromkeys(self.joints + self.angle_joints))
 
     def per_joint(self, name: str, values: Floats, default: float) -> list[float]:
         """Return one value for each joint, from none, one for all, or one each."""
@@ -189,6 +206,9 @@ class Excitation(Group):
     band_hz: Floats = parameter((), "The band that the regulator is to cover. Required.", low=0)
     amplitude: Floats = parameter(
         (), "The excitation's peak for each joint; 0 skips a joint. Required.", low=0
+    )
+    speed: Floats = parameter(
+        (), "The speed at which each joint turns while it is excited, for a ripple over its angle."
     )
     signal: str = parameter(
         "multisine", "The kind of excitation.", choices=("multisine", "chirp", "binary")

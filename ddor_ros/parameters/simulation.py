@@ -62,8 +62,13 @@ class Plant(Group):
     saturation: Floats = parameter((), "The lowest and highest command that has an effect.")
     disturbance_hz: Floats = parameter((), "The tones added to the command.", low=0)
     disturbance_amplitudes: Floats = parameter((), "Their amplitudes.")
+    ripple_orders: Floats = parameter(
+        (), "A linear plant's ripple: the periods per turn of its position.", low=0
+    )
+    ripple_amplitudes: Floats = parameter((), "The command that balances each of them.")
+    ripple_phases: Floats = parameter((), "The phases of their cosines in radians. By default 0.")
     friction: Floats = parameter(
-        (), "MuJoCo: each joint's dry friction. By default the model's.", low=0
+        (), "Each joint's dry friction. By default none, or the MuJoCo model's.", low=0
     )
     damping: Floats = parameter(
         (), "MuJoCo: each joint's viscous friction. By default the model's.", low=0
@@ -122,6 +127,10 @@ class DesignOptions(Group):
     late_samples: int = parameter(
         -1, "The further delay to tolerate. -1 is one sample from 50 Hz up.", low=-1, high=8
     )
+    per_turn: Floats = parameter(
+        (), "The lowest and the highest order of a ripple over the angle. By default none.", low=0
+    )
+    cycle: bool = parameter(False, "Remove all harmonics of a cycle whose rate is in the band.")
     method: str = parameter("residual", "The identifier and gain.", choices=("residual", "paper"))
     solver: str = parameter(
         "auto",

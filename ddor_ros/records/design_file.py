@@ -1,22 +1,25 @@
 """Designs as versioned JSON. docs/design.md describes the format."""
 
 import json
-from dataclasses import asdict, astuple, fields
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, positive
+from ddor_ros.control.arrays import Array, finite_array, positive, whole
 from ddor_ros.control.models.design import Binding, Design, DesignReport
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain, YoulaFilter
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
+from ddor_ros.control.models.nonlinear.ripple import RippleTable
 from ddor_ros.control.models.plans import LearningPlan, PaperPlan, TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import DdorError, DesignFileError, OutputError, ParameterError
 from ddor_ros.files import PathLike, read_text, write_atomically
+from ddor_ros.records.design_loads import read_friction, read_ripple, ripple_content
 from ddor_ros.records.design_plans import learning_plan, paper_plan, plan_content, tuning_plan
 
 FORMAT = "ddor-design"
@@ -29,6 +32,31 @@ def save_design(design: Design, path: PathLike) -> None:
     """Write a design file. It may replace another design, but no other kind of file."""
     check_replaceable(Path(path))
     write_atomically(path, design_to_json(design))
+
+
+def save_ripples(
+    paths: Sequence[str], learned: Sequence[tuple[Design, RippleTable | None]]
+) -> list[str]:
+    """Write each table of a run into the file of its design, and return those files.
+
+    Raises:
+        DdorError: There is nothing to save, or a file is not that design's alone any more.
+    """
+    changed = {}
+    for path, (design, table) in zip(paths, learned, strict=False):
+        if design.ripple is not None and table is not None:
+            stored = load_design(path)
+            is_same = np.array_equal(stored.model.weights, design.model.weights)
+            if list(paths).count(path) > 1 or not is_same or stored.ripple is None:
+                raise OutputError(f"{path} serves another joint too, or has been designed anew.")
+            changed[path] = replace(design, ripple=design.ripple.updated(table))
+    if not changed:
+        raise OutputError(
+            "No ripple has been learned: that takes a design with per_turn, and a turn."
+        )
+    for path, design in changed.items():
+        save_design(design, path)
+    return list(changed)
 
 
 def check_replaceable(path: Path) -> None:
@@ -78,6 +106,8 @@ def design_content(design: Design) -> dict[str, Any]:
             **gain_parts(gain),
         },
         "plan": plan_content(design.plan),
+        "ripple": design.ripple and ripple_content(design.ripple),
+        "friction": design.friction and asdict(design.friction),
     }
     return {key: _plain(value) for key, value in content.items()}
 
@@ -159,7 +189,7 @@ def _design(content: dict[str, Any]) -> Design:
     dt = positive("dt", content["dt"])
     asked = content["specification"]
     if content["version"] == 1:  # made before designs could learn, and keeps that behaviour
-        asked = {**asked, "learn": False, "late_samples": None}
+        asked = {**asked, "learn": False, "late_samples": None, "per_turn": None, "cycle": False}
     specification = Specification(**{f.name: asked[f.name] for f in fields(Specification)})
     specification.band(dt)
     stored = content["model"]
@@ -186,6 +216,11 @@ def _design(content: dict[str, Any]) -> Design:
         for name, value in content["report"].items()
     }
     binding = None if content.get("binding") is None else Binding(**content["binding"])
-    if binding and [*map(type, astuple(binding))] != [str, str, str, bool]:
-        raise ParameterError("binding must hold three names and a truth value.")
-    return Design(specification, model, gain, plan, DesignReport(**report), binding)
+    if binding and [*map(type, astuple(binding))] != [str, str, str, bool, str]:
+        raise ParameterError("binding must hold four names and a truth value.")
+    ripple = read_ripple(content["ripple"]) if specification.per_turn else None
+    friction = None if content.get("friction") is None else read_friction(content["friction"])
+    whole("The report's delay", report["delay"], 0, n)
+    return Design(
+        specification, model, gain, plan, DesignReport(**report), binding, ripple, friction
+    )

@@ -12,7 +12,7 @@ from ddor_ros.errors import RecordError
 from ddor_ros.files import PathLike
 from ddor_ros.records.bags.signals import read_bound_series
 from ddor_ros.records.bags.storage import is_bag
-from ddor_ros.records.signals.resampling import on_one_grid
+from ddor_ros.records.signals.resampling import with_angle
 from ddor_ros.records.tables.text import read_table
 from ddor_ros.records.tables.variables import read_variables
 
@@ -24,6 +24,7 @@ class Experiment(Record):
         u: The commands.
         y: The measurements.
         dt: The sample time in seconds.
+        angle: The unwrapped angle of a shaft in radians, or None.
         notes: What `load` had to fill in or drop.
         binding: The joint that it was recorded on, if its bag says so.
     """
@@ -38,6 +39,8 @@ class Experiment(Record):
         input: str | int,
         output: str | int,
         dt: float | None = None,
+        *,
+        angle: str | int | None = None,
     ) -> "Experiment":
         """Read a table, a MAT or NPZ file, or a bag.
 
@@ -48,6 +51,7 @@ class Experiment(Record):
                 as "/commands/data[0]".
             output: The measurement, such as "/joint_states/elbow/velocity".
             dt: The sample time in seconds, if the file has no time.
+            angle: For a ripple, the shaft's angle in radians. It may wrap.
 
         Raises:
             DdorError: The file cannot be read, or can be read in more than one way.
@@ -58,18 +62,20 @@ class Experiment(Record):
         paths = list(map(Path, given))
         if len(paths) != 1 and not (paths and all(map(is_bag, paths))):
             raise RecordError("Give one file, or several bags. Only bags share a clock.")
-        source, wanted = paths[0], (input, output)
+        source, wanted = paths[0], (input, output) if angle is None else (input, angle, output)
         notes: list[str] = []
         binding = None
         dt = None if dt is None else positive("The sample time dt", dt)
         if is_bag(source):
-            (command, measurement), binding = read_bound_series(paths, wanted, notes)
+            series, binding = read_bound_series(paths, wanted, notes)
         elif source.suffix.lower() in (".mat", ".npz"):
-            command, measurement = read_variables(source, wanted, dt, notes)
+            series = read_variables(source, wanted, dt, notes)
         elif source.suffix.lower() in (".xls", ".xlsx", ".ods"):
             raise RecordError(f"{source} is a spreadsheet. Save the sheet as CSV.")
         else:
-            command, measurement = read_table(source, wanted, dt, notes)
-        experiment = cls(*on_one_grid(command, measurement, dt, notes))
+            series = read_table(source, wanted, dt, notes)
+        experiment = cls(
+            *with_angle(series[0], series[-1], None if angle is None else series[1], dt, notes)
+        )
         experiment.notes, experiment.binding = tuple(notes), binding
         return experiment

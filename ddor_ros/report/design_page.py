@@ -20,6 +20,7 @@ from ddor_ros.errors import GainError
 from ddor_ros.report.design_summary import design_rows
 from ddor_ros.report.drawing import as_png, draw, new_axes
 from ddor_ros.report.page import Page
+from ddor_ros.report.ripple_figure import add_ripple
 
 _HERTZ = "frequency (Hz)"
 _INPUT, _OUTPUT = "input (record's unit)", "output (record's unit)"
@@ -51,11 +52,15 @@ def design_page(
             "load. The spectra are those of the second half, when it has learned.",
             _forecast(design, forecast),
         )
+    if design.ripple is not None:
+        add_ripple(page, {"from the record": design.ripple.table})
     page.picture("The record", "The signals as they were read.", _record(record))
     page.picture(
         "Fit on unseen data",
         "The model runs from the input alone, over the part of the record that it was not fitted "
-        "to. Offsets are removed, and so is the drift of a plant that integrates.",
+        "to. Offsets are removed, and so is the drift of a plant that integrates."
+        + " Ripple and friction are taken out of the input, by the measured motion."
+        * bool(design.ripple or design.friction),
         _validation(fit, record),
     )
     page.picture(

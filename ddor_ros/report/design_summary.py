@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.regulation.forecast import Forecast
@@ -19,6 +21,12 @@ def design_facts(design: Design, forecast: Forecast | None = None) -> dict[str, 
         peak = max(peak, 1.001)
         facts["gain_margin"] = peak / (peak - 1)
         facts["phase_margin_deg"] = math.degrees(2 * math.asin(0.5 / peak))
+    if design.ripple is not None:
+        table = design.ripple.table.played()
+        facts["ripple"] = {
+            "orders": table.orders.tolist(),
+            "amplitudes": np.abs(table.phasors).tolist(),
+        }
     if forecast is not None:
         facts["forecast"] = {name: getattr(forecast, name) for name in _FORECAST}
     return facts
@@ -37,6 +45,26 @@ def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[
         if (report.validation_fit_in_band or -math.inf) > report.validation_fit + 5:
             fit += f"; {report.validation_fit_in_band:.1f} without the drift under the band"
         rows.append(("validation fit", fit))
+    if design.friction is not None:
+        rows.append(("dry friction", f"{design.friction.size:.4g} of command"))
+    if design.ripple is not None and (table := design.ripple.table.played()).phasors.any():
+        size = np.linalg.norm(table.phasors) / math.sqrt(2)
+        largest = ", ".join(f"{order:.6g}" for order in table.orders[:5])
+        rows.append(
+            (
+                "ripple",
+                f"RMS {size:.3g} of command in {len(table.orders)} orders, most in {largest}",
+            )
+        )
+        fastest = design.ripple.reach / design.dt / table.orders[0]
+        rows.append(("reach", f"order {table.orders[0]:.6g} has faded out at {fastest:.3g} rad/s"))
+    if design.specification.cycle:
+        rows.append(
+            (
+                "cycle",
+                "found in the run, from {:g} to {:g} Hz".format(*design.specification.band_hz),
+            )
+        )
     if report.peak_sensitivity is not None:
         margins = (
             f"peak sensitivity {report.peak_sensitivity:.2f}, so a gain margin of at least "

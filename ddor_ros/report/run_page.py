@@ -8,6 +8,7 @@ from ddor_ros.records.bags.run import Run
 from ddor_ros.records.signals.trace import Trace
 from ddor_ros.report import figures
 from ddor_ros.report.page import Page
+from ddor_ros.report.ripple_figure import add_ripple
 from ddor_ros.report.summary import RunSummary
 
 _LISTED_EVENTS = 60
@@ -23,6 +24,8 @@ def run_page(run: Run, summaries: Sequence[RunSummary], source: str) -> Page:
     for trace, summary in zip(run.traces, summaries, strict=True):
         page.heading(trace.name)
         _add_figures(page, trace, summary)
+        if trace.ripples:
+            add_ripple(page, trace.ripples)
         _add_timeline(page, trace)
     if run.parameters:
         page.heading("Parameters")

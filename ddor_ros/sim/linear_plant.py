@@ -11,35 +11,38 @@ from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.simulation import Plant, RecordOptions
 from ddor_ros.records.design_file import load_design
+from ddor_ros.sim.shaft import Shaft
 
 _LONGEST_RECORD = 2_000_000
 
 
 class LinearPlant:
-    """x⁺ = Ax + Bu and y = Cx, for one joint whose position is y.
+    """x⁺ = Ax + Bu and y = Cx, where y is one joint's position or, if `is_speed`, its velocity.
 
     Attributes:
         dt: The sample time in seconds.
     """
 
-    def __init__(self, settings: Plant) -> None:
+    def __init__(self, settings: Plant, is_speed: bool = False) -> None:
         self._a, self._b, self._c, self.dt = _sampled(settings)
         order = len(self._b)
         self._state = finite_array("plant.x0", settings.x0 or np.zeros(order), (order,))
         self._delay = settings.delay
-        self._seed = settings.seed
+        self._seed, self._is_speed = settings.seed, is_speed
+        self._shaft = Shaft(settings, (self._a, self._b, self._c), self.dt, is_speed)
 
     def read(self) -> list[Reading]:
         """Return the true output."""
-        return [Reading(position=float(self._c @ self._state))]
+        output = float(self._c @ self._state)
+        return [Reading(self._shaft.angle, output) if self._is_speed else Reading(output)]
 
     def advance(self, inputs: list[float]) -> None:
         """Hold the input for one sample."""
         with np.errstate(all="ignore"):
-            self._state = self._a @ self._state + self._b * inputs[0]
+            self._state = self._shaft.advance(self._state, inputs[0])
 
     def record(self, recipe: RecordOptions) -> Record:
-        """Run an experiment in open loop on a copy of this plant, with its delay."""
+        """Run an experiment in open loop on a copy of this plant, with its delay and no loads."""
         rng = np.random.default_rng([self._seed, 1])
         count = round(recipe.duration / self.dt)
         if not 1 < count <= _LONGEST_RECORD:

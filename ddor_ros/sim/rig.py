@@ -45,9 +45,18 @@ class Rig:
             )
         if not (settings.dt >= 1e-6 or settings.design):
             raise ParameterError("Set plant.dt, the sample time, to at least a microsecond.")
-        if not settings.mujoco and (len(wiring.joints) != 1 or wiring.interface != "position"):
-            raise ParameterError("A linear plant has one joint, and its interface is position.")
-        self.plant = MujocoPlant(settings, wiring) if settings.mujoco else LinearPlant(settings)
+        if not settings.mujoco and (len(wiring.sensed) != 1 or wiring.interface == "effort"):
+            raise ParameterError(
+                "A linear plant has one joint, and gives a position or a velocity."
+            )
+        if settings.mujoco and (settings.ripple_orders or len(wiring.sensed) > len(wiring.joints)):
+            raise ParameterError("A MuJoCo plant has no plant.ripple_orders, and only its joints.")
+        self._is_speed = not settings.mujoco and wiring.interface == "velocity"
+        self.plant = (
+            MujocoPlant(settings, wiring)
+            if settings.mujoco
+            else LinearPlant(settings, self._is_speed)
+        )
         self.dt = self.plant.dt
         self._settings = settings
         self._limits = interval("plant.saturation", settings.saturation or (-math.inf, math.inf))
@@ -86,12 +95,14 @@ class Rig:
         noise, step = self._settings.noise, self._settings.encoder_step
         readings = []
         for index, (position, velocity, effort) in enumerate(self.plant.read()):
-            if noise:
+            if noise and self._is_speed:
+                velocity += noise * self._rng.standard_normal()
+            elif noise:
                 position += noise * self._rng.standard_normal()
             if step and math.isfinite(position):
                 position = round(position / step) * step
                 # An encoder knows its speed only from its counts.
-                if self.readings and not math.isnan(velocity):
+                if self.readings and not (math.isnan(velocity) or self._is_speed):
                     velocity = (position - self.readings[index].position) / self.dt
             readings.append(Reading(position, velocity, effort))
         self.readings = readings

@@ -167,8 +167,10 @@ def _check(team: Team, confined: bool) -> None:
         team["regulator"].get("designs") or "watchdog" in team or team["plant"].get("plant.mujoco")
     ):
         _fit_watchdog_to(team)
-    else:
-        specification_of(team["identifier"])
+    elif specification_of(team["identifier"]).per_turn:
+        raise ParameterError(
+            "design.per_turn needs designs, which an experiment and `ddor design` make."
+        )
 
 
 def _fit_watchdog_to(team: Team) -> None:

@@ -12,8 +12,13 @@ from ddor_ros.sim.scenario import Scenario
 
 
 def pid_of(role):
-    nodes = [child for child in psutil.Process().children() if role in child.cmdline()]
-    return nodes[0].pid
+    """Wait for it, since a process that is just starting shows no arguments."""
+    for _ in range(1000):
+        for child in psutil.Process().children():
+            if role in child.cmdline():
+                return child.pid
+        time.sleep(0.01)
+    pytest.fail(f"No {role} has started.")
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGUSR1, signal.SIGRTMIN + 1])

@@ -34,6 +34,7 @@ def test_a_stalled_regulator_goes_on_with_what_it_has_learned(bench):
     regulator = bench.start("regulator", measurement_timeout=0.25, ride_through=20)
     identifier = bench.start("identifier")
     bench.lock()
+    bench.run_until(lambda: bench.recent_error(300) < 0.005)
     identifier.kill()
     os.kill(regulator.popen.pid, signal.SIGSTOP)
     bench.run(33, patience=DT)

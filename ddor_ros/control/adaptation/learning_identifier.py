@@ -18,6 +18,7 @@ from ddor_ros.control.models.effort import Effort
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.models.plant_change import PlantChange, RollOff
 from ddor_ros.control.synthesis.loop_bounds import Bounds
 from ddor_ros.control.synthesis.loop_shaping import LoopShaper, ShapedGain
 from ddor_ros.control.synthesis.youla import mildest_gain
@@ -42,6 +43,8 @@ _EARNED, _SAVED, _LOOK_SECONDS, _SPECTRUM_SECONDS = 2.5e-4, 1.0, 3e-3, 3e-3
 #: The command's room is its mean distance from the nearer limit, but at least this share of its
 #: range, since a loop that sits at a limit must still act.
 _LEAST_ROOM = 0.1
+#: The fewest samples without a limit from which the command is taken to fit.
+_PEAKED = 1024
 #: Samples beyond this are from a loop that has diverged, and would overflow the fits.
 _LARGEST = 1e60
 
@@ -69,7 +72,7 @@ class LearningIdentifier:
         self._shaped: ShapedGain | None = None
         self._places: list[Place] = []
         self._look_at = self._shape_at = float(_FIRST_LOOK)
-        self._earned, self._retreats = _SAVED, 0
+        self._earned, self._retreats, self._clipped_at = _SAVED, 0, 0
         self._headroom, self._weight, self._slew = np.zeros(2), 0.0, math.inf
         self.refusal = ""
 
@@ -77,6 +80,16 @@ class LearningIdentifier:
     def excitation(self) -> float:
         """The strongest tone's frequency over its standard error; 0 before any is seen."""
         return self._selector.excitation
+
+    @property
+    def change(self) -> PlantChange:
+        """How the plant has come to differ from its model."""
+        return self._history.change
+
+    @property
+    def roll_off(self) -> RollOff | None:
+        """From where on an oscillation has proved the model wrong."""
+        return self._monitor.roll_off
 
     def update(self, batch: Batch) -> Retune | None:
         """Take the newest samples, and return a new gain if the load calls for one."""
@@ -92,6 +105,11 @@ class LearningIdentifier:
             return self._retune(batch, self._tones.at(batch.end), is_due=False)
         return None
 
+    def forget(self) -> None:
+        """Start over, since a table has taken much of the load out of the residual."""
+        self._history.keep_only(0)
+        self._start_over()
+
     def synthesise(self, batch: Batch) -> Retune:
         """Compute the gain for the tones in force again, or raise GainError."""
         held = self._in_force(batch)
@@ -102,6 +120,7 @@ class LearningIdentifier:
     def _take(self, batch: Batch) -> None:
         count, history = len(batch.residuals), self._history
         self._earned = min(self._earned + _EARNED * count, self._effort.seconds + _SAVED)
+        self._clipped_at = max(batch.clipped_at, history.since)
         self._weight = min(self._weight + count, history.memory)
         self._slew = min(batch.slew, self._design.specification.slew(self._design.dt))
         unlimited = self._plan.unlimited_room
@@ -161,6 +180,8 @@ class LearningIdentifier:
             self._slew,
             self._history.change,
             self._monitor.roll_off,
+            # In a short stretch, noise has not had its peaks yet.
+            self._history.end - self._clipped_at < max(self._history.young / 2, _PEAKED),
         )
 
     def _retune(self, batch: Batch, tones: Tones | None, is_due: bool) -> Retune | None:

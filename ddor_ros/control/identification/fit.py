@@ -28,6 +28,8 @@ from ddor_ros.control.models.specification import MAX_ORDER
 Progress = Callable[[str], None]
 
 SAMPLES_PER_POLE = 25
+#: A model that scores within this of zero does next to nothing.
+_EMPTY = 5.0
 
 
 def silent(message: str) -> None:
@@ -47,6 +49,7 @@ class Fit:
         validation: The same structure, fitted without the last `held_out` samples.
         held_out: The number of samples kept for validation.
         scale: The unit of `run` and `validation`, in the record's units.
+        poles: Those of the filters that it was fitted in.
     """
 
     model: PlantModel
@@ -57,6 +60,7 @@ class Fit:
     validation: FreeRun
     held_out: int
     scale: float
+    poles: Array
 
     @property
     def validation_score(self) -> float:
@@ -133,7 +137,11 @@ def fit_plant(
         # Under feedback a biased model predicts better, and slow noise makes any score a matter
         # of luck. Validation chooses only where there is neither.
         missed = [100 - run.score(len(data) - seen) for run in runs]
-        if closed or correlation_time(fit.residuals) > 8 or missed[1] < 1.15 * missed[0]:
+        is_trusted = closed or correlation_time(fit.residuals) > 8
+        # A noise model that has caught the controller's own law leaves nothing of the plant.
+        in_band = [run.above(band[0]).score() for run in runs]
+        is_trusted &= not (abs(in_band[1]) < _EMPTY and in_band[0] > 50)
+        if is_trusted or missed[1] < 1.15 * missed[0]:
             fit, fitted, validation = other, white, runs[1]
 
     gain = float(record.y.std() / record.u.std())
@@ -146,6 +154,7 @@ def fit_plant(
         validation=validation,
         held_out=len(data) - seen,
         scale=float(record.y.std()),
+        poles=fit.poles,
     )
 
 

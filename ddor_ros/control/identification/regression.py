@@ -4,13 +4,13 @@ All of them minimise the residual ε in  y = H₁ζ_y + H₂ζ_u + Mχ + c + ε.
 unbiased when the filters leave ε white, so the filters' poles are fitted as well.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank, stable_poles
+from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank, run_poles, stable_poles
 from ddor_ros.control.models.plant_model import PlantModel
 
 #: A mean square under this is round-off, for signals of unit size.
@@ -20,11 +20,19 @@ _BLOCK = 4096
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """A record of about unit size, and rows of known shapes that a prefilter has added to it."""
+    """A record of about unit size.
+
+    Attributes:
+        u: The input.
+        y: The output.
+        shapes: Rows that have been added to the output, each with an unknown weight.
+        loads: Rows that have pushed the plant, likewise.
+    """
 
     u: Array
     y: Array
     shapes: Array
+    loads: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __len__(self) -> int:
         return len(self.y)
@@ -36,7 +44,9 @@ class Signals:
 
     def head(self, count: int) -> "Signals":
         """Return the first samples."""
-        return Signals(self.u[:count], self.y[:count], self.shapes[:, :count])
+        return Signals(
+            self.u[:count], self.y[:count], self.shapes[:, :count], self.loads[:, :count]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +77,10 @@ class Regression:
         """The mean square of the residuals."""
         return float(self.residuals @ self.residuals) / len(self.residuals) + ROUND_OFF
 
+    def driven(self, signal: Array) -> Array:
+        """Return H₂ζ for an input."""
+        return np.asarray(self.weights[self.order : 2 * self.order] @ run_bank(self.poles, signal))
+
     def model(self, dt: float = 1.0, gain: float = 1.0) -> PlantModel:
         """Return the plant without its delay, its output multiplied by `gain`."""
         n = self.order
@@ -78,13 +92,16 @@ def regress(data: Signals, poles: Array, delay: int, noise: Array | None = None)
     """Fit by least squares in fixed filters. `noise` is filtered into n further regressors."""
     u, y = data.u, data.y
     n, count = len(poles), len(y) - delay
-    fixed = 3 * n + 1 + len(data.shapes)
+    shaped = 3 * n + 1 + len(data.shapes)
+    fixed = shaped + len(data.loads)
     rows = np.zeros((fixed + 1 + (0 if noise is None else n), count))
     run_bank(poles, y[delay:], rows[:n])
     run_bank(poles, u[:count], rows[n : 2 * n])
     transients(poles, count, rows[2 * n : 3 * n])
     rows[3 * n] = 1.0
-    rows[3 * n + 1 : fixed] = data.shapes[:, delay:]
+    rows[3 * n + 1 : shaped] = data.shapes[:, delay:]
+    if len(data.loads):
+        rows[shaped:fixed] = run_poles(poles, data.loads[:, delay:])
     if noise is not None:
         run_bank(poles, noise, rows[fixed:-1])
     rows[-1] = y[delay:]

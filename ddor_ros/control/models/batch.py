@@ -23,6 +23,9 @@ class Batch:
         swings: How often the command has gone from one limit to the other without settling.
         retreats: How often the loop has been sent back to its mildest gain.
         slew: How far the command may move in one sample.
+        clipped_at: The number of samples when a limit last changed the command.
+        played: For a design with tables, three rows: the unwrapped angle at each sample, the
+            ripple's command and the cycle's.
     """
 
     end: int
@@ -35,6 +38,8 @@ class Batch:
     swings: int = 0
     retreats: int = 0
     slew: float = math.inf
+    clipped_at: int = 0
+    played: Array = field(default_factory=lambda: np.zeros((3, 0)))
 
     def after(self, last: "Batch", most: int) -> "Batch":
         """Return this batch behind up to `most` samples of the last, if it follows on from them."""
@@ -44,4 +49,5 @@ class Batch:
             self,
             residuals=np.concatenate([last.residuals[-most:], self.residuals]),
             driven=np.concatenate([last.driven[-most:], self.driven]),
+            played=np.hstack([last.played[:, -most:], self.played]),
         )

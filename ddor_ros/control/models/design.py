@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.nonlinear.friction import Friction
+from ddor_ros.control.models.nonlinear.ripple import Ripple
 from ddor_ros.control.models.plans import PaperPlan, TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
@@ -22,6 +24,7 @@ class DesignReport:
         warnings: Doubts about the record or the design.
         validation_fit_in_band: The validation score without the frequencies under the band, where
             a joint with friction drifts.
+        friction: The dry friction in units of the command, if the record shows any.
     """
 
     order: int
@@ -32,6 +35,7 @@ class DesignReport:
     lock_periods: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
     validation_fit_in_band: float | None = None
+    friction: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,14 @@ class Binding:
         command_interface: What a command was, or "" if that is not known.
         is_exclusive: Whether it was made for this joint's place in a parameter file. Otherwise it
             may also serve a like joint under another name.
+        angle: The joint whose position a ripple follows, or "" if that is not known.
     """
 
     joint: str
     interface: str
     command_interface: str = ""
     is_exclusive: bool = False
+    angle: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +69,8 @@ class Design:
         plan: What the identifier needs to compute further gains.
         report: The figures of merit.
         binding: What it was recorded on, if that is known.
+        ripple: The ripple over the angle, if `per_turn` was asked for.
+        friction: The dry friction, if the record shows any.
     """
 
     specification: Specification
@@ -71,11 +79,18 @@ class Design:
     plan: PaperPlan | TuningPlan
     report: DesignReport
     binding: Binding | None = None
+    ripple: Ripple | None = None
+    friction: Friction | None = None
 
     @property
     def dt(self) -> float:
         """The sample time in seconds."""
         return self.model.dt
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether it has a ripple over an angle, or a cycle."""
+        return self.ripple is not None or self.specification.cycle
 
     @property
     def batch(self) -> int:

@@ -54,6 +54,13 @@ def run_bank(poles: Array, signal: Array, out: Array | None = None) -> Array:
     return states
 
 
+def run_poles(poles: Array, rows: Array) -> Array:
+    """Return each row filtered by these poles alone, with no delay."""
+    for denominator in _sections(poles):
+        rows = lfilter([1.0], denominator, rows)
+    return rows
+
+
 def stable_poles(poles: Array, decay: float) -> Array:
     """Mirror unstable poles, and make all fade by at least `decay` per sample."""
     radius = np.maximum(np.abs(poles), 1e-300)

@@ -70,6 +70,8 @@ class LearningPlan(TuningPlan):
             One stands in for lost samples, where fitted weights would be too sure of themselves.
         late: The samples by which any command may be late.
         excitation: The RMS of the record's command, which stands in for missing limits.
+        wander: The variance that a load gains in each sample which the loop stays ready for,
+            however quiet the residual is: friction turns round, and a table can be wrong.
     """
 
     poles: Array
@@ -77,6 +79,7 @@ class LearningPlan(TuningPlan):
     drifts: Array
     late: int
     excitation: float
+    wander: float = 0.0
 
     @property
     def unlimited_room(self) -> float:

@@ -16,12 +16,16 @@ class Record:
         u: The commands.
         y: The measurements, one for each command.
         dt: The sample time in seconds.
+        angle: For ripple that follows a shaft, its angle in radians at each measurement. It may
+            wrap, and is kept unwrapped.
 
     Raises:
         DdorError: The signals are not two finite series of one length, or dt is not positive.
     """
 
-    def __init__(self, u: ArrayLike, y: ArrayLike, dt: float) -> None:
+    def __init__(
+        self, u: ArrayLike, y: ArrayLike, dt: float, angle: ArrayLike | None = None
+    ) -> None:
         self.u = _series("input u", u)
         self.y = _series("output y", y)
         self.dt = positive("The sample time dt", dt)
@@ -29,6 +33,12 @@ class Record:
             raise RecordError(
                 f"The input has {len(self.u)} samples and the output {len(self.y)}. "
                 "Give one measurement for each command."
+            )
+        self.angle = None if angle is None else np.unwrap(_series("angle", angle))
+        if self.angle is not None and len(self.angle) != len(self.y):
+            raise RecordError(
+                f"The angle has {len(self.angle)} samples and the output {len(self.y)}. "
+                "Give one angle for each measurement."
             )
 
     def __len__(self) -> int:

@@ -12,11 +12,25 @@ MAX_TONES = 8
 MAX_ORDER = 30
 MAX_DELAY = 64
 MAX_LATE = 8
+MAX_PER_TURN = 4096
+#: The most samples in a cycle, of which the identifier keeps a few.
+LONGEST_CYCLE = 50_000
 METHODS = ("residual", "paper")
 SOLVERS = ("riccati", "scs", "clarabel")
 #: From this rate in Hz on, a computer's stalls are as long as a sample. It allows for a rate of
 #: 50 Hz that was measured a little low.
 _LATE_FROM = 49.0
+
+
+def orders_allowed(per_turn: object) -> tuple[float, float]:
+    """Return the lowest and the highest order of a ripple, or raise ParameterError."""
+    low, high = interval("per_turn", per_turn)
+    if not (low > 0 and high <= MAX_PER_TURN):
+        raise ParameterError(
+            f"per_turn must lie above 0 and at most at {MAX_PER_TURN} periods in a turn, "
+            f"not {per_turn!r}."
+        )
+    return low, high
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,8 @@ class Specification:
     solver: str | None = None
     learn: bool = True
     late_samples: int | None = None
+    per_turn: tuple[float, float] | None = None
+    cycle: bool = False
 
     def __post_init__(self) -> None:
         def keep(name: str, value: object) -> None:
@@ -43,7 +59,7 @@ class Specification:
         for edge in self.band_hz:
             positive("Each edge of band_hz (for 0 Hz, ask for the constant)", edge)
         keep("tones", whole("tones", self.tones, 0, MAX_TONES))
-        for name in ("constant", "learn"):
+        for name in ("constant", "learn", "cycle"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ParameterError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         keep("constant", bool(self.constant))
@@ -52,7 +68,12 @@ class Specification:
             keep("late_samples", whole("late_samples", self.late_samples, 0, MAX_LATE))
             if not self.learn:
                 raise ParameterError("late_samples applies only to a design that learns.")
-        if not (self.tones or self.constant):
+        keep("cycle", bool(self.cycle))
+        if self.per_turn is not None:
+            keep("per_turn", orders_allowed(self.per_turn))
+        if (self.per_turn or self.cycle) and self.method == "paper":
+            raise ParameterError("The paper's method has neither per_turn nor cycle.")
+        if not (self.tones or self.constant or self.per_turn or self.cycle):
             raise ParameterError("Nothing to regulate: ask for at least one tone or the constant.")
         if self.order is not None:
             keep("order", whole("order", self.order, 1, MAX_ORDER))
@@ -81,6 +102,11 @@ class Specification:
             raise ParameterError(
                 f"The band reaches {high:g} Hz, but a sample time of {dt:g} s carries only "
                 f"frequencies under {0.5 / dt:g} Hz. Lower the band, or record at a higher rate."
+            )
+        if self.cycle and low * dt * LONGEST_CYCLE < 1:
+            raise ParameterError(
+                f"A cycle may have at most {LONGEST_CYCLE} samples, so at this rate the band must "
+                f"start at {1 / (dt * LONGEST_CYCLE):.3g} Hz or above."
             )
         return 2 * math.pi * low * dt, 2 * math.pi * high * dt
 

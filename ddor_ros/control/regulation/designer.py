@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles, silent
+from ddor_ros.control.identification.nonlinear.separation import Separation, screen_angle, separate
 from ddor_ros.control.identification.screening import screen_fit, screen_signals
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.plans import TuningPlan
@@ -22,6 +23,8 @@ from ddor_ros.errors import DdorError, GainError, ParameterError
 _SIGHTING_PERIODS = 1.3
 #: One robustness is clearly above another, or above the 1 that is just safe, by this factor.
 _CLEARLY = 1.25
+#: The loop stays ready for a step in the load of this share of a table.
+_DOUBTED = 0.2
 
 
 def make_design(
@@ -41,20 +44,30 @@ def make_design(
     specification.band(record.dt)
     if len(paper.filter_rates):
         return design_in_fixed_filters(record, specification, paper), None
-    design, fit = _for_tones(record, specification, paper, progress)
+    if specification.per_turn:
+        screen_angle(record, specification.per_turn)
+    warnings = screen_signals(record, specification)
+    parts = separate(record, specification, progress)
+    design, fit = _for_tones(parts.record, parts.fit, specification, paper, warnings, progress)
     if specification.learn:
         progress("shaping the first loop")
-        design = _learning(design, fit, record)
-    return design, fit
+        design = _learning(design, fit, record, _wander(record, parts, specification))
+    friction = parts.friction.size if parts.friction else None
+    report = replace(
+        design.report, friction=friction, warnings=(*design.report.warnings, *parts.doubts)
+    )
+    return replace(design, report=report, ripple=parts.ripple, friction=parts.friction), fit
 
 
 def _for_tones(
-    record: Record, specification: Specification, paper: PaperOptions, progress: Progress
+    record: Record,
+    fit: Fit,
+    specification: Specification,
+    paper: PaperOptions,
+    warnings: list[str],
+    progress: Progress,
 ) -> tuple[Design, Fit]:
-    band = specification.band(record.dt)
-    warnings = screen_signals(record, specification)
-    order = specification.order
-    fit = fit_plant(record, band, order, progress)
+    band, order = specification.band(record.dt), specification.order
 
     def build(fit: Fit) -> Design:
         return _from_fit(record, fit, specification, paper, warnings, progress)
@@ -125,13 +138,23 @@ def _from_fit(
     return Design(specification, tuning.model, tuning.start.gain, tuning.plan, report)
 
 
-def _learning(design: Design, fit: Fit, record: Record) -> Design:
+def _wander(record: Record, parts: Separation, specification: Specification) -> float:
+    """Return the variance per sample of one step in each period of the band's lower edge."""
+    steps = [
+        2 * parts.friction.size if parts.friction else 0.0,
+        _DOUBTED * float(np.linalg.norm(parts.ripple.table.phasors)) if parts.ripple else 0.0,
+        _DOUBTED * float(record.u.std()) * specification.cycle,
+    ]
+    return max(steps) ** 2 * specification.band_hz[0] * record.dt
+
+
+def _learning(design: Design, fit: Fit, record: Record, wander: float) -> Design:
     """Turn a design for tones into one that learns, with the allowance that the plant admits."""
     specification, tuning, report = design.specification, design.plan, design.report
     assert isinstance(tuning, TuningPlan)
     asked = plan_learning(fit, design.model, tuning, specification, float(record.u.std()))
     for late in range(asked.late, -1, -1):
-        plan, doubts = replace(asked, late=late), report.warnings
+        plan, doubts = replace(asked, late=late, wander=wander), report.warnings
         try:
             first = first_gain(design.model, plan, specification)
         except GainError:

@@ -7,6 +7,7 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.regulation.friction_feedforward import FrictionFeedforward
 from ddor_ros.control.regulation.jumps import Approach, JumpFinder
 from ddor_ros.control.synthesis.tracking import HORIZON, TrackerLadder, make_trackers
 
@@ -38,6 +39,7 @@ class Feedforward:
         origin: The output at the start, where the command in force holds the plant.
         headroom: How far that command lies from its two limits.
         slew: How far it may move in one sample, if that is less than the design allows.
+        is_held: Whether there is such a command, and it has been overcoming any friction.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class Feedforward:
         origin: float,
         headroom: tuple[float, float],
         slew: float = math.inf,
+        is_held: bool = False,
     ) -> None:
         assert isinstance(design.plan, LearningPlan)
         room = sum(headroom) / 2 if math.isfinite(sum(headroom)) else design.plan.unlimited_room
@@ -59,6 +62,9 @@ class Feedforward:
         self._finder, self._approach = JumpFinder(), Approach(ladder, room, slew)
         self._leads: dict[float, float] = {}
         self._state, self._level = np.zeros(len(ladder.rest)), 0
+        self._friction = design.friction and FrictionFeedforward(
+            design.friction, ladder, design.report.delay, origin, is_held
+        )
 
     def step(self, references: Array, headroom: tuple[float, float]) -> tuple[float, float]:
         """Return the command to add, and the output that the feedback is to hold the plant to.
@@ -73,6 +79,10 @@ class Feedforward:
         rest = finder.split(references[:HORIZON] - self._origin, self._largest[self._level])
         self._state = ladder.transition @ self._state + ladder.input * self._change(rest)
         command, output = self._approach.step(finder.total + self._early(), headroom)
+        if friction := self._friction:
+            way = float(friction.ahead @ (self._state + self._approach.state)) + self._approach.goal
+            noise, lag = math.sqrt(finder.roughness / _WHITE), ladder.trackers[self._level].lag
+            command += friction.step(way, noise, lag)
         return self._state.item(-1) + command, self._origin + rest.item(0) + output
 
     def _change(self, rest: Array) -> float:

@@ -101,6 +101,8 @@ def _check(design: Design, log: Record) -> None:
             f"The log has a sample time of {log.dt:g} s, and the design one of {design.dt:g} s. "
             "Log the machine at the rate of the experiment."
         )
+    if design.ripple is not None and log.angle is None:
+        raise RecordError("This design cancels a ripple, so the log needs the shaft's angle too.")
     if len(log) < _FEWEST:
         raise RecordError(f"The log has {len(log)} samples, and a forecast needs {_FEWEST}.")
 

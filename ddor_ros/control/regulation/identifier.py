@@ -1,7 +1,10 @@
 """The regulator's slow half, whichever method the design uses."""
 
+from dataclasses import replace
+
 from ddor_ros.control.adaptation.learning_identifier import LearningIdentifier
 from ddor_ros.control.adaptation.residual_identifier import ResidualIdentifier
+from ddor_ros.control.adaptation.tables.table_identifier import TableIdentifier
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
@@ -9,7 +12,7 @@ from ddor_ros.control.models.internal_model import CompanionModel
 from ddor_ros.control.models.plans import LearningPlan, PaperPlan
 from ddor_ros.control.paper.identifier import PaperIdentifier
 
-Identifier = PaperIdentifier | ResidualIdentifier | LearningIdentifier
+Identifier = PaperIdentifier | ResidualIdentifier | LearningIdentifier | TableIdentifier
 
 
 def make_identifier(design: Design) -> Identifier:
@@ -17,9 +20,15 @@ def make_identifier(design: Design) -> Identifier:
     if isinstance(design.plan, PaperPlan):
         assert isinstance(design.gain.internal, CompanionModel)
         return PaperIdentifier(design, design.plan, design.gain.internal)
-    if isinstance(design.plan, LearningPlan):
-        return LearningIdentifier(design, design.plan)
-    return ResidualIdentifier(design, design.plan)
+    asked, own = design.specification, design
+    if asked.cycle:  # its rate is one of the unknown frequencies, and takes one tone's place
+        own = replace(design, specification=replace(asked, tones=max(asked.tones - 1, 0)))
+    feedback = (
+        LearningIdentifier(own, design.plan)
+        if isinstance(design.plan, LearningPlan)
+        else ResidualIdentifier(own, design.plan)
+    )
+    return TableIdentifier(design, feedback) if design.has_tables else feedback
 
 
 def back_to_start(design: Design, batch: Batch) -> Retune:

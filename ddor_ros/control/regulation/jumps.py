@@ -96,13 +96,14 @@ class Approach:
 
     Attributes:
         goal: The sum of the jumps so far.
+        state: The model's, less the one that it ends in.
     """
 
     def __init__(self, ladder: TrackerLadder, room: float, slew: float) -> None:
         self._ladder, self._room, self._slew = ladder, room, slew
         self._commands = np.array([tracker.commands for tracker in ladder.trackers])
         self._changes = np.array([tracker.changes for tracker in ladder.trackers])
-        self._state = np.zeros(len(ladder.rest))
+        self.state = np.zeros(len(ladder.rest))
         self._start = self.goal = 0.0
 
     def lead(self, size: float) -> float:
@@ -112,7 +113,7 @@ class Approach:
 
     def step(self, goal: float, headroom: tuple[float, float]) -> tuple[float, float]:
         """Return the command and the model's output. `headroom` is that of the last command."""
-        ladder, state = self._ladder, self._state
+        ladder, state = self._ladder, self.state
         held, last = ladder.rest.item(-1), state.item(-1)
         jump, self.goal = goal - self.goal, goal
         if jump:
@@ -127,10 +128,10 @@ class Approach:
         )
         level = self._level(state, -max(_SHARE * below, least), max(_SHARE * above, least))
         change = ladder.trackers[level].feedback @ state
-        self._state = ladder.transition @ state + ladder.input * change
-        if self._state @ self._state < _ENDED**2 * self._start:
-            self._state, self._start = 0 * state, 0.0
-        return held * goal + self._state.item(-1), goal + float(ladder.output @ state)
+        self.state = ladder.transition @ state + ladder.input * change
+        if self.state @ self.state < _ENDED**2 * self._start:
+            self.state, self._start = 0 * state, 0.0
+        return held * goal + self.state.item(-1), goal + float(ladder.output @ state)
 
     def _level(self, state: Array, low: float, high: float) -> int:
         commands = self._commands @ state

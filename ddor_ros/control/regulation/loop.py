@@ -8,6 +8,7 @@ from ddor_ros.control.arrays import Array, finite_array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain, Retune
+from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.regulation.gaps import GapFilter, state_at_rest
 from ddor_ros.control.regulation.refuge import ChatterAlarm, refuge_of
 from ddor_ros.control.regulation.stage import Stage
@@ -35,6 +36,7 @@ class Loop:
         retreats: The number of calls of `retreat`.
         notice: What the last retune said about the plant, or "".
         command: The last command.
+        angle: For a design with a ripple, set this to the shaft's angle before each sample.
         saturated: Whether a limit changed the last command.
     """
 
@@ -59,13 +61,13 @@ class Loop:
         # The part of [ζ_e; ζ_u] that is due to limited commands, while there is one.
         self._shortfall: Array | None = None
         self._largest_shortfall = self._side = 0.0
-        self._reversals = 0
+        self._reversals = self._clipped_at = 0
         self._alarm = ChatterAlarm()
         # After a pause: the command in force then, the first sample, and the samples to ease in.
         self._easing: tuple[float, int, int] | None = None
         self._set_recovery(design.gain)
         self._error = 0.0
-        self.notice = ""
+        self.notice, self.angle = "", math.nan
         self.samples = self.retreats = 0
         self.command = self._bias = min(max(start, self._low), self._high)
         self.saturated = False
@@ -116,6 +118,7 @@ class Loop:
         self._advance(error, command, feedforward)
         self.saturated = command != wanted
         if self.saturated or self._shortfall is not None:
+            self._clipped_at = self.samples if self.saturated else self._clipped_at
             self._recover(command - wanted)
         self.command = command
         if self.saturated and command in (self._low, self._high) and self.can_retreat:
@@ -200,9 +203,10 @@ class Loop:
             self._reversals,
             self.retreats,
             self._slew,
+            self._clipped_at,
         )
 
-    def install(self, retune: Retune, *, checked: bool = False) -> None:
+    def install(self, retune: Update, *, checked: bool = False) -> None:
         """Change over to a new gain, whole or not at all.
 
         Args:
@@ -212,6 +216,8 @@ class Loop:
         Raises:
             DdorError: The update is malformed or unstable. The last gain stays in force.
         """
+        if not isinstance(retune, Retune):
+            raise GainError("The design has no such table.")
         gain, old = retune.gain, self._stage
         if not checked:
             gain.check(self._model)

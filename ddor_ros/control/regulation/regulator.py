@@ -3,13 +3,16 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.arrays import Array, finite_array
+from ddor_ros.control.identification.nonlinear.separation import band_for
 from ddor_ros.control.models.design import Design, DesignReport
-from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions
@@ -17,7 +20,7 @@ from ddor_ros.control.regulation.designer import make_design
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
-from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.regulation.tables.table_loop import TableLoop, make_loop
 from ddor_ros.control.synthesis.tracking import HORIZON
 from ddor_ros.errors import DdorWarning, GainError, ParameterError, RecordError, RunError
 
@@ -46,7 +49,7 @@ class Regulator:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self._batch = design.batch
+        self._batch, self._needs_angle = design.batch, design.ripple is not None
         self._trackers = trackers_of(design)
         self.frozen = False
         self.reset()
@@ -55,7 +58,7 @@ class Regulator:
     def from_experiment(
         cls,
         record: Record,
-        band_hz: tuple[float, float],
+        band_hz: tuple[float, float] | None = None,
         tones: int = 1,
         constant: bool = False,
         order: int | None = None,
@@ -68,12 +71,15 @@ class Regulator:
         paper: PaperOptions | None = None,
         learn: bool = True,
         late_samples: int | None = None,
+        per_turn: tuple[float, float] | None = None,
+        cycle: bool = False,
     ) -> "Regulator":
         """Design a regulator from one experiment.
 
         Args:
             record: The experiment.
-            band_hz: The unknown frequencies lie between these two.
+            band_hz: The unknown frequencies lie between these two. With `per_turn` alone it may be
+                left out, and is then taken from the record.
             tones: The most tones to regulate at once, up to 8.
             constant: Whether to remove a constant error as well.
             order: The plant's number of poles, up to 30. None chooses it from the record.
@@ -88,6 +94,9 @@ class Regulator:
                 with the paper's method, only tones and the constant are removed.
             late_samples: The further delay that every learned gain tolerates, up to 8 samples.
                 By default 1 at 50 Hz and above, and otherwise 0.
+            per_turn: The lowest and the highest order of a ripple over the record's angle, in
+                periods per turn. `step` and `follow` then need the angle.
+            cycle: Whether to remove all harmonics of a cycle whose rate lies in the band.
 
         Raises:
             DdorError: The record or an argument cannot be used; the message says why.
@@ -98,7 +107,7 @@ class Regulator:
         if not isinstance(record, Record):
             raise RecordError(f"The record must be an Experiment, not a {type(record).__name__}.")
         specification = Specification(
-            band_hz,
+            band_for(record, per_turn, cycle) if band_hz is None else band_hz,
             tones,
             constant,
             order,
@@ -109,32 +118,40 @@ class Regulator:
             solver,
             learn,
             late_samples,
+            per_turn,
+            cycle,
         )
         design = make_design(record, specification, paper)[0]
         for doubt in design.report.warnings:
             warnings.warn(doubt, DdorWarning, stacklevel=2)
         return cls(design)
 
-    def step(self, error: float) -> float:
+    def step(self, error: float, *, angle: float | None = None) -> float:
         """Return the command for the error y - y_r. Call it once per sample.
 
         A NaN or infinite error counts as a lost sample, which the regulator runs through.
+        `angle` is the shaft's in radians, wrapped or not. A design without `per_turn` ignores it.
         """
         if self._follows:
             raise RunError(_MIXED)
         loop = self.loop
+        if self._needs_angle:
+            loop.angle = _angle(angle)
         command = loop.step(error)
         if not loop.samples % self._batch:
             self._adapt()
         return command
 
-    def follow(self, y: float, reference: float | Sequence[float] | Array) -> float:
+    def follow(
+        self, y: float, reference: float | Sequence[float] | Array, *, angle: float | None = None
+    ) -> float:
         """Return the command for a measurement. Call it once per sample, in place of `step`.
 
         Args:
             y: The measurement. A NaN or infinite one counts as a lost sample.
             reference: This sample's y_r, or a sequence of it and the coming ones. The sequence
                 ends at its first value that is not finite; without any, the last reference stays.
+            angle: As for `step`.
 
         Raises:
             DdorError: The reference is no number or sequence of numbers, or `step` has been used.
@@ -142,6 +159,8 @@ class Regulator:
         loop, y, references = self.loop, float(y), _known(reference)
         if not self._follows and loop.samples:
             raise RunError(_MIXED)
+        if self._needs_angle:
+            loop.angle = _angle(angle)
         self._follows = True
         if len(references):
             self._held = references[:1]
@@ -174,18 +193,37 @@ class Regulator:
         """
 
         def start(command: float) -> Callable[[float], float]:
-            twin = Regulator(self.design)
-            twin.loop = Loop(self.design, command)
-            return twin.step
+            twin, angles = Regulator(self.design), iter(() if log.angle is None else log.angle)
+            twin.loop = make_loop(self.design, command)
+            return lambda error: twin.step(error, angle=next(angles, None))
 
         forecast = make_forecast(self.design, log, start)
         for doubt in forecast.warnings:
             warnings.warn(doubt, DdorWarning, stacklevel=2)
         return forecast
 
+    def ripple(self, angles: ArrayLike) -> Array:
+        """Return the command that cancels the ripple at these angles, as it is known now.
+
+        Raises:
+            DdorError: The design has no `per_turn`, or an angle is not a finite number.
+        """
+        table = self.learned.ripple
+        if table is None:
+            raise RunError("This design has no ripple. Make it with an angle and per_turn.")
+        return table.table.at(finite_array("The angles", angles))
+
+    @property
+    def learned(self) -> Design:
+        """The design with the ripple as it is known now. Save it, and a later run begins there."""
+        if self.design.ripple is None:
+            return self.design
+        assert isinstance(self.loop, TableLoop) and self.loop.ripple is not None
+        return replace(self.design, ripple=self.design.ripple.updated(self.loop.ripple.table))
+
     def reset(self) -> None:
         """Forget the state and the estimates, as if the regulator were new."""
-        self.loop = Loop(self.design)
+        self.loop = make_loop(self.design)
         self.identifier = make_identifier(self.design)
         self._follows = False
         self._feedforward = None
@@ -202,6 +240,11 @@ class Regulator:
         return self.loop.gain.internal.frequencies_hz.copy()
 
     @property
+    def cycle_hz(self) -> float | None:
+        """The rate of the cycle that is being cancelled, or None."""
+        return self.loop.cycle_hz if isinstance(self.loop, TableLoop) else None
+
+    @property
     def model(self) -> Any:
         """The fitted plant, as a discrete scipy.signal.StateSpace."""
         return self.design.model.state_space()
@@ -216,7 +259,7 @@ class Regulator:
         if not self.frozen and (retune := self.identifier.update(batch)):
             self._install(retune)
 
-    def _install(self, retune: Retune, checked: bool = False) -> None:
+    def _install(self, retune: Update, checked: bool = False) -> None:
         told = self.loop.notice
         try:
             self.loop.install(retune, checked=checked)
@@ -224,6 +267,12 @@ class Regulator:
             self.identifier.refusal = str(error)
         if self.loop.notice not in ("", told):
             warnings.warn(self.loop.notice, DdorWarning, stacklevel=4)
+
+
+def _angle(angle: float | None) -> float:
+    if angle is None:
+        raise RunError("This design cancels a ripple, so each sample needs the shaft's angle=.")
+    return float(angle)
 
 
 def _known(reference: Any) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
-from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.regulation.tables.table_loop import make_loop
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command
 from ddor_ros.control.supervision.safety import JointRules
@@ -86,7 +86,7 @@ class Channel:
 
     def begin(self, command: float, measured: float, batch: int, stamp: int = 0) -> None:
         """Start the regulator afresh from the command in force."""
-        self.loop = Loop(self.design, command, self.rules.command)
+        self.loop = make_loop(self.design, command, self.rules.command)
         self.health = Health(self.design, batch, self._policy.saturation_timeout)
         self._retreated: deque[float] = deque([-math.inf] * _RETREATS, _RETREATS)
         default = measured if self._policy.interface == "position" else 0.0
@@ -128,7 +128,7 @@ class Channel:
             if ladder:
                 slew = rules.correction_step if self._is_servo else math.inf
                 self._feedforward = Feedforward(
-                    self.design, ladder, origin, self.loop.headroom, slew
+                    self.design, ladder, origin, self.loop.headroom, slew, is_held=True
                 )
 
     def _seconds_for(self, distance: float, share: float, busy: float) -> float:

@@ -13,6 +13,8 @@ from ddor_ros.control.supervision.sample_clock import usual_interval
 _TIMING_SAMPLES = 50
 #: The most turns that gaps can earn a joint.
 _MOST_TURNS = 3
+#: The fewest seconds in which a joint is brought up to speed.
+_SHORTEST_SPIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class ExcitationPlan:
     ramp: float
     seed: int
     interface: str
+    speeds: Sequence[float] = ()
+    command_interface: str = ""
 
 
 class ExperimentSequence:
@@ -111,7 +115,7 @@ class ExperimentSequence:
                 hold.blind() if is_anchored else hold.unlimited(reading, time)
                 for hold, reading in zip(self.holds, readings, strict=True)
             ]
-            self._excite(time, commands)
+            self._excite(time, commands, readings)
             for joint, command in zip(self._rules, commands, strict=True):
                 low, high = joint.command
                 if math.isnan(command):
@@ -127,19 +131,19 @@ class ExperimentSequence:
 
     def lacking(self, readings: Sequence[Reading]) -> str:
         """Say what a measurement lacks that the experiment needs, or return ""."""
-        interface = self._plan.interface
-        for joint, reading in zip(self._rules, readings, strict=True):
+        interface, speeds = self._plan.interface, self._plan.speeds or [0.0] * len(self._rules)
+        for joint, reading, speed in zip(self._rules, readings, speeds, strict=True):
             needed = [
                 interface,
                 joint.missing(reading),
-                "position" * bool(joint.kp or joint.is_positioned),
+                "position" * bool(joint.kp or joint.is_positioned or speed),
             ]
             for field in filter(None, needed):
                 if not math.isfinite(getattr(reading, field)):
                     return f"{joint.name} has no finite {field}"
         return ""
 
-    def _excite(self, time: float, commands: list[float]) -> None:
+    def _excite(self, time: float, commands: list[float], readings: Sequence[Reading]) -> None:
         if self.dt is None:
             self._times.append(time)
             if len(self._times) > _TIMING_SAMPLES:
@@ -149,10 +153,40 @@ class ExperimentSequence:
         if self._signal is None:
             return
         rest = round(self._plan.ramp / self.dt) + 1
-        turn, sample = divmod(self._sample, rest + len(self._signal))
-        self._sample, self._turn = self._sample + 1, turn
+        # Where a joint turns, it is brought up to speed before the signal, and braked after it.
+        spin = max(rest, round(_SHORTEST_SPIN / self.dt)) * any(self._plan.speeds)
+        moving = 2 * spin + len(self._signal)
+        turn, sample = divmod(self._sample, rest + moving)
+        self._sample, self._turn, sample = self._sample + 1, turn, sample - rest
         self.excited, self.finished = "", turn == len(self._turns)
-        if sample >= rest:
-            index = self._turns[turn]
+        if sample < 0:
+            return
+        index = self._turns[turn]
+        if spin and not sample:
+            self._check_way(index, readings[index].position, (moving - spin) * self.dt)
+        if spin and not self.failure:
+            share = min(sample, moving - 1 - sample, spin) / spin
+            commands[index] += self._turn_on(index, 0.5 - 0.5 * math.cos(math.pi * share), self.dt)
+        if 0 <= sample - spin < len(self._signal):
             self.excited = self._rules[index].name
-            commands[index] += self._plan.amplitudes[index] * float(self._signal[sample - rest])
+            commands[index] += self._plan.amplitudes[index] * float(self._signal[sample - spin])
+
+    def _check_way(self, index: int, position: float, seconds: float) -> None:
+        joint, speed = self._rules[index], self._plan.speeds[index]
+        end = position + speed * seconds
+        if end < joint.position[0] or end > joint.position[1]:
+            self.abort(
+                f"experiment.speed would take {joint.name} to {end:.4g}, outside its position "
+                "limits. Start it elsewhere, or shorten experiment.duration."
+            )
+        is_driven = self._plan.command_interface in ("position", "velocity")
+        if speed and not (is_driven or joint.kp or joint.kd):
+            self.abort(f"It takes hold.kp or hold.kd to turn {joint.name} by its effort.")
+
+    def _turn_on(self, index: int, share: float, dt: float) -> float:
+        """Move a joint's hold on, and return what else it takes to keep up with that."""
+        joint, speed = self._rules[index], share * self._plan.speeds[index]
+        self.holds[index].move(speed * dt)
+        if joint.is_positioned:
+            return speed * dt
+        return speed * (joint.kd + (self._plan.command_interface == "velocity"))

@@ -38,6 +38,10 @@ class SafeCommand:
         """Return the command for when there is no measurement."""
         return self._rules.constant
 
+    def move(self, distance: float) -> None:
+        """Hold the joint a little further on."""
+        self._anchor += distance
+
 
 class PositionHold(SafeCommand):
     """Keeps a servo where it is: the last command stays, or glides back to near the joint.
@@ -87,6 +91,11 @@ class PositionHold(SafeCommand):
             step = self._rules.correction_step / 2
             self._command = min(max(self._goal, self._command - step), self._command + step)
         return self._command
+
+    def move(self, distance: float) -> None:
+        """Hold the joint a little further on."""
+        super().move(distance)
+        self._command, self._goal = self._command + distance, self._goal + distance
 
 
 def sag_of(rules: JointRules) -> float:

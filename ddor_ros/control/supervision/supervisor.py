@@ -23,6 +23,12 @@ def shared_batch(designs: Sequence[Design]) -> int:
 class Supervisor:
     """Turns stamped measurements into commands, and falls back to the safe one on any fault.
 
+    Args:
+        channels: The joints.
+        policy: What they share.
+        shafts: For each, the index of the reading whose position is its ripple's angle. Readings
+            beyond the joints' own serve only for that. By default each has its own.
+
     Attributes:
         channels: The joints.
         dt: Their sample time in seconds.
@@ -40,8 +46,10 @@ class Supervisor:
         timeliness: Counts those that came late or never.
     """
 
-    def __init__(self, channels: list[Channel], policy: Policy) -> None:
+    def __init__(self, channels: list[Channel], policy: Policy, shafts: Sequence[int] = ()) -> None:
         self.channels, self._policy = channels, policy
+        pairs = zip(channels, shafts or range(len(channels)), strict=True)
+        self._shafts = [(channel, shaft) for channel, shaft in pairs if channel.design.ripple]
         self.dt = channels[0].design.dt
         self.batch = shared_batch([channel.design for channel in channels])
         self.timeout = max(policy.measurement_timeout, FEWEST_SAMPLES * self.dt)
@@ -175,7 +183,9 @@ class Supervisor:
         if not 0 < interval <= (self.patience if self.running else self.timeout):
             self._restart_clock(interval)
         steps = self._clock.advance(stamp)
-        self._check(stamp, readings)
+        angles = [readings[shaft].position for _, shaft in self._shafts]
+        readings = readings[: len(self.channels)]
+        self._check(stamp, readings, angles)
         self._stamp, self._readings = stamp, readings
         if not self.active:
             return None
@@ -186,7 +196,7 @@ class Supervisor:
                 self._begin(stamp, readings)
             steps = 1
         if self.running and not self.paused:
-            self.commands = self._regulate(stamp, readings, steps, late)
+            self.commands = self._regulate(stamp, readings, angles, steps, late)
         if self.paused or not self.running:
             for channel, reading in zip(self.channels, readings, strict=True):
                 channel.compare(stamp, reading[self._field])
@@ -228,7 +238,7 @@ class Supervisor:
             return f"The measurements have slowed to {rates} Their sender is missing cycles."
         return f"The measurements come at {rates} Record and design again at this rate."
 
-    def _check(self, stamp: int, readings: Sequence[Reading]) -> None:
+    def _check(self, stamp: int, readings: Sequence[Reading], angles: list[float]) -> None:
         self._was_verified |= self._clock.verified
         if self._clock.mismatch:
             self.trip(self._wrong_rate(self._clock.mismatch))
@@ -241,6 +251,9 @@ class Supervisor:
             crossed = rules.violation(reading)
             if crossed:
                 self.trip(crossed)
+        for (channel, _), angle in zip(self._shafts, angles, strict=True):
+            if not math.isfinite(angle):
+                self.lacking = f"{channel.rules.name} has no finite angle for its ripple"
         gap = (stamp - self._last_usable) / 1e9
         if self.running and gap > self.patience:
             self.trip(f"The measurements are stale: {self.lacking or f'none for {gap:.3g} s'}.")
@@ -269,13 +282,16 @@ class Supervisor:
         self._unreported = 1
 
     def _regulate(
-        self, stamp: int, readings: Sequence[Reading], steps: int, late: bool
+        self, stamp: int, readings: Sequence[Reading], angles: list[float], steps: int, late: bool
     ) -> list[float]:
         self.timeliness.add(steps - 1, late)
         commands, (on_grid, period) = [], self._clock.grid
-        for channel, reading in zip(self.channels, readings, strict=True):
-            for back in range(steps - 1, 0, -1):
+        for back in range(steps - 1, 0, -1):
+            for channel in self.channels:
                 channel.skip((on_grid - round(back * period), period))
+        for (channel, _), angle in zip(self._shafts, angles, strict=True):
+            channel.loop.angle = angle
+        for channel, reading in zip(self.channels, readings, strict=True):
             commands.append(channel.step(stamp, reading[self._field], late, (on_grid, period)))
         for channel in self.channels:
             name, lag = channel.rules.name, channel.reference_lag(stamp)

@@ -6,6 +6,7 @@ from scipy import special
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.synthesis.gain_selection import loop_paths
+from ddor_ros.control.synthesis.loop_bounds import Bounds
 
 #: 1% more command must buy this many percent less error.
 _PRICE = 0.08
@@ -34,16 +35,20 @@ class CommandPrice:
         left = np.abs(loop_paths(model, angles, plan.recovery[None])[1, 0]) ** 2
         self._harm = _CLIPPED_FOR * float(left @ np.gradient(angles)) / np.pi
 
-    def first_weight(self, error: float, command: float, room: float, last: float | None) -> float:
+    def first_weight(
+        self, error: float, command: float, bounds: Bounds, last: float | None
+    ) -> float:
         """Return the weight to start from, given the powers that the last Q would leave."""
         plain = _PRICE * error / (command + _FREE**2)
         if last is None:
             return plain
-        return min(self.next_weight(error, command, room, last), _DEARER * last)
+        return min(self.next_weight(error, command, bounds, last), _DEARER * last)
 
-    def next_weight(self, error: float, command: float, room: float, used: float) -> float:
+    def next_weight(self, error: float, command: float, bounds: Bounds, used: float) -> float:
         """Return the weight that will match its own price, from the powers that `used` gave."""
         plain = _PRICE * error / (command + _FREE**2)
         clipped = special.erfc((2 * command * _STEPS**-_ELASTICITY + 1e-12) ** -0.5)
-        is_enough = used * _STEPS >= plain + self._harm * room**2 * clipped
+        # A move has lower peaks than noise. A command that has fitted so far need not shrink.
+        clipped *= bounds.has_clipped | (_STEPS < 0.99)
+        is_enough = used * _STEPS >= plain + self._harm * bounds.room**2 * clipped
         return float(used * _STEPS[is_enough.argmax() if is_enough.any() else -1])

@@ -44,6 +44,7 @@ class Bounds:
         slew: How far it can move in one sample.
         change: Another plant that the loop must be calm on.
         roll_off: A further bound on |T|, or None.
+        has_clipped: Whether the command may have been limited under this load.
     """
 
     sensitivity: float
@@ -52,6 +53,7 @@ class Bounds:
     slew: float = math.inf
     change: PlantChange = UNCHANGED
     roll_off: RollOff | None = None
+    has_clipped: bool = True
 
     @property
     def is_nominal(self) -> bool:

@@ -172,7 +172,8 @@ class LoopShaper:
         was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
 
         # The tones and the constant are taken to wander as fast as their observer follows.
-        power = spectrum.density(angles) * shares
+        walk = np.abs(loops.b) ** 2 / (4 * np.sin(angles / 2) ** 2 + self._band[0] ** 2)
+        power = (spectrum.density(angles) + self._plan.wander * walk) * shares
         on_error = np.sqrt(
             power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / angles) ** 2)
         )
@@ -188,7 +189,7 @@ class LoopShaper:
             return float(sums[0] + sums[1]), float(sums[2])
 
         last_weight = last.command_weight * spectrum.variance if last else None
-        used = weight = self._price.first_weight(*powers(before), bounds.room, last_weight)
+        used = weight = self._price.first_weight(*powers(before), bounds, last_weight)
         for _ in range(0 if keep and was_safe else _REVISIONS):
             self._effort.seconds += _SOLVE_SECONDS
             used = weight
@@ -199,7 +200,7 @@ class LoopShaper:
             if (solution := program.solve()) is None:
                 return None
             weights, q = solution, loops.rows @ solution
-            weight = self._price.next_weight(*powers(q), bounds.room, used)
+            weight = self._price.next_weight(*powers(q), bounds, used)
             if 1 / _SETTLED < weight / used < _SETTLED:
                 break
         sensitivity = loops.a * (error[0] + error[1] * q)

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import whole
+from ddor_ros.control.arrays import Array, whole
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.errors import GainError
 from ddor_ros.records.design_file import gain_from_parts, gain_parts
+from ddor_ros.records.design_loads import table_from_parts, table_parts
 
 PREFIX = "gain."
 #: The regulator's parameters that make up one update, with their descriptions.
@@ -33,6 +35,11 @@ OPTIONAL = {
     "direct": "D, as a list of one. With it, K has weights for the filters on the residual.",
     "forecast": "The weights that stand in for a lost sample.",
     "notice": "What the identifier has found out about the plant.",
+}
+#: An update of a table has these, beside the joint and the version, and no others.
+TABLE = {
+    "table": "ripple or cycle.",
+    "numbers": "That table, as docs/nodes.md describes it.",
 }
 _LARGEST = 2**53
 #: Stands for the headroom of a command without a limit, since a message holds only finite numbers.
@@ -58,18 +65,21 @@ class Samples:
     def pack(self) -> list[float]:
         """Return the numbers of the message.
 
-        For a design that learns, the count of residuals is negative, and more values follow them.
+        For a design that learns or has tables, the count of residuals is negative. Behind them then
+        come the number of further rows, six more figures of the batch, and the rows.
         """
         values: list[float] = [self.run, self.stamp]
         for version, batch in zip(self.versions, self.batches, strict=False):
             parts = batch.theta, batch.state, batch.residuals
+            rows = [*[batch.driven] * bool(len(batch.driven)), *batch.played[: batch.played.size]]
             values += [version, batch.end, batch.error, *map(len, parts)]
-            values[-1] *= -1 if len(batch.driven) else 1
+            values[-1] *= -1 if rows else 1
             for part in parts:
                 values += part.tolist()
-            if len(batch.driven):
+            if rows:
                 room = (min(side, _ENDLESS) for side in (*batch.headroom, batch.slew))
-                values += [*batch.driven.tolist(), *room, batch.swings, batch.retreats]
+                values += [len(rows), *room, batch.swings, batch.retreats, batch.clipped_at]
+                values += np.concatenate(rows).tolist()
         return values
 
     @classmethod
@@ -79,27 +89,38 @@ class Samples:
         if len(values) < 2 or not np.isfinite(values).all():
             raise ValueError("not a message of samples")
         versions, batches, rest = [], [], values[2:]
-        while len(rest):
-            sizes = rest[3:6].tolist()
-            if len(sizes) == 3:
-                sizes = [*sizes[:2], abs(sizes[2]), 5 - sizes[2] if sizes[2] < 0 else 0]
-            if len(sizes) < 3 or min(sizes) < 0 or 6 + sum(sizes) > len(rest):
+
+        def take(count: float) -> Array:
+            nonlocal rest
+            if not 0 <= count <= len(rest):
                 raise ValueError("a batch is cut short")
-            version, end, error = rest[:3]
-            ends = np.cumsum([6, *sizes]).astype(int)
-            _, theta, state, residuals, more, rest = np.split(rest, ends)
-            versions.append(int(version))
+            taken, rest = np.split(rest, [int(count)])
+            return taken
+
+        while len(rest):
+            version, end, error, tones, states, count = take(6).tolist()
+            theta, state, residuals = take(tones), take(states), take(abs(count))
             batch = Batch(int(end), residuals, error, theta, state)
-            if len(more):
-                below, above, slew = np.where(more[-5:-2] < _ENDLESS, more[-5:-2], np.inf).tolist()
-                batch = replace(batch, driven=more[:-5], headroom=(below, above), slew=slew)
-                batch = replace(batch, swings=int(more[-2]), retreats=int(more[-1]))
+            if count < 0:
+                many, *room, swings, retreats, clipped = take(7).tolist()
+                if many not in (1, 3, 4):
+                    raise ValueError("a batch has rows of no known kind")
+                below, above, slew = (side if side < _ENDLESS else np.inf for side in room)
+                driven = take(len(residuals) * (many != 3))
+                batch = replace(batch, driven=driven, headroom=(below, above), slew=slew)
+                batch = replace(batch, swings=int(swings), retreats=int(retreats))
+                played = take(3 * len(residuals) * (many > 1)).reshape(3, -1)
+                batch = replace(batch, clipped_at=int(clipped), played=played)
+            versions.append(int(version))
             batches.append(batch)
         return cls(int(values[0]), int(values[1]), versions, batches)
 
 
-def update_of(joint: int, version: int, retune: Retune) -> dict[str, Any]:
-    """Return the parameters that install a retune."""
+def update_of(joint: int, version: int, retune: Update) -> dict[str, Any]:
+    """Return the parameters that install a retune or a table."""
+    if not isinstance(retune, Retune):
+        own = zip(("joint", "version", *TABLE), (joint, version, *table_parts(retune)), strict=True)
+        return {PREFIX + name: value for name, value in own}
     gain = retune.gain
     values = {
         "joint": joint,
@@ -114,19 +135,23 @@ def update_of(joint: int, version: int, retune: Retune) -> dict[str, Any]:
     return {PREFIX + name: value for name, value in values.items()}
 
 
-def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int, int, Retune]:
+def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int, int, Update]:
     """Return (joint, version, retune) from an update's parameters, or raise DdorError."""
-    missing = [PREFIX + name for name in UPDATE if PREFIX + name not in values]
+    is_table = any(PREFIX + name in values for name in TABLE)
+    needed = ["joint", "version", *TABLE] if is_table else list(UPDATE)
+    missing = [PREFIX + name for name in needed if PREFIX + name not in values]
     if missing:
         raise GainError(
             f"An update must be set atomically, and this one lacks {', '.join(missing)}."
         )
     parts: dict[str, Any] = {
         name: [] if values.get(PREFIX + name) is None else values[PREFIX + name]
-        for name in UPDATE | OPTIONAL
+        for name in UPDATE | OPTIONAL | TABLE
     }
     joint = whole("gain.joint", parts["joint"], 0, len(designs) - 1)
-    design = designs[joint]
+    design, version = designs[joint], whole("gain.version", parts["version"], 0, _LARGEST)
+    if is_table:
+        return joint, version, table_from_parts(parts["table"], parts["numbers"])
     gain = gain_from_parts(design.gain.internal, design.specification, parts, design.plan)
     keeps = not np.size(parts["state"]) and len(gain.injection) > 0
     retune = Retune(
@@ -136,4 +161,4 @@ def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int
         whole("gain.fade", parts["fade"], 0, _LARGEST),
         str(parts["notice"] or ""),
     )
-    return joint, whole("gain.version", parts["version"], 0, _LARGEST), retune
+    return joint, version, retune

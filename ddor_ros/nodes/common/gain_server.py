@@ -8,6 +8,7 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from std_msgs.msg import Float64MultiArray, String
 
+from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import DdorError, GainError
 from ddor_ros.nodes.common import gain_messages, messages
@@ -36,7 +37,9 @@ class GainServer:
         self._gains = node.create_publisher(
             String, GAINS_TOPIC, messages.sending(node.wiring.lockstep, 100)
         )
-        for name, description in (gain_messages.UPDATE | gain_messages.OPTIONAL).items():
+        for name, description in (
+            gain_messages.UPDATE | gain_messages.OPTIONAL | gain_messages.TABLE
+        ).items():
             descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
             node.declare_parameter(
                 gain_messages.PREFIX + name, None, descriptor, ignore_override=True
@@ -94,7 +97,8 @@ class GainServer:
         designs = [channel.design for channel in supervisor.channels]
         joint, version, retune = gain_messages.retune_of(values, designs)
         self._catch_up()
-        retune.gain.check(designs[joint].model)
+        if isinstance(retune, Retune):
+            retune.gain.check(designs[joint].model)
         self._catch_up()
         if not supervisor.running:
             raise GainError("The regulator is not running.")
@@ -103,7 +107,8 @@ class GainServer:
         if version != self._version(joint):
             raise GainError("The update was computed for a gain that is no longer in force.")
         oldest = max(_STALE_SECONDS / supervisor.dt, _STALE_BATCHES * supervisor.batch)
-        if retune.state is not None and loop.samples - retune.sample > oldest:
+        is_dated = isinstance(retune, Retune) and retune.state is not None
+        if is_dated and loop.samples - getattr(retune, "sample", 0) > oldest:
             raise GainError("The update has arrived too late to be right.")
         loop.install(retune, checked=True)
         self._versions[joint] += 1
@@ -113,6 +118,8 @@ class GainServer:
                 name.removeprefix(gain_messages.PREFIX): value for name, value in update.items()
             }
             content["joint"] = supervisor.channels[joint].rules.name
-            content["frequencies_hz"] = retune.gain.internal.frequencies_hz.tolist()
+            content["frequencies_hz"] = loop.gain.internal.frequencies_hz.tolist()
+            if content.get("table") == "cycle":  # its harmonics would fill a bag
+                content["numbers"] = content["numbers"][:4]
             self._gains.publish(String(data=json.dumps(content)))
         self._catch_up()

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
+from ddor_ros.control.regulation.tables.table_loop import describe_tables
 from ddor_ros.control.supervision.channel import Channel
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.nodes.common import messages
@@ -111,6 +112,8 @@ class Status:
             state, reason = "waiting", waiting or "checking the measurements' rate"
         else:
             state, reason = channel.health.status(frequencies)
+            if tables := describe_tables(channel.loop):
+                reason = f"{reason.removesuffix(' with no tone found')}; {tables}"
             if notice := channel.loop.notice:
                 reason += f". {notice.removesuffix('.')}"
             if trouble := supervisor.timeliness.trouble:

@@ -14,9 +14,11 @@ import numpy as np
 from ddor_ros import topics
 from ddor_ros.control.adaptation.sinusoid_fit import fit_tones
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.nonlinear.ripple import RippleTable
 from ddor_ros.control.supervision.safety import Reading
-from ddor_ros.errors import RecordError
+from ddor_ros.errors import DdorError, RecordError
 from ddor_ros.records.bags.reader import Bag, read_bag
+from ddor_ros.records.design_loads import read_ripple, table_from_parts
 from ddor_ros.records.signals.sample_grid import interpolated
 from ddor_ros.records.signals.series import Series
 from ddor_ros.records.signals.trace import Event, Trace
@@ -139,6 +141,7 @@ def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) ->
         fault=states[-1].text if states and states[-1].kind == "faulted" else _dead_end(error, bag),
         interface=str(interface),
         events=events,
+        ripples=_ripples(bag, space, joint),
     )
     for _, content in _contents(bag, f"{space}/{topics.DESIGNS_TOPIC}"):
         with suppress(*_MALFORMED):
@@ -154,6 +157,19 @@ def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) ->
     return trace
 
 
+def _ripples(bag: Bag, space: str, joint: str) -> dict[str, RippleTable]:
+    tables = {}
+    for _, content in _contents(bag, f"{space}/{topics.DESIGNS_TOPIC}"):
+        with suppress(*_MALFORMED, DdorError):
+            tables["at the start"] = read_ripple(content[joint]["design"]["ripple"]).table
+    for _, content in _contents(bag, f"{space}/{topics.GAINS_TOPIC}") if tables else ():
+        with suppress(*_MALFORMED, DdorError):
+            table = table_from_parts(content["table"], content["numbers"])
+            if content["joint"] == joint and isinstance(table, RippleTable):
+                tables["at the end"] = table
+    return tables
+
+
 def _events(bag: Bag, space: str, joint: str, base: Series, times: Array) -> tuple[Event, ...]:
     found = [
         Event(time, *message.partition(": ")[::2])
@@ -164,7 +180,12 @@ def _events(bag: Bag, space: str, joint: str, base: Series, times: Array) -> tup
         with suppress(*_MALFORMED):
             if content["joint"] == joint:
                 tones = ", ".join(f"{tone:.7g} Hz" for tone in content["frequencies_hz"])
-                found.append(Event(time, "retune", f"to {tones or 'no tone'}"))
+                what = (
+                    f"of the {content['table']}"
+                    if "table" in content
+                    else f"to {tones or 'no tone'}"
+                )
+                found.append(Event(time, "retune", what))
     assert base.times is not None
     when = np.interp([event.time for event in found], base.times, times).tolist()
     return tuple(

@@ -29,13 +29,16 @@ def read_bag_series(
 def read_bound_series(
     paths: Sequence[Path], wanted: Sequence[str | int], notes: list[str]
 ) -> tuple[list[Series], Binding | None]:
-    """Return the same, and the joint that the last series belongs to."""
+    """Return the same, and the joint that the last series belongs to. Of three, the
+    second is an angle."""
     bag = read_bag(paths, [str(name) for name in wanted])
     notes += bag.notes
     series = excited_series(bag, wanted, " and ".join(map(str, paths)))
     match = _JOINT.fullmatch(series[-1].name)
     meaning = str(experiment_parameters(bag).get("command_interface", ""))
-    return series, Binding(match[1], match[2], meaning) if match else None
+    shaft = _JOINT.fullmatch(series[1].name) if len(series) > 2 else None
+    angle = shaft[1] if shaft else ""
+    return series, Binding(match[1], match[2], meaning, angle=angle) if match else None
 
 
 def experiment_parameters(bag: Bag) -> dict[str, Any]:

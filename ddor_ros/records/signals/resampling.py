@@ -13,11 +13,21 @@ from ddor_ros.records.signals.sample_grid import (
 )
 from ddor_ros.records.signals.series import Series
 
+#: The seconds within which the stamps of two topics, beside their recording, count as one clock.
+_SAME_CLOCK = 0.05
+
 
 def on_one_grid(
     command: Series, measurement: Series, dt: float | None, notes: list[str]
 ) -> tuple[Array, Array, float]:
     """Return (u, y, dt), and add to `notes` what was filled in or dropped."""
+    return with_angle(command, measurement, None, dt, notes)[:3]
+
+
+def with_angle(
+    command: Series, measurement: Series, angle: Series | None, dt: float | None, notes: list[str]
+) -> tuple[Array, Array, float, Array | None]:
+    """Return the same, and the unwrapped angle at each measurement if there is one."""
     if dt is None and (command.times is None or measurement.times is None):
         raise RecordError("The record has no time column. Give the sample time with dt (--dt).")
     if (command.times is None) != (measurement.times is None) or (
@@ -29,6 +39,9 @@ def on_one_grid(
         )
     _, u_times, u = _clean(command, dt, notes, by_stamp=False)
     clock, times, y = _clean(measurement, dt, notes, by_stamp=True)
+    rows = [y] if angle is None else [y, _angles_at(clock, angle, measurement, dt, notes)]
+    if angle is not None and angle.name == measurement.name:
+        rows[0] = rows[1]
     step, slots = grid_of(clock, notes)
     if dt is not None and abs(step / dt - 1) > 0.02:
         raise RecordError(
@@ -36,7 +49,8 @@ def on_one_grid(
             "Leave dt out."
         )
     part = _longest_stretch(measurement.name, slots, notes)
-    clock, times, y, slots = clock[part], times[part], y[part], slots[part] - slots[part][0]
+    rows = [row[part] for row in rows]
+    clock, times, y, slots = clock[part], times[part], rows[0], slots[part] - slots[part][0]
     grid = np.arange(slots[-1] + 1.0)
     if len(grid) > len(y):
         notes.append(
@@ -46,16 +60,43 @@ def on_one_grid(
         notes.append(f"{measurement.name!r} was sampled unevenly, and is interpolated.")
         slots = (clock - clock[0]) / step
         grid = np.arange(np.floor(slots[-1] + 1e-6) + 1)
-        y, cut = interpolated(grid, slots, y), 0.5
+        rows, cut = [interpolated(grid, slots, row) for row in rows], 0.5
     else:
-        y, cut = interpolated(grid, slots, y) if len(grid) > len(y) else y, None
+        rows = [interpolated(grid, slots, row) for row in rows] if len(grid) > len(y) else rows
+        cut = None
 
     u, covered = held_commands(arrivals(u_times, times, slots, step), u, grid, cut, notes)
     if covered.sum() < 2:
         raise RecordError(f"{command.name!r} and {measurement.name!r} do not overlap in time.")
     if (~covered).sum() > 1:
         notes.append(f"{(~covered).sum()} sample(s) outside the commands' time were dropped.")
-    return u[covered], y[covered], dt or step
+    return u[covered], rows[0][covered], dt or step, None if angle is None else rows[1][covered]
+
+
+def _angles_at(
+    clock: Array, angle: Series, measurement: Series, dt: float | None, notes: list[str]
+) -> Array:
+    """Return the unwrapped angle at the times of the measurement's own clock."""
+    if (angle.times is None) != (measurement.times is None) or (
+        angle.times is None and len(angle.values) != len(measurement.values)
+    ):
+        raise RecordError(f"There is no time to align {angle.name!r} with {measurement.name!r} by.")
+    _, times, values = _clean(angle, dt, notes, by_stamp=True)
+    own = times
+    if measurement.times is not None:
+        # The measurement's clock may be its stamps, and then the angle's may be on that one too.
+        own = times + np.interp(times, measurement.times, measurement.clock() - measurement.times)
+        if angle.stamps is not None and measurement.stamps is not None and np.ptp(angle.stamps):
+            stamped = (angle.stamps[np.isfinite(angle.values)] - measurement.stamps[0]) / 1e9
+            is_shared = len(stamped) == len(own) and np.median(np.abs(stamped - own)) < _SAME_CLOCK
+            own = stamped if is_shared and len(set(stamped.tolist())) == len(own) else own
+    slack = LONGEST_HOLE * float(np.median(np.diff(clock)))
+    inside = np.diff(own)[(own[1:] > clock[0]) & (own[:-1] < clock[-1])]
+    gaps = np.diff(clock).max() + slack
+    if own[0] > clock[0] + slack or own[-1] < clock[-1] - slack or inside.max(initial=0) > gaps:
+        raise RecordError(f"{angle.name!r} does not cover the time of {measurement.name!r}.")
+    own, first = np.unique(own, return_index=True)
+    return interpolated(np.clip(clock, own[0], own[-1]), own, np.unwrap(values)[first])
 
 
 def _longest_stretch(name: str, slots: Array, notes: list[str]) -> slice:

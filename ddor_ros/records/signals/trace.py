@@ -1,12 +1,13 @@
 """The signals of one joint over a run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.nonlinear.ripple import RippleTable
 
 
 class Event(NamedTuple):
@@ -34,6 +35,7 @@ class Trace:
         limits: The lowest and the highest command, or None if they are not known.
         rate_limit: The command's greatest change per second.
         events: What happened, in order.
+        ripples: The table over the angle at the start and at the end, under those labels.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Trace:
     limits: tuple[float, float] | None = None
     rate_limit: float = math.inf
     events: tuple[Event, ...] = ()
+    ripples: dict[str, RippleTable] = field(default_factory=dict)
 
     @property
     def reference(self) -> Array:

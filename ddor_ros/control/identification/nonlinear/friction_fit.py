@@ -1,0 +1,107 @@
+"""Dry friction, fitted together with the plant that it brakes."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.nonlinear.loaded_fit import LoadStep
+from ddor_ros.control.identification.order_search import correlation_time
+from ddor_ros.control.identification.regression import (
+    Regression,
+    Signals,
+    fit_prediction_error,
+    regress,
+)
+from ddor_ros.control.models.nonlinear.friction import OUTPUTS, Friction
+from ddor_ros.control.models.record import Record
+
+#: Friction counts from this many standard errors, and from this share of the command's RMS.
+_SIGMAS, _LEAST = 6.0, 0.02
+#: The plant must move each way for this share of the record, or friction is one more constant.
+_EACH_WAY = 0.002
+#: The most poles that are taken over from the linear fit, and the most samples that are fitted.
+MOST_POLES, _MOST_SAMPLES = 12, 40_000
+#: The size is fitted up to this multiple of the band's upper edge. Real friction builds up over a
+#: short way, so far above the band it looks smaller than it is.
+_CORNER = 3.0
+#: A single pole may be a fit that friction has spoilt. A second one must halve the loss.
+_PRICE = math.log(2)
+#: The size has settled once a step moves it by less than this share.
+_SETTLED, _MOST_STEPS = 0.005, 10
+
+
+@dataclass(frozen=True, eq=False)
+class FrictionFit:
+    """Friction in the record's units, and the load that each command has met."""
+
+    friction: Friction
+    load: Array
+
+
+def fit_friction(
+    record: Record, poles: Array, delay: int, band: tuple[float, float]
+) -> FrictionFit | None:
+    """Return the friction that a linear fit with these filters has missed, if there is any.
+
+    The direction is always foretold from earlier samples. One that was read from the output would
+    share its noise, and show friction in a linear plant.
+    """
+    whole = Signals.normalised(record.u, record.y)
+    data, rest = whole.head(_MOST_SAMPLES), float(-record.y.mean() / record.y.std())
+    # Friction colours the residuals, so filters that forget quickly may foretell far better.
+    starts = [(poles, delay), (0 * poles.real, delay)] * (len(poles) <= MOST_POLES)
+    starts += [(np.zeros(2), 0)] * (not 1 < len(poles) <= MOST_POLES)
+    fits = [fit_prediction_error(data, *start, 3) for start in starts]
+    linear = min(fits, key=lambda fit: math.log(fit.loss) + _PRICE * fit.order)
+    delay = linear.delay
+    looks = [_look(linear, data, output, rest) for output in OUTPUTS]
+    sigmas, output, signs = max(looks, key=lambda look: look[0])
+    if sigmas < _SIGMAS:
+        return None
+    fit, friction, load = linear, Friction(0.0, output), 0 * signs
+    for _ in range(_MOST_STEPS):
+        left = replace(data, u=data.u - load)
+        slowest = math.exp(-_CORNER * band[1])
+        slow = regress(left, np.where(np.abs(fit.poles) < slowest, slowest, fit.poles), delay)
+        step = LoadStep.of(slow, left, signs[None])
+        change = float(step.weights[0])
+        friction = replace(friction, size=friction.size + change)
+        if not friction.size > max(_SIGMAS * math.sqrt(step.variances[0]), _LEAST):
+            return None
+        left = replace(left, u=left.u - change * signs)
+        fit = fit_prediction_error(left, fit.poles, delay, 4)
+        load = _load(friction, fit, data, rest)
+        signs = load / friction.size
+        if abs(change) < _SETTLED * friction.size:
+            break
+    load = _load(friction, fit, whole, rest) if len(whole) > len(data) else load
+    unit = float(record.u.std())
+    return FrictionFit(Friction(friction.size * unit, output), load * unit)
+
+
+def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[float, str, Array]:
+    """Return by how many standard errors friction against this motion shows, and its direction."""
+    foretold = data.y[fit.delay :] - fit.residuals
+    # Where the record is noisy, a surprise moves the estimate of the output only a little.
+    doubted = min(abs(np.prod(fit.poles) / (np.prod(fit.model().poles()) or 1.0)), 1.0)
+    estimated = data.y[fit.delay :] - doubted * fit.residuals
+    motion = foretold[1:] - (rest if output == "speed" else estimated[:-1])
+    signs = np.pad(np.sign(motion), (0, fit.delay + 1), "edge")
+    if min(np.mean(signs > 0), np.mean(signs < 0)) < _EACH_WAY:
+        return 0.0, output, signs
+    step = LoadStep.of(fit, data, signs[None])
+    colour = correlation_time(step.fit.residuals)
+    return float(step.weights[0] / math.sqrt(step.variances[0] / colour + 1e-300)), output, signs
+
+
+def _load(friction: Friction, fit: Regression, data: Signals, rest: float) -> Array:
+    """Return the friction that each command has met, by the fit's own forecast of the motion."""
+    model, n, count = fit.model(), fit.order, len(data) - fit.delay
+    # The fit's constant is an offset of the input, which its filters had been seeing for ever.
+    settled = np.linalg.solve(np.eye(n) - model.bank.transition.T, model.input_weights)
+    offset = fit.weights[3 * n] / (float(model.bank.input @ settled) or math.inf)
+    state = fit.weights[2 * n : 3 * n] + offset * settled
+    load = friction.run(model, state, data.u[:count] + offset, data.y[fit.delay :], rest)[0]
+    return np.pad(load, (0, fit.delay), "edge")

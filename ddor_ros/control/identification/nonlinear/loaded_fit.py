@@ -1,0 +1,109 @@
+"""Fits of a plant together with loads whose shapes are known."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.order_search import THRIFT, OrderSearch, correlation_time
+from ddor_ros.control.identification.regression import (
+    Regression,
+    Signals,
+    fit_output_error,
+    fit_prediction_error,
+    regress,
+    transients,
+)
+from ddor_ros.control.identification.validation import reshape
+from ddor_ros.control.models.orthonormal import stable_poles
+
+#: A search for the order takes at most this many samples, since it makes hundreds of fits.
+_SEARCHED = 6000
+#: The model of the noise has this many more poles than the plant.
+_NOISE_POLES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """A plant of the least order, fitted to signals that are filtered until the noise is white.
+
+    A fit of both in one set of poles would spend some on the noise, and cancel them with zeros. At
+    those, a load would seem to have no effect, and get any size.
+
+    Attributes:
+        noise: The fit that gives the filter.
+        plant: The plant.
+    """
+
+    noise: Regression
+    plant: Regression
+
+    @classmethod
+    def searched(cls, data: Signals, band: tuple[float, float], most: int) -> "Whitened":
+        """Find the delay, and the order up to `most`, in the stretch where the input moves most."""
+        count = min(_SEARCHED, len(data) - 1)
+        moves = np.convolve(np.abs(np.diff(data.u)), np.ones(count), "valid")
+        part = slice(int(moves.argmax()), int(moves.argmax()) + count)
+        data = Signals(data.u[part], data.y[part], data.shapes[:, part], data.loads[:, part])
+        noise = OrderSearch(data, fit_prediction_error, band, THRIFT).best(most + _NOISE_POLES)
+        plants = OrderSearch(_filtered(data, noise), fit_output_error, band, THRIFT)
+        return cls(noise, plants.best(most))
+
+    def refitted(self, data: Signals) -> "Whitened":
+        """Return both fits for these signals."""
+        spare = max(self.plant.order + _NOISE_POLES - self.noise.order, 0)
+        noise = fit_prediction_error(
+            data, np.pad(self.noise.poles, (0, spare)), self.noise.delay, 3
+        )
+        plant = fit_output_error(_filtered(data, noise), self.plant.poles, self.plant.delay, 4)
+        return Whitened(noise, plant)
+
+    def response(self, angles: Array) -> Array:
+        """Return what a load does to the plant's residuals, at angles per sample."""
+        z, (zeros, poles) = np.exp(1j * angles)[:, None], _filter(self.noise)
+        return np.asarray(
+            self.plant.model().factors(angles)[1] * ((z - zeros) / (z - poles)).prod(1)
+        )
+
+    def step(self, data: Signals, loads: Array) -> "LoadStep":
+        """Fit the plant again, with the weights of these loads on its input."""
+        white = _filtered(replace(data, loads=loads), self.noise)
+        return LoadStep.of(self.plant, replace(white, loads=loads[:0]), white.loads)
+
+
+def _filter(noise: Regression) -> tuple[Array, Array]:
+    return stable_poles(noise.model().poles(), 1e-9), noise.poles
+
+
+def _filtered(data: Signals, noise: Regression) -> Signals:
+    rows = np.vstack([data.u, data.y, *data.loads])
+    rows = reshape(rows - rows[:, :1], *_filter(noise))
+    return Signals(rows[0], rows[1], transients(noise.poles, len(data)), rows[2:])
+
+
+@dataclass(frozen=True, eq=False)
+class LoadStep:
+    """One step of Gauss and Newton for the plant and for the weights of some loads.
+
+    Attributes:
+        fit: The plant, with the residuals that the step leaves.
+        weights: How much of each load is still in the command.
+        variances: Theirs.
+    """
+
+    fit: Regression
+    weights: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, fit: Regression, data: Signals, loads: Array) -> "LoadStep":
+        """Fit y = plant(u - Σ weight·load) in the filters of `fit`."""
+        shapes, count = np.zeros((len(loads), len(data))), len(data) - fit.delay
+        for shape, load in zip(shapes, loads, strict=True):
+            shape[fit.delay :] = -fit.driven(load[:count])
+        joint = regress(
+            replace(data, shapes=np.vstack([data.shapes, shapes])), fit.poles, fit.delay
+        )
+        own = slice(len(joint.weights) - len(loads), None)
+        noise = joint.loss * correlation_time(joint.residuals)
+        return cls(joint, joint.weights[own], noise * (joint.root[own] ** 2).sum(axis=1))

@@ -1,0 +1,185 @@
+"""From a record to its linear plant, its ripple and its friction."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles
+from ddor_ros.control.identification.nonlinear.friction_fit import MOST_POLES, fit_friction
+from ddor_ros.control.identification.nonlinear.ripple_fit import WHOLE_TURN, RippleFit
+from ddor_ros.control.models.nonlinear.friction import Friction
+from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.models.specification import Specification
+from ddor_ros.errors import ParameterError, RecordError
+
+#: Less than a turn will do if it holds this many periods of the lowest order.
+_FEWEST_PERIODS = 20
+#: An angle that moves more radians than this in a sample is in another unit, or cannot be followed.
+_FASTEST = 1.5
+#: Nothing is cancelled closer to the Nyquist frequency, where a command cannot set the phase.
+_HIGHEST = 0.85 * math.pi
+#: A command's effect is known while the bound on its error is under this share of it.
+_KNOWN = 0.8
+#: Without its friction a plant may show this many more poles.
+_SPARE = 2
+#: It is worth a warning if one of this many strongest orders is out of reach.
+_STRONGEST = 3
+#: Many poles that score this well are modes, and no stand-ins for friction.
+_GOOD = 90.0
+#: The poles that are tried for the filter that foretells the angle, the radians by which the angle's
+#: noise may put the ripple out of phase, and the differences in which that noise is measured.
+_PHASE, _BENDS = 0.03, 8
+_SMOOTHINGS = (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """A record taken apart.
+
+    Attributes:
+        record: The one that the linear plant has seen: its input is the command less the loads.
+        fit: The linear plant.
+        ripple: The load that follows the angle, if that was asked for.
+        friction: The dry friction, if there is any.
+    """
+
+    record: Record
+    fit: Fit
+    ripple: Ripple | None = None
+    friction: Friction | None = None
+
+    @property
+    def doubts(self) -> list[str]:
+        """What a user should know of the ripple."""
+        if self.ripple is None:
+            return []
+        table = self.ripple.table
+        if not table.phasors.any():
+            return [
+                "The record shows no ripple over this angle. Check that it is the right shaft's, "
+                "and in radians. The regulator will learn any that appears in whole orders."
+            ]
+        highest = self.ripple.reach / (abs(self.ripple.speed) or 1e-300)
+        if highest > table.played().orders[:_STRONGEST].max():
+            return []
+        hertz = self.ripple.reach / (math.tau * self.record.dt)
+        return [
+            f"At the record's speed, orders above {highest:.3g} are not cancelled: the record does "
+            f"not show what a command does beyond {hertz:.3g} Hz. Excite up to the ripple's "
+            "highest frequency."
+        ]
+
+
+def separate(record: Record, specification: Specification, progress: Progress) -> Separation:
+    """Fit all that the specification asks for, or raise RecordError."""
+    band, order = specification.band(record.dt), specification.order
+    if specification.per_turn:
+        return _with_ripple(record, specification, specification.per_turn, progress)
+    linear = Separation(record, fit_plant(record, band, order, progress))
+    score = linear.fit.validation_score_above(band[0])
+    if specification.method == "paper" or (linear.fit.order > MOST_POLES and score > _GOOD):
+        return linear
+    progress("looking for friction")
+    braking = fit_friction(record, linear.fit.poles, linear.fit.delay, band)
+    if braking is None:
+        return linear
+    rest = _without(record, braking.load)
+    fit = fit_plant(rest, band, order, progress, min(linear.fit.order, MOST_POLES) + _SPARE)
+    if fit.validation_score_above(band[0]) < score:
+        return linear
+    return Separation(rest, fit, None, braking.friction)
+
+
+def band_for(record: Record, per_turn: object, cycle: object) -> tuple[float, float]:
+    """Return a band in Hz for a design that is asked only for a ripple, or raise ParameterError.
+
+    It runs from ten periods in the record up to where half of the command's power lies, but has at
+    least 25 samples to a period.
+    """
+    if per_turn is None or cycle:
+        raise ParameterError("Give band_hz (--band). Only a design for per_turn alone needs none.")
+    power = np.cumsum(np.abs(np.fft.rfft(record.u - record.u.mean())) ** 2)
+    seconds = len(record) * record.dt
+    high = min(max(int(np.searchsorted(power, power[-1] / 2)), 30) / seconds, 0.04 / record.dt)
+    return min(10 / seconds, high / 3), high
+
+
+def screen_angle(record: Record, allowed: tuple[float, float]) -> Array:
+    """Return the record's angle, or raise RecordError if it cannot show these orders."""
+    if record.angle is None:
+        raise RecordError(
+            "per_turn needs the shaft's angle in the record. Give it with angle= (--angle)."
+        )
+    steps, turns = np.abs(np.diff(record.angle)), float(np.ptp(record.angle)) / math.tau
+    if np.any(steps > _FASTEST) and np.quantile(steps, 0.9) > _FASTEST / 10:
+        raise RecordError(
+            f"The angle moves by up to {steps.max():.2g} in a sample. Give it in radians, and "
+            "record at a speed that leaves several samples to each period of the ripple."
+        )
+    needed = min(1.0, _FEWEST_PERIODS / allowed[0])
+    if turns < WHOLE_TURN * needed:
+        raise RecordError(
+            f"The record covers only {turns:.2g} of a turn, and orders from {allowed[0]:g} up need "
+            f"{needed:.2g}. Turn the shaft steadily through several turns while it is excited: "
+            "experiment.speed does that."
+        )
+    return record.angle
+
+
+def _without(record: Record, load: Array) -> Record:
+    return Record(record.u - load, record.y, record.dt)
+
+
+def _with_ripple(
+    record: Record, specification: Specification, allowed: tuple[float, float], progress: Progress
+) -> Separation:
+    band, angles = specification.band(record.dt), screen_angle(record, allowed)
+    progress("finding the ripple's orders")
+    ripples = RippleFit(record, allowed)
+    rough = ripples.start(
+        record.u, band, specification.order or min(most_poles(record), MOST_POLES)
+    )
+    progress("looking for friction")
+    braking = fit_friction(
+        _without(record, ripples.load), rough.plant.poles, rough.plant.delay, band
+    )
+    u = record.u - braking.load if braking else record.u
+    if braking:
+        ripples.improve(u, rough)
+    rest = Record(u - ripples.load, record.y, record.dt)
+    fit = fit_plant(rest, band, specification.order, progress, rough.plant.order)
+    ripple = ripples.ripple
+    uncertainty = fit.error.uncertainty
+    known = uncertainty.angles[uncertainty.of_gain(fit.model, uncertainty.angles) < _KNOWN]
+    ripple = replace(
+        ripple,
+        smoothing=_smoothing(angles, ripple.table),
+        reach=min(float(known.max(initial=band[1])), _HIGHEST),
+    )
+    return Separation(rest, fit, ripple, braking.friction if braking else None)
+
+
+def _smoothing(angles: Array, table: RippleTable) -> float:
+    """Return the least that will do, since a run may have more acceleration than the record."""
+    size = float(np.linalg.norm(table.phasors)) or 1.0
+    order = float(np.linalg.norm(table.orders * table.phasors)) / size
+    best = min(_SMOOTHINGS, key=lambda pole: _miss(angles, pole, table.lead))
+    # Close to the Nyquist frequency a shaft hardly moves, and the encoder's steps are all there is.
+    noise = float(np.diff(angles, _BENDS).std()) / math.sqrt(math.comb(2 * _BENDS, _BENDS))
+    white = np.random.default_rng(0).normal(0, noise, 2000)
+    fitting = (pole for pole in _SMOOTHINGS if order * _miss(white, pole, table.lead) < _PHASE)
+    return min(next(fitting, best), best)
+
+
+def _miss(angles: Array, pole: float, lead: float) -> float:
+    """Return how far a filter with this double pole foretells the angles wrongly."""
+    steps = np.diff(angles)
+    surprises = lfilter([1, -1], [1, -2 * pole, pole**2], steps - steps[0])
+    speeds = steps[0] + (1 - pole) ** 2 * np.cumsum(surprises)
+    ahead = max(round(lead), 1)
+    foretold = angles[1:] - pole**2 * surprises + ahead * speeds
+    return float(np.std(angles[1 + ahead :] - foretold[:-ahead]))

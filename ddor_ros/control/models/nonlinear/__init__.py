@@ -1,0 +1,1 @@
+"""What a linear model leaves out: ripple over an angle, a repeating cycle, and dry friction."""

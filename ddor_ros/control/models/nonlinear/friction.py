@@ -1,0 +1,67 @@
+"""Dry friction, as a load beside the command."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_model import PlantModel
+
+#: What the output is, and with it which way the plant moves.
+OUTPUTS = ("position", "speed")
+
+
+@dataclass(frozen=True)
+class Friction:
+    """A load of ±`size` against the motion, and at rest whatever keeps the plant there.
+
+    Attributes:
+        size: In units of the command.
+        output: Whether the output is a position or a speed.
+    """
+
+    size: float
+    output: str
+
+    def motion(self, a: Array, b: Array, c: Array) -> tuple[Array, float]:
+        """Return the weights on the next state, and on the held input, that give the motion."""
+        if self.output == "speed":
+            return c, 0.0
+        # The slope of the parabola through the next three outputs, which is exact for a mass.
+        return (4 * c @ a - 3 * c - c @ a @ a) / 2, float(3 * c @ b - c @ a @ b) / 2
+
+    def run(
+        self, model: PlantModel, state: Array, u: Array, y: Array | None = None, rest: float = 0.0
+    ) -> tuple[Array, Array]:
+        """Return the friction in each sample, and the output that the model expects.
+
+        Args:
+            model: The plant without its delay.
+            state: Its first state, as in `model.minimal()`.
+            u: The commands as they reach it.
+            y: The measurements, which keep the state on course. Without them it runs freely.
+            rest: The output at rest, if that is a speed.
+        """
+        a, b, c = model.minimal()
+        row, held = self.motion(a, b, c)
+        gain, size = float(row @ b) + held, self.size
+        rest *= self.output == "speed"
+        # [x; the last friction; u; y] -> [x⁺ but for the friction; the motion likewise; Cx].
+        free = np.column_stack([np.eye(len(b)), -b])
+        onward = a if y is None else model.bank.transition.T
+        step = np.column_stack([onward @ free, b, model.output_weights * (y is not None)])
+        matrix = np.vstack([step, row @ step, np.append(c @ free, [0, 0]), 0 * step[0]])
+        matrix[len(b), -2] += held
+        now, spare, n = np.append(state, [0, 0, 0]), np.zeros(len(b) + 3), len(b)
+        frictions, outputs, last = [], [], 0.0
+        for command, measured in zip(u.tolist(), (u if y is None else y).tolist(), strict=True):
+            now[-2], now[-1] = command, measured
+            now, spare = matrix.dot(now, spare), now
+            needed = (now.item(n) - rest) / gain
+            # A plant that turns round is braked the old way for the first part of the sample.
+            most = size * (1 - 2 * last / (last - needed)) if last * needed < 0 else size
+            now[n] = friction = min(needed, most) if needed > 0 else max(needed, -most)
+            last = needed - friction
+            frictions.append(friction)
+            outputs.append(now.item(-2))
+        return np.array(frictions), np.array(outputs)
