@@ -19,7 +19,7 @@ from ddor_ros.control.models.record import Record
 #: fitted in turns with it.
 _FIRST_JOINT, _JOINT = 8, 24
 #: The most poles of the first plant, each of whose many fits has the orders to filter.
-_FIRST_POLES = 2
+_FIRST_POLES = 4
 #: The most orders that are not whole, each of which costs as much as all the whole ones.
 _MOST_BROKEN = 48
 #: An order is whole if it is this close to that, in standard errors or in widths of a line.

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import detrend, lfilter
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles
@@ -20,6 +20,8 @@ from ddor_ros.errors import ParameterError, RecordError
 _FEWEST_PERIODS = 20
 #: An angle that moves more radians than this in a sample is in another unit, or cannot be followed.
 _FASTEST = 1.5
+#: A signal is a ramp if that makes it this many times as large.
+_RAMP = 5.0
 #: Nothing is cancelled closer to the Nyquist frequency, where a command cannot set the phase.
 _HIGHEST = 0.85 * math.pi
 #: A command's effect is known while the bound on its error is under this share of it.
@@ -30,8 +32,8 @@ _SPARE = 2
 _STRONGEST = 3
 #: Many poles that score this well are modes, and no stand-ins for friction.
 _GOOD = 90.0
-#: The poles that are tried for the filter that foretells the angle, the radians by which the angle's
-#: noise may put the ripple out of phase, and the differences in which that noise is measured.
+#: The radians by which the angle's noise may put the ripple out of phase, the differences in which
+#: that noise is measured, and the poles that are tried for the filter that foretells the angle.
 _PHASE, _BENDS = 0.03, 8
 _SMOOTHINGS = (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92, 0.95)
 
@@ -139,14 +141,19 @@ def _with_ripple(
 ) -> Separation:
     band, angles = specification.band(record.dt), screen_angle(record, allowed)
     progress("finding the ripple's orders")
+    # The position of a shaft that turns is a ramp, which would drown all that the command does.
+    is_ramp = record.y.std() > _RAMP * detrend(record.y).std()
+    if is_ramp:
+        is_servo = record.u.std() > _RAMP * detrend(record.u).std()
+        u = detrend(record.u) if is_servo else record.u
+        record = Record(u, detrend(record.y), record.dt, angles)
     ripples = RippleFit(record, allowed)
     rough = ripples.start(
         record.u, band, specification.order or min(most_poles(record), MOST_POLES)
     )
     progress("looking for friction")
-    braking = fit_friction(
-        _without(record, ripples.load), rough.plant.poles, rough.plant.delay, band
-    )
+    plant, rest = rough.plant, _without(record, ripples.load)
+    braking = None if is_ramp else fit_friction(rest, plant.poles, plant.delay, band)
     u = record.u - braking.load if braking else record.u
     if braking:
         ripples.improve(u, rough)
