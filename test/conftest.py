@@ -65,5 +65,12 @@ def bench(tmp_path, bench_design):
 
 
 @pytest.fixture(scope="session")
+def cogging_design():
+    from support.cogging import MOTOR, designed
+
+    return designed(MOTOR, 4.0)
+
+
+@pytest.fixture(scope="session")
 def speed_design():
     return JOINTS["speed loop"].regulator().design

@@ -187,9 +187,9 @@ def _vector(name: str, value: Any) -> Array:
 
 def _design(content: dict[str, Any]) -> Design:
     dt = positive("dt", content["dt"])
-    asked = content["specification"]
+    asked = {"per_turn": None, "cycle": False, **content["specification"]}
     if content["version"] == 1:  # made before designs could learn, and keeps that behaviour
-        asked = {**asked, "learn": False, "late_samples": None, "per_turn": None, "cycle": False}
+        asked = {**asked, "learn": False, "late_samples": None}
     specification = Specification(**{f.name: asked[f.name] for f in fields(Specification)})
     specification.band(dt)
     stored = content["model"]

@@ -75,5 +75,5 @@ def learning_plan(stored: dict[str, Any], n: int) -> LearningPlan:
         drifts=finite_array("drifts", stored["drifts"], (max(len(stored["drifts"]), 1), m)),
         late=whole("late", stored["late"], 0, MAX_LATE),
         excitation=positive("excitation", stored["excitation"]),
-        wander=positive("wander", stored["wander"]) if stored["wander"] else 0.0,
+        wander=positive("wander", stored["wander"]) if stored.get("wander") else 0.0,
     )

@@ -40,14 +40,15 @@ def read_variables(
         raise RecordError(f"{path} holds no vector of real numbers.")
     picked = [find_name(names, name, str(path)) for name in wanted]
     others = [name for index, name in enumerate(names) if index not in picked]
-    u, y = (_with_time(names[index], vectors, others, dt, notes) for index in picked)
+    found = [_with_time(names[index], vectors, others, dt, notes) for index in picked]
+    u, y = found[:2]
     starts = [None if item.times is None else item.times[:2].tolist() for item in (u, y)]
     if starts[0] and starts[0] == starts[1] and abs(len(u.values) - len(y.values)) > 1:
         raise RecordError(
             f"{u.name!r} has {len(u.values)} samples and {y.name!r} has {len(y.values)}, at the "
             "same sample time. Cut them to the same samples, or save a time for each."
         )
-    return [u, y]
+    return found
 
 
 def _with_time(

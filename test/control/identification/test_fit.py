@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks.measured import free_run_fit, pairs
+from benchmarks.measured import NEWTONS, design_fit, pairs
 from benchmarks.plants import CASES, Plant, paper_plant
 from benchmarks.scoring import design
 from ddor_ros import DdorError, Experiment
@@ -89,10 +89,14 @@ def test_the_error_bound_holds_the_true_plant_and_is_not_idle(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "least"), [("motor", 90), ("arm", 95), ("EMPS", 75)])
+@pytest.mark.parametrize(("name", "least"), [("motor", 90), ("arm", 95), ("EMPS", 90)])
 def test_measured_records_are_fitted(data, name, least):
     seen, unseen, band = pairs()[name]
-    assert free_run_fit(Plant.of(design(seen, band)), unseen) >= least
+    regulator = design(seen, band)
+    assert design_fit(regulator, unseen) >= least
+    assert NEWTONS * (regulator.report.friction or 0) == pytest.approx(
+        20.4 * (name == "EMPS"), 0.15
+    )
 
 
 def test_the_flutter_record_is_refused(data):

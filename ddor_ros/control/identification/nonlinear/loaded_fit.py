@@ -21,6 +21,8 @@ from ddor_ros.control.models.orthonormal import stable_poles
 _SEARCHED = 6000
 #: The model of the noise has this many more poles than the plant.
 _NOISE_POLES = 2
+#: A zero outlasts the record if it decays by less than this exponent over it.
+_LASTING = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,15 @@ class Whitened:
         return np.asarray(
             self.plant.model().factors(angles)[1] * ((z - zeros) / (z - poles)).prod(1)
         )
+
+    def hidden_lines(self) -> Array:
+        """Return the angles per sample of the zeros that outlast the record.
+
+        A fit explains a steady load by a mode with such a zero, which then hides the load from it.
+        """
+        zeros, count = self.plant.model().zeros(), len(self.plant.residuals)
+        is_lasting = np.abs(np.abs(zeros) - 1) < _LASTING / count
+        return np.asarray(np.angle(zeros[(zeros.imag > 0) & is_lasting]))
 
     def step(self, data: Signals, loads: Array) -> "LoadStep":
         """Fit the plant again, with the weights of these loads on its input."""

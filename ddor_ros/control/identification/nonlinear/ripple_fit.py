@@ -11,6 +11,7 @@ from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis
 from ddor_ros.control.identification.nonlinear.loaded_fit import Whitened
 from ddor_ros.control.identification.nonlinear.order_finding import find_orders
 from ddor_ros.control.identification.nonlinear.table_evidence import SIGNIFICANT, TableEvidence
+from ddor_ros.control.identification.order_search import THRIFT
 from ddor_ros.control.identification.regression import Signals
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
 from ddor_ros.control.models.record import Record
@@ -98,7 +99,24 @@ class RippleFit:
             return fit
         # Until then, the search may have spent poles on orders that were yet to be found.
         fewer = Whitened.searched(self._left(u), band, fit.plant.order)
-        return self.improve(u, fewer) if fewer.plant.order < fit.plant.order else fit
+        if fewer.plant.order < fit.plant.order or len(fewer.hidden_lines()):
+            fit = self.improve(u, fewer)
+        return self._with_hidden_lines(u, band, fit)
+
+    def _with_hidden_lines(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:
+        """Try orders in place of the modes that may stand for them, and keep the better fit."""
+        lines, before = fit.hidden_lines(), (self._ripple, self._doubts.copy())
+        orders = lines / (abs(self._ripple.speed) or 1e-300)
+        orders = orders[(self._allowed[0] < orders) & (orders < self._allowed[1])]
+        if not len(orders):
+            return fit
+        self._add(self._apart(orders, self._ripple.table.played().orders))
+        most = max(fit.plant.order - 2 * len(orders), 1)
+        lean = self.improve(u, Whitened.searched(self._left(u), band, most))
+        if lean.plant.loss < fit.plant.loss * (1 + THRIFT) ** (fit.plant.order - most):
+            return lean
+        self._ripple, self._doubts = before
+        return fit
 
     def improve(self, u: Array, fit: Whitened) -> Whitened:
         """Go on until the fit has settled."""
@@ -139,7 +157,8 @@ class RippleFit:
         sizes = np.abs(table.phasors)
         is_slow = np.isin(table.orders, self._slow)
         candidates = np.flatnonzero(((sizes > 0) | ~table.is_whole) & ~is_slow)
-        joint = candidates[np.argsort(-sizes[candidates])][: _JOINT if self._is_pinned else None]
+        ranks = np.argsort(-np.where(sizes > 0, sizes, np.inf)[candidates])  # new ones first
+        joint = candidates[ranks][: _JOINT if self._is_pinned else None]
         joint = np.append(joint, np.flatnonzero(is_slow))
         free = ~table.is_whole[joint] & (sizes[joint] > 0)
         rows, centre = basis.rows(table.orders[joint]), basis.middle.mean()

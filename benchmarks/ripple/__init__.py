@@ -1,0 +1,1 @@
+"""Ripple over an angle, and repeating cycles."""
