@@ -39,7 +39,7 @@ class ModelError:
     ) -> "ModelError":
         """Estimate the errors of `fit`, for an output in units of 1/`gain`."""
         model, n = fit.model(), fit.order
-        angles = _grid(band, np.concatenate([model.poles(), model.zeros()]))
+        angles = grid_for(band, np.concatenate([model.poles(), model.zeros()]))
         states = model.bank.response(np.exp(1j * angles))
         noise = spectrum(fit.residuals, angles)
         of_a = -SIGMAS * np.sqrt(noise) * (fit.root[:n].T @ states)
@@ -50,7 +50,7 @@ class ModelError:
         u = data.u[: len(fit.residuals)]
         driven = model.input_weights @ run_bank(fit.poles, u)
         size = np.abs(model.input_weights @ states)
-        misfit, spread = _missed_dynamics(u, fit.residuals, _covering(band, len(u)), angles)
+        misfit, spread = _missed_dynamics(u, fit.residuals, covering_poles(band, len(u)), angles)
         deviation = np.sqrt(spread * (noise + (_NOISE_FLOOR * driven.std()) ** 2))
         # A very clean record vouches for its order, and with it for frequencies it never saw.
         few_more = np.append(fit.poles, np.exp(-np.geomspace(*band, 3)))
@@ -58,8 +58,7 @@ class ModelError:
         vouched = _DISTRUST * np.sqrt(spread * (noise + (1e-3 * _NOISE_FLOOR * driven.std()) ** 2))
         misfit = np.maximum(misfit - (SIGMAS + 1) * deviation, 0.0)
         deviation = np.minimum(deviation, vouched)
-        ceiling = np.interp(angles, [band[0] / 1.5, 2 * band[0]], _EXTRAPOLATION)
-        unseen = np.minimum(SIGMAS / 2 * deviation, ceiling * size)
+        unseen = np.minimum(SIGMAS / 2 * deviation, unseen_share(angles, band) * size)
         extra = unseen + misfit
         return cls(
             Uncertainty(angles, aa, (bb + extra**2) * gain**2, coupling.real, coupling.imag),
@@ -68,7 +67,12 @@ class ModelError:
         )
 
 
-def _grid(band: tuple[float, float], roots: Array) -> Array:
+def unseen_share(angles: Array, band: tuple[float, float]) -> Array:
+    """Return the share of its gain by which a fit may be off where the record says nothing."""
+    return np.asarray(np.interp(angles, [band[0] / 1.5, 2 * band[0]], _EXTRAPOLATION))
+
+
+def grid_for(band: tuple[float, float], roots: Array) -> Array:
     """Return angles that cover the band closely, and every sharp pole or zero."""
     low, high = band
     sharp = roots[(roots.imag > 0) & (np.abs(np.abs(roots) - 1) < 0.1 * np.angle(roots))]
@@ -97,7 +101,7 @@ def spectrum(residuals: Array, angles: Array) -> Array:
     return np.asarray(np.maximum(total[last] - total[first], 0.0) / (last - first))
 
 
-def _covering(band: tuple[float, float], count: int) -> Array:
+def covering_poles(band: tuple[float, float], count: int) -> Array:
     """Return poles whose filters cover all frequencies from below the band upward."""
     pairs = min(12, max(count // 40, 2))
     upper = np.exp(np.geomspace(max(band[0] / 2, 30 / count), 2.5, pairs) * (-0.5 + 0.85j))

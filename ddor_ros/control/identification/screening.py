@@ -13,12 +13,15 @@ from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import RecordError, no_gain_at
 
 _MIN_SAMPLES = 100
-_UNRELATED, _NON_LINEAR, _DOUBTFUL = 15.0, 60.0, 80.0
+UNRELATED, _NON_LINEAR, DOUBTFUL = 15.0, 60.0, 80.0
 _BLIND = 0.5
 
 
-def screen_signals(record: Record, specification: Specification) -> list[str]:
-    """Check what shows without a fit. Return warnings, or raise RecordError."""
+def screen_signals(record: Record, specification: Specification, is_alone: bool = True) -> list[str]:
+    """Check what shows without a fit. Return warnings, or raise RecordError.
+
+    Among coupled joints, an output may rest while the input of its number moves.
+    """
     u, y = record.u, record.y
     low, high = specification.band_hz
     advice = f"Record a multisine, chirp or random binary input that covers {low:g} to {high:g} Hz."
@@ -27,7 +30,7 @@ def screen_signals(record: Record, specification: Specification) -> list[str]:
         raise _too_short(record, specification)
     if _is_constant(u):
         raise RecordError(f"The input is constant, so it gives no excitation. {advice}")
-    stuck = _longest_stuck(u, y)
+    stuck = _longest_stuck(u, y) if is_alone else 0
     if _is_constant(y) or stuck > len(y) / 4:
         raise RecordError(
             "The output stays constant while the input moves: the sensor is dead or stuck, or the "
@@ -70,7 +73,7 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
             "what it misses depends on the input. Record around one operating point, with an "
             "amplitude that clears friction and dead zones but does not saturate."
         )
-    if score < _UNRELATED:
+    if score < UNRELATED:
         raise RecordError(
             "The output is unrelated to the input, or related in a wholly non-linear way: the "
             f"best model scores {max(score, 0):.0f} of 100. Check that both signals come from the "
@@ -79,7 +82,7 @@ def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[s
         )
     warnings = _screen_excitation(specification, fit, band) + _screen_gain(specification, fit, band)
     unseen = max(fit.validation_score, fit.validation_score_above(band[0]), 0)
-    if unseen < _DOUBTFUL:
+    if unseen < DOUBTFUL:
         warnings.append(
             f"The model scores only {unseen:.0f} of 100 on the part of the "
             "record that was held out. The record is noisy, or the plant is not quite linear. "

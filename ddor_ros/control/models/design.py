@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ddor_ros.control.models.coupled.decoupler import Coupling
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple
@@ -25,6 +26,7 @@ class DesignReport:
         validation_fit_in_band: The validation score without the frequencies under the band, where
             a joint with friction drifts.
         friction: The dry friction in units of the command, if the record shows any.
+        plants: The number of different plants that the records show.
     """
 
     order: int
@@ -36,6 +38,7 @@ class DesignReport:
     warnings: tuple[str, ...] = ()
     validation_fit_in_band: float | None = None
     friction: float | None = None
+    plants: int = 1
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Design:
         binding: What it was recorded on, if that is known.
         ripple: The ripple over the angle, if `per_turn` was asked for.
         friction: The dry friction, if the record shows any.
+        coupling: The joint's place in a group. All else is then about its loop behind the decoupler.
     """
 
     specification: Specification
@@ -81,6 +85,12 @@ class Design:
     binding: Binding | None = None
     ripple: Ripple | None = None
     friction: Friction | None = None
+    coupling: Coupling | None = None
+
+    @property
+    def u_limits(self) -> tuple[float, float] | None:
+        """The lowest and the highest command of the joint itself."""
+        return (self.coupling or self.specification).u_limits
 
     @property
     def dt(self) -> float:

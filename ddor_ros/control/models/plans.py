@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.coupled.spread import PlantSpread
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
 
@@ -72,6 +73,7 @@ class LearningPlan(TuningPlan):
         excitation: The RMS of the record's command, which stands in for missing limits.
         wander: The variance that a load gains in each sample which the loop stays ready for,
             however quiet the residual is: friction turns round, and a table can be wrong.
+        spread: Further plants on which every gain keeps its margins, or None.
     """
 
     poles: Array
@@ -80,6 +82,7 @@ class LearningPlan(TuningPlan):
     late: int
     excitation: float
     wander: float = 0.0
+    spread: PlantSpread | None = None
 
     @property
     def unlimited_room(self) -> float:

@@ -33,11 +33,11 @@ def in_bank(
     """Return the plant x̂⁺ = observer·x̂ + correction·y + b·u, y = c·x̂ in filters with the
     observer's poles, and the Π with which x̂ = Π[ζ_y; ζ_u]."""
     bank = orthonormal_bank(poles)
-    of_output, of_input = _expand(observer, correction, bank), _expand(observer, b, bank)
+    of_output, of_input = expand(observer, correction, bank), expand(observer, b, bank)
     return PlantModel(bank, c @ of_output, c @ of_input, dt), np.hstack([of_output, of_input])
 
 
-def _expand(a: Array, b: Array, bank: FilterBank) -> Array:
+def expand(a: Array, b: Array, bank: FilterBank) -> Array:
     """Sum Aᵏb (FᵏL)ᵀ over all k, doubling the number of terms in each pass."""
     total, f = np.outer(b, bank.input), bank.transition.T
     for _ in range(60):

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from ddor_ros.control.arrays import Array, positive
 from ddor_ros.errors import RecordError
 
+MAX_JOINTS = 7
+
 
 class Record:
     """Input and output on an even grid: y[k] is measured, then u[k] is applied and held.
 
     Args:
-        u: The commands.
+        u: The commands. For coupled joints there is a column for each, up to seven.
         y: The measurements, one for each command.
         dt: The sample time in seconds.
         angle: For ripple that follows a shaft, its angle in radians at each measurement. It may
@@ -26,13 +28,18 @@ class Record:
     def __init__(
         self, u: ArrayLike, y: ArrayLike, dt: float, angle: ArrayLike | None = None
     ) -> None:
-        self.u = _series("input u", u)
-        self.y = _series("output y", y)
+        self.u = _series("input u", u, MAX_JOINTS)
+        self.y = _series("output y", y, MAX_JOINTS)
         self.dt = positive("The sample time dt", dt)
         if len(self.u) != len(self.y):
             raise RecordError(
                 f"The input has {len(self.u)} samples and the output {len(self.y)}. "
                 "Give one measurement for each command."
+            )
+        if self.u.shape != self.y.shape:
+            raise RecordError(
+                f"There are {self.joints} input(s) and {self.y[0].size} output(s). A design needs "
+                "as many commands as measurements."
             )
         self.angle = None if angle is None else np.unwrap(_series("angle", angle))
         if self.angle is not None and len(self.angle) != len(self.y):
@@ -41,6 +48,11 @@ class Record:
                 "Give one angle for each measurement."
             )
 
+    @property
+    def joints(self) -> int:
+        """The number of inputs, and of outputs."""
+        return int(self.u[0].size)
+
     def __len__(self) -> int:
         return len(self.u)
 
@@ -48,7 +60,7 @@ class Record:
         return f"{type(self).__name__}({len(self)} samples, dt={self.dt:g})"
 
 
-def _series(name: str, values: Any) -> Array:
+def _series(name: str, values: Any, columns: int = 1) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -57,9 +69,12 @@ def _series(name: str, values: Any) -> Array:
         raise RecordError(f"The {name} must be a series of real numbers.") from None
     if series.ndim == 2 and 1 in series.shape:
         series = series.ravel()
-    if series.ndim != 1 or not series.size:
-        raise RecordError(f"The {name} must be one series of samples, not of shape {series.shape}.")
-    bad = np.flatnonzero(~np.isfinite(series))
+    if series.ndim not in (1, 2) or not series.size or series[0].size > columns:
+        several = f", or a column of them for each of up to {columns} joints" * (columns > 1)
+        raise RecordError(
+            f"The {name} must be one series of samples{several}, not of shape {series.shape}."
+        )
+    bad = np.nonzero(~np.isfinite(series))[0]
     if bad.size:
         raise RecordError(
             f"The {name} holds {bad.size} NaN or infinite values, the first at sample {bad[0]}. "

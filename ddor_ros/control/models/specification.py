@@ -1,7 +1,8 @@
 """What the user asks of a regulator."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -122,3 +123,21 @@ class Specification:
     def slew(self, dt: float) -> float:
         """Return how far the command can move in one sample."""
         return (self.u_rate or math.inf) * dt
+
+
+def with_limits(common: Specification, joints: int, limits: Any, rate: Any) -> list[Specification]:
+    """Return each joint's specification. The limits and the rate are for all, or one for each."""
+
+    def each(name: str, value: Any, depth: int) -> list[Any]:
+        inner = value
+        for _ in range(depth + 1):
+            is_list = isinstance(inner, list | tuple | np.ndarray) and np.iterable(inner)
+            if not (is_list and len(inner)):
+                return [value] * joints
+            inner = inner[0]
+        if len(value) != joints:
+            raise ParameterError(f"{name} is given for {len(value)} joints, and there are {joints}.")
+        return list(value)
+
+    pairs = zip(each("u_limits", limits, 1), each("u_rate", rate, 0), strict=True)
+    return [replace(common, u_limits=ends, u_rate=fastest) for ends, fastest in pairs]

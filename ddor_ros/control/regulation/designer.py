@@ -10,13 +10,14 @@ import numpy as np
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles, silent
 from ddor_ros.control.identification.nonlinear.separation import Separation, screen_angle, separate
 from ddor_ros.control.identification.screening import screen_fit, screen_signals
+from ddor_ros.control.models.coupled.spread import PlantSpread
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.plans import TuningPlan
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions, design_from_fit, design_in_fixed_filters
 from ddor_ros.control.synthesis.filter_selection import FilterChoice, select_filters
-from ddor_ros.control.synthesis.learning_plan import first_gain, plan_learning
+from ddor_ros.control.synthesis.learning_plan import first_gain, for_spread, plan_learning
 from ddor_ros.errors import DdorError, GainError, ParameterError
 
 #: The periods that the identifier takes to be sure of a tone and to fade its gain in.
@@ -51,7 +52,7 @@ def make_design(
     design, fit = _for_tones(parts.record, parts.fit, specification, paper, warnings, progress)
     if specification.learn:
         progress("shaping the first loop")
-        design = _learning(design, fit, record, _wander(record, parts, specification))
+        design = learning(design, fit, float(record.u.std()), _wander(record, parts, specification))
     friction = parts.friction.size if parts.friction else None
     report = replace(
         design.report, friction=friction, warnings=(*design.report.warnings, *parts.doubts)
@@ -130,7 +131,17 @@ def _from_fit(
     progress: Progress,
 ) -> Design:
     progress("checking the fit")
-    warnings = warnings + screen_fit(record, specification, fit)
+    return tuned(fit, specification, paper, warnings + screen_fit(record, specification, fit), progress)
+
+
+def tuned(
+    fit: Fit,
+    specification: Specification,
+    paper: PaperOptions,
+    warnings: list[str],
+    progress: Progress = silent,
+) -> Design:
+    """Return the design for tones on a fit that has been screened, or raise a DdorError."""
     if specification.method == "paper":
         return design_from_fit(fit, specification, paper, warnings)
     tuning = select_filters(fit, specification, progress)
@@ -148,11 +159,14 @@ def _wander(record: Record, parts: Separation, specification: Specification) -> 
     return max(steps) ** 2 * specification.band_hz[0] * record.dt
 
 
-def _learning(design: Design, fit: Fit, record: Record, wander: float) -> Design:
+def learning(
+    design: Design, fit: Fit, excitation: float, wander: float, spread: PlantSpread | None = None
+) -> Design:
     """Turn a design for tones into one that learns, with the allowance that the plant admits."""
     specification, tuning, report = design.specification, design.plan, design.report
     assert isinstance(tuning, TuningPlan)
-    asked = plan_learning(fit, design.model, tuning, specification, float(record.u.std()))
+    asked = plan_learning(fit, design.model, tuning, specification, excitation)
+    asked = for_spread(design.model, asked, spread) if spread else asked
     for late in range(asked.late, -1, -1):
         plan, doubts = replace(asked, late=late, wander=wander), report.warnings
         try:
@@ -168,6 +182,11 @@ def _learning(design: Design, fit: Fit, record: Record, wander: float) -> Design
             doubts += ("No loop on this plant tolerates a late command. Keep the computer idle.",)
         report = replace(report, robustness=1 / max(first.risk, 1e-6), warnings=doubts)
         return Design(specification, design.model, first.gain, plan, report)
+    if spread:  # a design for tones alone would not heed it
+        raise GainError(
+            "No loop keeps its margins on every plant that the records allow. Record for longer, "
+            "with a stronger excitation over the band and somewhat beyond it."
+        )
     doubt = (
         "The model is too uncertain to learn more than tones, so this design does not. Record for "
         "longer, with more excitation above the band."
@@ -182,8 +201,8 @@ def _learning(design: Design, fit: Fit, record: Record, wander: float) -> Design
 def _report(
     fit: Fit, tuning: FilterChoice, specification: Specification, warnings: list[str]
 ) -> DesignReport:
-    gains = [tuning.start, *(tuned for _, tuned in tuning.probes if tuned)]
-    peak = max(tuned.sensitivity for tuned in gains)
+    gains = [tuning.start, *(rated for _, rated in tuning.probes if rated)]
+    peak = max(rated.sensitivity for rated in gains)
     peak = tuning.plan.max_sensitivity if specification.learn else peak
     if tuning.plan.max_sensitivity > specification.max_sensitivity:
         warnings.append(
@@ -192,9 +211,9 @@ def _report(
             "less change in the plant."
         )
     periods = []
-    for internal, tuned in tuning.probes:
+    for internal, rated in tuning.probes:
         slowest = min(internal.frequencies_hz, default=specification.band_hz[0])
-        if tuned is None:
+        if rated is None:
             tones = ", ".join(f"{tone:.3g}" for tone in internal.frequencies_hz)
             warnings.append(
                 f"No gain is safe for tones at {tones} Hz, so the regulator will leave them alone. "
@@ -204,14 +223,14 @@ def _report(
         # What the model's error leaves after the seed, the internal model has to remove.
         doubt = tuning.plan.uncertainty.relative(tuning.model, internal.angles).max(initial=0) / 3
         unseeded = math.log(max(min(doubt, 1.0) / 0.02, 1.0) if specification.tones else 50)
-        samples = max(tuned.settling, unseeded / tuned.decay)
+        samples = max(rated.settling, unseeded / rated.decay)
         periods.append(_SIGHTING_PERIODS + samples * fit.model.dt * slowest)
     return DesignReport(
         order=fit.order,
         delay=fit.delay,
         validation_fit=fit.validation_score,
         peak_sensitivity=float(peak),
-        robustness=float(1 / max(*(tuned.risk for tuned in gains), 1e-6)),
+        robustness=float(1 / max(*(rated.risk for rated in gains), 1e-6)),
         lock_periods=(float(np.median(periods)), float(max(periods))),
         warnings=tuple(warnings),
         validation_fit_in_band=fit.validation_score_above(specification.band(fit.model.dt)[0]),

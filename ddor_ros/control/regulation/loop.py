@@ -63,6 +63,7 @@ class Loop:
         self._largest_shortfall = self._side = 0.0
         self._reversals = self._clipped_at = 0
         self._alarm = ChatterAlarm()
+        self._shared: tuple[float, float] | None = None
         # After a pause: the command in force then, the first sample, and the samples to ease in.
         self._easing: tuple[float, int, int] | None = None
         self._set_recovery(design.gain)
@@ -85,7 +86,11 @@ class Loop:
     @property
     def headroom(self) -> tuple[float, float]:
         """How far the last command lies above its lower limit, and below its upper one."""
-        return self.command - self._low, self._high - self.command
+        return self._shared or (self.command - self._low, self._high - self.command)
+
+    def share_limits(self, room: float, is_clipped: bool) -> None:
+        """Take the headroom from the commands behind a decoupler, and note if those were limited."""
+        self._shared, self._clipped_at = (room, room), self.samples if is_clipped else self._clipped_at
 
     def confine(self, low: float, high: float, slew: float = math.inf) -> None:
         """Set the limits, and the most change in a sample, for the coming commands."""

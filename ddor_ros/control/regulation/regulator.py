@@ -14,15 +14,18 @@ from ddor_ros.control.identification.nonlinear.separation import band_for
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
-from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.specification import Specification, with_limits
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.regulation.designer import make_design
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.regulation.coupled.designer import check_alike, design_joint, design_joints
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.tables.table_loop import TableLoop, make_loop
 from ddor_ros.control.synthesis.tracking import HORIZON
 from ddor_ros.errors import DdorWarning, GainError, ParameterError, RecordError, RunError
+
+Limits = tuple[float, float]
 
 _MIXED = "A run uses either step or follow. Call reset to change from one to the other."
 #: A reference beyond this is no more a value than NaN is, and its square would overflow.
@@ -47,6 +50,14 @@ class Regulator:
     _feedforward: Feedforward | None
     _held: Array | None
 
+    def __new__(cls, design: Any = None, *_: Any, **__: Any) -> "Regulator":
+        """Give a design of several joints a regulator for each, and their decouplers."""
+        if not isinstance(design, JointDesigns) or hasattr(cls, "_mix"):
+            return super().__new__(cls)
+        from ddor_ros.control.regulation.coupled.regulator import CoupledRegulator
+
+        return CoupledRegulator(design, cls)
+
     def __init__(self, design: Design) -> None:
         self.design = design
         self._batch, self._needs_angle = design.batch, design.ripple is not None
@@ -57,14 +68,14 @@ class Regulator:
     @classmethod
     def from_experiment(
         cls,
-        record: Record,
+        record: Record | Sequence[Record],
         band_hz: tuple[float, float] | None = None,
         tones: int = 1,
         constant: bool = False,
         order: int | None = None,
-        u_limits: tuple[float, float] | None = None,
+        u_limits: Limits | Sequence[Limits] | None = None,
         *,
-        u_rate: float | None = None,
+        u_rate: float | Sequence[float] | None = None,
         max_sensitivity: float = 2.0,
         method: str = "residual",
         solver: str | None = None,
@@ -77,14 +88,15 @@ class Regulator:
         """Design a regulator from one experiment.
 
         Args:
-            record: The experiment.
+            record: The experiment. With a column for each of several joints, the regulator takes
+                and returns arrays. With a list, it is safe on each record's plant.
             band_hz: The unknown frequencies lie between these two. With `per_turn` alone it may be
                 left out, and is then taken from the record.
             tones: The most tones to regulate at once, up to 8.
             constant: Whether to remove a constant error as well.
             order: The plant's number of poles, up to 30. None chooses it from the record.
-            u_limits: The lowest and the highest command.
-            u_rate: The command's greatest change per second.
+            u_limits: The lowest and the highest command, or such a pair for each joint.
+            u_rate: The command's greatest change per second, or each joint's.
             max_sensitivity: The most that the loop may amplify a disturbance at any frequency.
             method: "residual", or "paper" for the paper's gain and identifier.
             solver: "riccati", or "scs" or "clarabel" for the LMI. By default the paper's method
@@ -104,15 +116,14 @@ class Regulator:
         Warns:
             DdorWarning: The design is usable but doubtful.
         """
-        if not isinstance(record, Record):
-            raise RecordError(f"The record must be an Experiment, not a {type(record).__name__}.")
+        records = check_alike(record if isinstance(record, list | tuple) else [record])
         specification = Specification(
-            band_for(record, per_turn, cycle) if band_hz is None else band_hz,
+            band_for(records[0], per_turn, cycle) if band_hz is None else band_hz,
             tones,
             constant,
             order,
-            u_limits,
-            u_rate,
+            None,
+            None,
             max_sensitivity,
             method,
             solver,
@@ -121,7 +132,12 @@ class Regulator:
             per_turn,
             cycle,
         )
-        design = make_design(record, specification, paper)[0]
+        each = with_limits(specification, records[0].joints, u_limits, u_rate)
+        design: Any = (
+            design_joints(records, each, paper=paper)
+            if len(each) > 1
+            else design_joint(records, each[0], paper)[0]
+        )
         for doubt in design.report.warnings:
             warnings.warn(doubt, DdorWarning, stacklevel=2)
         return cls(design)

@@ -9,6 +9,7 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import spectrum
+from ddor_ros.control.models.coupled.spread import PlantSpread
 from ddor_ros.control.models.effort import Effort
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.orthonormal import orthonormal_bank, stable_poles
@@ -16,6 +17,7 @@ from ddor_ros.control.models.plans import LearningPlan, TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.models.spectrum import Spectrum
+from ddor_ros.control.synthesis.gain_selection import loop_paths
 from ddor_ros.control.synthesis.loop_bounds import Bounds
 from ddor_ros.control.synthesis.loop_shaping import LoopShaper, ShapedGain
 from ddor_ros.errors import GainError
@@ -35,6 +37,8 @@ _FIRST_LOAD = 0.1
 #: The first loop is also the refuge of one that oscillates. It takes this share of the sensitivity
 #: above 1, and this many times the allowance for late commands, or the next pair that is possible.
 _FIRST_MARGINS = ((0.4, 4), (0.7, 2))
+#: A feedback that answers a clipped command keeps this share of its margin on every plant.
+_STABLE = 0.15
 
 
 def plan_learning(
@@ -65,6 +69,19 @@ def plan_learning(
         late=specification.lateness(model.dt),
         excitation=excitation,
     )
+
+
+def for_spread(model: PlantModel, plan: LearningPlan, spread: PlantSpread) -> LearningPlan:
+    """Return a plan whose feedbacks are all stable on further plants, or raise GainError."""
+    a, b = model.factors(spread.angles)
+    errors, _, commands, *_ = loop_paths(model, spread.angles, plan.feedbacks)
+    spread = spread.with_those_between()
+    pairs = zip(errors, commands, strict=True)
+    kept = plan.feedbacks[[spread.is_stable(a * e, -b * u, _STABLE) for e, u in pairs]]
+    if not len(kept):
+        raise GainError("No feedback is stable on all the plants.")
+    is_kept = (kept == plan.recovery).all(axis=1).any()
+    return replace(plan, feedbacks=kept, recovery=plan.recovery if is_kept else kept[0], spread=spread)
 
 
 def first_gain(model: PlantModel, plan: LearningPlan, specification: Specification) -> ShapedGain:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.coupled.spread import PlantSpread
 from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange, RollOff
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.control.synthesis.youla import Responses
@@ -31,6 +32,9 @@ _UNFOLDED = 0.7
 #: Where the record does not show the plant's phase, the plant may have the opposite sign, which is
 #: an error of twice its gain. With the error bound added in squares, this keeps |T| under a half.
 _UNSIGNED = 0.55
+#: On another plant, the tangent touches at this size, at which |S| is usually at its peak, and turns
+#: towards that plant's phase with this weight. The last figure bends it into a disc.
+_TOUCHED, _TOWARDS, _ROUND = 0.6, 0.8, 0.08
 
 
 @dataclass(frozen=True)
@@ -60,10 +64,18 @@ class Bounds:
         """Whether the plant is taken to be as it was recorded."""
         return self.change == UNCHANGED and self.roll_off is None
 
-    def discs(self, angles: Array, loops: Responses, risk: Array, is_blind: Array) -> Array:
+    def discs(
+        self,
+        angles: Array,
+        loops: Responses,
+        risk: Array,
+        is_blind: Array,
+        spread: PlantSpread | None = None,
+    ) -> Array:
         """Return responses that must each stay within the unit disc: [bound, row, frequency].
 
-        `is_blind` marks the frequencies at which the plant's phase is not known.
+        `is_blind` marks the frequencies at which the plant's phase is not known. `spread` is on the
+        same grid.
         """
         peak, one = _HEADROOM * self.sensitivity, np.array([[1.0], [0.0]])
         sensitivity, complementary = loops.a * loops.error, -loops.b * loops.command
@@ -82,6 +94,7 @@ class Bounds:
             radius, edge = _RADIUS * max(change.gain, 1), edge * min(change.gain, 1)
             return np.array([(returned - (edge + radius) * one) / radius, *risk])
 
+        sensitivity = sensitivity * (spread.amplification if spread else 1.0)
         discs = [
             np.array([sensitivity / peak, *(_LIKELY * risk)]),
             np.array([complementary / ceiling, *risk]),
@@ -89,7 +102,26 @@ class Bounds:
         ]
         if self.change != UNCHANGED:
             discs.append(calm_on(self.change, _CALM_EDGE))
+        if spread is not None:
+            discs += _on_other_plants(spread, loops, peak)
         return np.array([_within_one(disc) for disc in discs])
+
+
+def _on_other_plants(spread: PlantSpread, loops: Responses, peak: float) -> list[Array]:
+    """Keep |S| under the peak on each plant, and its return difference R on one side of zero.
+
+    |R|² is at least its tangent at any R₀. That is chosen between 1, where the loop does nothing,
+    and the plant's ratio, where it does all.
+    """
+    discs, one = [], np.array([[1.0], [0.0]])
+    for ratio, drift, doubt in zip(spread.ratios, spread.drifts, spread.doubts, strict=True):
+        sensitivity, passed = drift * loops.a * loops.error, -ratio * loops.b * loops.command
+        way = 1 + _TOWARDS * ratio / np.abs(ratio)
+        touched = _TOUCHED * np.clip(np.abs(ratio), 0.4, 1) * way / np.abs(way)
+        rounded = math.sqrt(_ROUND) * (sensitivity + passed - touched * (1 + 1 / _ROUND) * one)
+        parts = [sensitivity * spread.amplification / peak, _LIKELY * doubt * passed, rounded]
+        discs.append(np.array(parts) / (np.abs(touched) * math.sqrt(1 + 1 / _ROUND)))
+    return discs
 
 
 def risk_of(

@@ -138,7 +138,7 @@ class LoopShaper:
         coarse, peaks = self._plan.uncertainty.angles, spectrum.poles()
         widths = np.maximum(np.abs(np.abs(peaks) - 1), coarse[0])
         sharp = np.flatnonzero(widths < _COARSE * np.angle(peaks))
-        parts = [coarse]
+        parts = [self._plan.spread.angles if self._plan.spread else coarse]
         for angle, width in [
             *zip(np.angle(peaks[sharp]), widths[sharp], strict=True),
             *((tone, family.decay) for tone in family.internal.angles),
@@ -168,7 +168,8 @@ class LoopShaper:
             before, keep = (other[0] + other[1] * q - command[0]) / command[1], False
         risk = risk_of(uncertainty, angles, error, command, before)
         doubt = uncertainty.of_gain(self._model, angles)
-        discs = bounds.discs(angles, loops, risk, (doubt >= 1) & (angles > self._band[1]))
+        is_blind, spread = (doubt >= 1) & (angles > self._band[1]), self._plan.spread
+        discs = bounds.discs(angles, loops, risk, is_blind, spread and spread.at(angles))
         was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
 
         # The tones and the constant are taken to wander as fast as their observer follows.

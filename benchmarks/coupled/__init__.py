@@ -1,0 +1,1 @@
+"""Coupled joints, and changing loads."""

@@ -1,0 +1,1 @@
+"""From records of several joints to one model with error bounds."""

@@ -1,0 +1,1 @@
+"""The values for several joints, and for several loads."""

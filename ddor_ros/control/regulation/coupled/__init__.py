@@ -1,0 +1,1 @@
+"""Designs and regulators for several joints, and for several loads."""

@@ -1,0 +1,67 @@
+"""The decouplers on offer for a plant, from mild to stiff. docs/coupled.md derives them."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy import linalg
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.coupled.decoupler import Decoupler
+from ddor_ros.control.models.coupled.system import System, largest_gains
+from ddor_ros.errors import GainError
+
+#: The other outputs move about the square of this many times less than the loop's own, wherever
+#: the plant's weakest gain is at least this share of that at the band's upper edge.
+_HELD, _WEAKEST = 30.0, 0.01
+#: The feedback acts where the plant's gain exceeds a level. These lie this factor apart, and the
+#: observer's are these shares of it.
+_SPACING, _MOST_LEVELS, _OBSERVERS = 3.5, 6, (0.3, 0.03, 0.003)
+
+
+def output_units(plant: System, inputs: Array, band: tuple[float, float]) -> Array:
+    """Return how far each output typically moves in the band, for inputs of these sizes."""
+    gains = np.linalg.norm(plant.response(np.geomspace(*band, 17)) * inputs, axis=2)
+    return np.asarray(np.median(gains, axis=0) + 1e-300)
+
+
+def decouplers(plant: System, inputs: Array, band: tuple[float, float]) -> Iterator[Decoupler]:
+    """Yield those that can be computed. `inputs` are the commands' usual sizes."""
+    outputs = output_units(plant, inputs, band)
+    scaled = plant.scaled(inputs, outputs)
+    a, b, c, m = scaled.a, scaled.b, scaled.c, len(inputs)
+    gains = np.linalg.svd(scaled.response(np.geomspace(band[1], min(10 * band[1], 2), 12)))[1]
+    weakest = max(gains[:, -1].min(), _WEAKEST * gains[0, -1], 1e-6)
+    top = 2 * largest_gains(scaled.response(np.geomspace(band[0] / 3, band[1], 60))).max()
+    count = int(np.clip(np.log(top / 0.3) / np.log(_SPACING) + 1, 2, _MOST_LEVELS))
+    for level in np.geomspace(top, 0.3, count).tolist():
+        with suppress(GainError):
+            ways = []
+            for own in np.eye(m):
+                weights = own / level + (1 - own) * max(_HELD / weakest, 1 / level)
+                gain, price = _optimal(a, b, weights[:, None] * c)
+                # The cheapest first push leaves no slack for the later ones, so the way is all-pass.
+                values, vectors = np.linalg.eigh(price)
+                ways.append((inputs[:, None] * gain, inputs * vectors[:, 0] / np.sqrt(values[0])))
+            steering, directions = (np.array(part) for part in zip(*ways, strict=True))
+            feedback = inputs[:, None] * _optimal(a, b, c / level)[0]
+            for share in _OBSERVERS:
+                correction = -_optimal(a.T, c.T, b.T / (share * level))[0].T / outputs
+                found = Decoupler(plant, steering, directions.T, feedback, correction, inputs)
+                found.check()
+                yield found
+
+
+def _optimal(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
+    """Return the K that minimises Σ|Cx|² + |u|², and the cost of a first push beside it."""
+    eye = np.eye(b.shape[1])
+    for balanced in (True, False):
+        with suppress(ValueError, linalg.LinAlgError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            p = linalg.solve_discrete_are(a, b, c.T @ c, eye, balanced=balanced)
+            price = eye + b.T @ p @ b
+            gain = -np.linalg.solve(price, b.T @ p @ a)
+            if np.abs(np.linalg.eigvals(a + b @ gain)).max() < 1 and np.linalg.eigvalsh(price)[0] > 0:
+                return gain, price
+    raise GainError("The Riccati equation has no stabilising solution.")
