@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ddor_ros.control.adaptation.history import ResidualHistory
+from ddor_ros.control.adaptation.load_position import locate
 from ddor_ros.control.adaptation.plant_monitor import PlantMonitor
 from ddor_ros.control.adaptation.spectrum_fit import fit_spectrum, without_tones
 from ddor_ros.control.adaptation.starting_state import starting_state
@@ -13,12 +14,13 @@ from ddor_ros.control.adaptation.tone_search import Tones, ToneSearch
 from ddor_ros.control.adaptation.tone_selection import Place, ToneSelector
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.coupled.spread import LoadPosition
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.effort import Effort
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plans import LearningPlan
-from ddor_ros.control.models.plant_change import PlantChange, RollOff
+from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange, RollOff
 from ddor_ros.control.synthesis.loop_bounds import Bounds
 from ddor_ros.control.synthesis.loop_shaping import LoopShaper, ShapedGain
 from ddor_ros.control.synthesis.youla import mildest_gain
@@ -63,7 +65,7 @@ class LearningIdentifier:
         self._design, self._plan = design, plan
         band, self._effort = design.specification.band(design.dt), Effort()
         self._history = ResidualHistory(band)
-        self._monitor = PlantMonitor(design.model, plan.uncertainty, self._history)
+        self._monitor = PlantMonitor(design.model, plan.uncertainty, self._history, bool(plan.axis))
         self._search = ToneSearch(band, design.specification.tones, self._effort)
         self._selector = ToneSelector(design, plan.uncertainty)
         self._shaper = LoopShaper(design.model, plan, band, self._effort)
@@ -142,6 +144,10 @@ class LearningIdentifier:
         history, monitor = self._history, self._monitor
         self._effort.seconds += _LOOK_SECONDS
         gain = self._shaped.gain if self._shaped else self._design.gain
+        if axis := self._plan.axis:
+            self._effort.seconds += _LOOK_SECONDS
+            place = locate(self._design.model, axis, self._plan.poles, history)
+            history.change = place or history.change
         has_changed = monitor.review(gain, has_retreated)
         if has_changed or has_retreated:
             self._shaped = None
@@ -173,15 +179,17 @@ class LearningIdentifier:
 
     def _bounds(self) -> Bounds:
         room = max(self._headroom.min(), _LEAST_ROOM * self._headroom.sum())
+        change = self._history.change
         return Bounds(
             self._plan.max_sensitivity,
             self._plan.late,
             room or self._plan.unlimited_room,
             self._slew,
-            self._history.change,
+            UNCHANGED if self._plan.axis else change,
             self._monitor.roll_off,
             # In a short stretch, noise has not had its peaks yet.
             self._history.end - self._clipped_at < max(self._history.young / 2, _PEAKED),
+            change if isinstance(change, LoadPosition) else None,
         )
 
     def _retune(self, batch: Batch, tones: Tones | None, is_due: bool) -> Retune | None:
@@ -247,6 +255,11 @@ class LearningIdentifier:
     def _from_new_state(self, retune: Retune, places: list[Place], tones: Tones | None) -> Retune:
         history = self._history
         residuals = history.residuals[-tones.span :] if tones else history.residuals
+        if self._plan.axis and self._tones and tones:
+            # The loop's residual has yet to become what it will be once the tones are cancelled.
+            samples = np.arange(history.end - len(residuals), history.end)
+            residuals = history.load(len(residuals)) + tones.wave(samples) - self._tones.wave(samples)
+            residuals += tones.offset - self._tones.offset
         start = Tones(
             history.end,
             len(residuals),

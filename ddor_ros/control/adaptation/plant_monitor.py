@@ -38,15 +38,17 @@ _SAME = 0.4
 class PlantMonitor:
     """Looks for a new gain or delay, and failing that for an oscillation of the loop's own making.
 
+    A design for several loads (`has_axis`) watches for those instead of a gain or a delay.
+
     Attributes:
         roll_off: The bound that an oscillation has put on the loop, or None.
     """
 
     def __init__(
-        self, model: PlantModel, uncertainty: Uncertainty, history: ResidualHistory
+        self, model: PlantModel, uncertainty: Uncertainty, history: ResidualHistory, has_axis: bool = False
     ) -> None:
         self._detector = ChangeDetector(model, uncertainty)
-        self._model, self._history = model, history
+        self._model, self._history, self._has_axis = model, history, has_axis
         self._suspect: Oscillation | None = None
         self._ringing: Oscillation | None = None
         self._proven: RollOff | None = None
@@ -59,7 +61,7 @@ class PlantMonitor:
     def notice(self) -> str:
         """What a user should know, or ""."""
         change, found = self._history.change, []
-        if change != UNCHANGED:
+        if change != UNCHANGED and not self._has_axis:
             found.append(f"it now acts with {change}")
         if self._proven:
             hertz = self._proven.angle / _BELOW / (math.tau * self._model.dt)
@@ -88,7 +90,7 @@ class PlantMonitor:
         history = self._history
         self._reviewed = history.end, history.swings[-1]
         span = LEAD_IN + int(np.clip(history.young, *_JUDGED))
-        if len(history) >= span:
+        if len(history) >= span and not self._has_axis:
             stretch = history.residuals[-span:], history.driven[-span:]
             has_swung = history.swings[-span:].max() > history.swings[-span]
             if change := self._detector.evident_change(*stretch, history.change, has_swung):

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.coupled.decoupler import Coupling
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple
-from ddor_ros.control.models.plans import PaperPlan, TuningPlan
+from ddor_ros.control.models.plans import LearningPlan, PaperPlan, TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 
@@ -96,6 +99,14 @@ class Design:
     def dt(self) -> float:
         """The sample time in seconds."""
         return self.model.dt
+
+    @property
+    def watched(self) -> Array | None:
+        """The weights on [ζ_e; ζ_u] by which a change of the plant is told, if it learns."""
+        if not isinstance(self.plan, LearningPlan):
+            return None
+        own = np.pad(self.model.input_weights, (self.model.order, 0))
+        return self.plan.axis.weights if self.plan.axis else own
 
     @property
     def has_tables(self) -> bool:

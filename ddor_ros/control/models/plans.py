@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.spread import PlantSpread
+from ddor_ros.control.models.coupled.spread import LoadAxis, PlantSpread
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
 
@@ -74,6 +74,7 @@ class LearningPlan(TuningPlan):
         wander: The variance that a load gains in each sample which the loop stays ready for,
             however quiet the residual is: friction turns round, and a table can be wrong.
         spread: Further plants on which every gain keeps its margins, or None.
+        axis: The line along which those differ most, or None.
     """
 
     poles: Array
@@ -83,6 +84,7 @@ class LearningPlan(TuningPlan):
     excitation: float
     wander: float = 0.0
     spread: PlantSpread | None = None
+    axis: LoadAxis | None = None
 
     @property
     def unlimited_room(self) -> float:

@@ -48,9 +48,9 @@ class Loop:
         low, high = specification.u_limits or (-math.inf, math.inf)
         self._widest = low, high, specification.slew(design.dt)
         self.confine(*limits or (low, high))
-        self._learns = specification.learn
+        self._learns, self._watched = specification.learn, design.watched
         self._stage = Stage(
-            design.gain, design.model, np.zeros(len(design.gain.feedback)), self._learns
+            design.gain, design.model, np.zeros(len(design.gain.feedback)), self._watched
         )
         # Stages that are fading out, oldest first: (stage, first sample, length of the fade).
         self._fading: list[tuple[Stage, int, int]] = []
@@ -147,7 +147,7 @@ class Loop:
             The error that the tones cause now.
         """
         state, error = state_at_rest(self.gain, self._model, self._stage.state, missed)
-        self._stage = Stage(self.gain, self._model, state, self._learns)
+        self._stage = Stage(self.gain, self._model, state, self._watched)
         self._fading, self._residuals, self._driven, self._past = [], [], [], np.zeros(0)
         self._gaps = self._shortfall = None
         self.samples += missed
@@ -238,7 +238,7 @@ class Loop:
         # ζ carries on, and so does ξ where both gains have it and no new one is given.
         others = len(gain.feedback) - len(state)
         filters = np.concatenate([np.zeros(others), old.state[kept:]])[-others:]
-        self._stage = Stage(gain, self._model, np.concatenate([state, filters]), self._learns)
+        self._stage = Stage(gain, self._model, np.concatenate([state, filters]), self._watched)
         self.notice = retune.notice
         if self._stage.size != old.size:
             self._gaps = None

@@ -8,23 +8,23 @@ from ddor_ros.control.models.plant_model import PlantModel
 
 
 class Stage:
-    """[z; e; u] -> [z⁺; the next command but for D·e; r], and H₂ζ_u behind them if it `learns`."""
+    """[z; e; u] -> [z⁺; the next command but for D·e; r], and behind them any `watched`·ζ."""
 
     __slots__ = ("_feedback", "direct", "gain", "matrix", "now", "size", "spare", "wanted")
 
-    def __init__(self, gain: Gain, model: PlantModel, state: Array, learns: bool) -> None:
+    def __init__(self, gain: Gain, model: PlantModel, state: Array, watched: Array | None) -> None:
         advance = np.column_stack(gain.controller(model))
         expected = gain.expected(model)
         feedback = gain.feedback - gain.direct * expected
         self.gain, self.direct = gain, gain.direct
         self._feedback = feedback
         self.size = size = len(state)
-        self.now = np.zeros(size + 2 + learns)
+        self.now = np.zeros(size + 2 + (watched is not None))
         self.matrix = np.zeros((len(self.now), len(self.now)))
         self.matrix[:size, : size + 2] = advance
         self.matrix[size, : size + 2] = feedback @ advance
         self.matrix[size + 1, : size + 1] = np.append(-expected, 1.0)
-        self.matrix[size + 2 :, size - model.order : size] = model.input_weights
+        self.matrix[size + 2 :, size - 2 * model.order : size] = 0.0 if watched is None else watched
         self.now[:size] = state
         self.spare = self.now.copy()
         self.wanted = float(feedback @ state)

@@ -71,17 +71,19 @@ def plan_learning(
     )
 
 
-def for_spread(model: PlantModel, plan: LearningPlan, spread: PlantSpread) -> LearningPlan:
+def for_spread(
+    model: PlantModel, plan: LearningPlan, spread: PlantSpread, band: tuple[float, float]
+) -> LearningPlan:
     """Return a plan whose feedbacks are all stable on further plants, or raise GainError."""
     a, b = model.factors(spread.angles)
     errors, _, commands, *_ = loop_paths(model, spread.angles, plan.feedbacks)
-    spread = spread.with_those_between()
+    axis, spread = spread.axis(model, band), spread.with_those_between()
     pairs = zip(errors, commands, strict=True)
     kept = plan.feedbacks[[spread.is_stable(a * e, -b * u, _STABLE) for e, u in pairs]]
     if not len(kept):
         raise GainError("No feedback is stable on all the plants.")
     is_kept = (kept == plan.recovery).all(axis=1).any()
-    return replace(plan, feedbacks=kept, recovery=plan.recovery if is_kept else kept[0], spread=spread)
+    return replace(plan, feedbacks=kept, recovery=plan.recovery if is_kept else kept[0], spread=spread, axis=axis)
 
 
 def first_gain(model: PlantModel, plan: LearningPlan, specification: Specification) -> ShapedGain:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.spread import PlantSpread
+from ddor_ros.control.models.coupled.spread import LoadPosition, PlantSpread
 from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange, RollOff
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.control.synthesis.youla import Responses
@@ -34,7 +34,7 @@ _UNFOLDED = 0.7
 _UNSIGNED = 0.55
 #: On another plant, the tangent touches at this size, at which |S| is usually at its peak, and turns
 #: towards that plant's phase with this weight. The last figure bends it into a disc.
-_TOUCHED, _TOWARDS, _ROUND = 0.6, 0.8, 0.08
+_TOUCHED, _TOWARDS, _ROUND = 0.6, 0.6, 0.08
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Bounds:
         change: Another plant that the loop must be calm on.
         roll_off: A further bound on |T|, or None.
         has_clipped: Whether the command may have been limited under this load.
+        position: The plant on which the error is to be least, if that is not the model.
     """
 
     sensitivity: float
@@ -58,6 +59,7 @@ class Bounds:
     change: PlantChange = UNCHANGED
     roll_off: RollOff | None = None
     has_clipped: bool = True
+    position: LoadPosition | None = None
 
     @property
     def is_nominal(self) -> bool:
@@ -71,11 +73,12 @@ class Bounds:
         risk: Array,
         is_blind: Array,
         spread: PlantSpread | None = None,
+        top: float = math.pi,
     ) -> Array:
         """Return responses that must each stay within the unit disc: [bound, row, frequency].
 
         `is_blind` marks the frequencies at which the plant's phase is not known. `spread` is on the
-        same grid.
+        same grid, and `top` is the band's upper edge.
         """
         peak, one = _HEADROOM * self.sensitivity, np.array([[1.0], [0.0]])
         sensitivity, complementary = loops.a * loops.error, -loops.b * loops.command
@@ -103,21 +106,21 @@ class Bounds:
         if self.change != UNCHANGED:
             discs.append(calm_on(self.change, _CALM_EDGE))
         if spread is not None:
-            discs += _on_other_plants(spread, loops, peak)
+            discs += _on_other_plants(spread, loops, peak, 1 / (1 + (angles / (1.5 * top)) ** 6))
         return np.array([_within_one(disc) for disc in discs])
 
 
-def _on_other_plants(spread: PlantSpread, loops: Responses, peak: float) -> list[Array]:
+def _on_other_plants(spread: PlantSpread, loops: Responses, peak: float, acts: Array) -> list[Array]:
     """Keep |S| under the peak on each plant, and its return difference R on one side of zero.
 
     |R|² is at least its tangent at any R₀. That is chosen between 1, where the loop does nothing,
-    and the plant's ratio, where it does all.
+    and the plant's ratio, as far as it `acts` at a frequency.
     """
     discs, one = [], np.array([[1.0], [0.0]])
     for ratio, drift, doubt in zip(spread.ratios, spread.drifts, spread.doubts, strict=True):
         sensitivity, passed = drift * loops.a * loops.error, -ratio * loops.b * loops.command
-        way = 1 + _TOWARDS * ratio / np.abs(ratio)
-        touched = _TOUCHED * np.clip(np.abs(ratio), 0.4, 1) * way / np.abs(way)
+        way = 1 + _TOWARDS * acts * ratio / np.abs(ratio)
+        touched = _TOUCHED * np.clip(np.abs(ratio), 0.5, 1) ** acts * way / np.abs(way)
         rounded = math.sqrt(_ROUND) * (sensitivity + passed - touched * (1 + 1 / _ROUND) * one)
         parts = [sensitivity * spread.amplification / peak, _LIKELY * doubt * passed, rounded]
         discs.append(np.array(parts) / (np.abs(touched) * math.sqrt(1 + 1 / _ROUND)))

@@ -169,11 +169,12 @@ class LoopShaper:
         risk = risk_of(uncertainty, angles, error, command, before)
         doubt = uncertainty.of_gain(self._model, angles)
         is_blind, spread = (doubt >= 1) & (angles > self._band[1]), self._plan.spread
-        discs = bounds.discs(angles, loops, risk, is_blind, spread and spread.at(angles))
+        discs = bounds.discs(angles, loops, risk, is_blind, spread and spread.at(angles), self._band[1])
         was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
 
+        felt = loops.on(*bounds.position.factors(angles), before) if bounds.position else loops
         # The tones and the constant are taken to wander as fast as their observer follows.
-        walk = np.abs(loops.b) ** 2 / (4 * np.sin(angles / 2) ** 2 + self._band[0] ** 2)
+        walk = np.abs(felt.b) ** 2 / (4 * np.sin(angles / 2) ** 2 + self._band[0] ** 2)
         power = (spectrum.density(angles) + self._plan.wander * walk) * shares
         on_error = np.sqrt(
             power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / angles) ** 2)
@@ -183,7 +184,7 @@ class LoopShaper:
         )
         blind = math.sqrt(_BLIND) * doubt * np.minimum(doubt, 1) ** 3 * loops.b * command
         blind *= np.minimum(np.abs(error[0] + error[1] * before), 1 / np.abs(loops.a))
-        terms = np.array([on_error * error, on_error * blind, on_command * command])
+        terms = np.array([on_error * felt.error, on_error * blind, on_command * felt.command])
 
         def powers(q: Array) -> tuple[float, float]:
             sums = (np.abs(terms[:, 0] + terms[:, 1] * q) ** 2).sum(axis=1)

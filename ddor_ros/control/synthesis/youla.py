@@ -41,6 +41,18 @@ class Responses:
     a: Array
     b: Array
 
+    def on(self, a: Array, b: Array, q: Array) -> "Responses":
+        """Return the loops on another plant, to first order around q."""
+        returned = a * self.error - b * self.command
+        usual = returned[0] + returned[1] * q
+
+        def moved(rows: Array) -> Array:
+            value = (rows[0] + rows[1] * q) / usual
+            slope = (rows[1] - value * returned[1]) / usual
+            return np.array([value - slope * q, slope])
+
+        return replace(self, error=moved(self.error), command=moved(self.command), a=a, b=b)
+
 
 @dataclass(frozen=True, eq=False)
 class YoulaFamily:

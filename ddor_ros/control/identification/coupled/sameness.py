@@ -5,58 +5,70 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import pieces_of, units_of
-from ddor_ros.control.identification.coupled.moments import (
-    filtered,
-    gram,
-    nuisance,
-    solve,
-    spread_over,
-)
+from ddor_ros.control.identification.coupled.moments import Piece, nuisance, spread_over
+from ddor_ros.control.identification.coupled.predictor import Predictor, Regressors
+from ddor_ros.control.identification.coupled.structure_search import StructureSearch
+from ddor_ros.control.identification.fit import silent
 from ddor_ros.control.identification.validation import reshape
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record
 
-#: The filters in which two records are compared: this many past samples, and then slow poles.
-_LAGS, _SLOW = 12, 5
 #: The most samples of a record that are compared, and the longest stretch of them.
-_COMPARED = 30_000, 10_000
-#: Two plants differ if one fit for both leaves this share more, beyond twice what chance leaves.
-#: Then their difference is at least a quarter of the noise.
-_DIFFERENT = 0.06
+_COMPARED = 30_000, 15_000
+#: Two plants differ if their outputs do by this share in one of this many parts of the spectrum,
+#: and if one fit for both leaves this many times more than chance would.
+_DIFFERENT, _PARTS, _EVIDENT = 0.12, 5, 3.0
 #: The factor by which an unstable model may grow over a record that is joined with it.
 _GROWTH = 1e3
 
 
-def by_plant(records: Sequence[Record], low: float) -> list[list[Record]]:
-    """Sort records by the plant that they show. `low` is the band's lower edge per sample."""
-    m, units = records[0].joints, units_of(records)
-    poles = np.append(np.zeros(_LAGS), np.exp(-np.geomspace(0.3, min(low, 0.03), _SLOW)))
-    sums = []
-    for whole in pieces_of(records, units):
-        pieces = spread_over([whole], *_COMPARED)
-        products = (
-            gram([filtered(poles, np.vstack([p.y, p.u])), p.y], nuisance(poles, len(p)))
-            for p in pieces
-        )
-        sums.append((sum(products), sum(map(len, pieces))))
+def by_plant(records: Sequence[Record], band: tuple[float, float]) -> list[list[Record]]:
+    """Sort records by the plant that they show. The band is in radians per sample."""
+    wholes = pieces_of(records, units_of(records))
+    rough = StructureSearch(wholes, band[0], silent).rough()
+    pieces = [spread_over([whole], *_COMPARED) for whole in wholes]
 
-    def left(products: np.ndarray) -> np.ndarray:
-        return products[-m:, -m:] - products[-m:, :-m] @ solve(products[:-m, :-m], products[:-m, -m:])
+    def fitted(some: list[Piece]) -> Predictor:
+        return Regressors(some, rough.filters.a, rough.filters.c, rough.delay).fit(rough.covariance)
+
+    fits = [fitted(own) for own in pieces]
 
     def is_same(one: int, other: int) -> bool:
-        (first, count), (second, more) = sums[one], sums[other]
-        floor = 1e-10 * (count + more) * np.eye(m)
-        both, each = left(first + second) + floor, left(first) + left(second) + floor
-        excess = math.log(max(np.linalg.eigvals(np.linalg.solve(each, both)).real))
-        return excess < _DIFFERENT + 2 * len(first) / (count + more)
+        both = pieces[one] + pieces[other]
+        if _difference(fits[one], fits[other], both, band) < _DIFFERENT:
+            return True
+        apart = Predictor(rough.filters, 0, fits[one].residuals + fits[other].residuals)
+        chance = (2 * rough.order + 3) / sum(map(len, both))
+        return fitted(both).loss - apart.loss < _EVIDENT * chance
 
     groups: list[list[int]] = []
     for index in range(len(records)):
-        own = next((group for group in groups if all(is_same(index, k) for k in group)), None)
-        groups += [own := []] if own is None else []
+        own = next((group for group in groups if is_same(group[0], index)), [])
+        groups += [] if own else [own]
         own.append(index)
     return [[records[index] for index in group] for group in groups]
+
+
+def _difference(
+    one: Predictor, other: Predictor, pieces: list[Piece], band: tuple[float, float]
+) -> float:
+    """Return the largest share by which an output differs, at frequencies that all pieces excite."""
+    angles = np.geomspace(band[0], min(2 * band[1], 3.0), 40 * _PARTS)
+    powers = []
+    for piece in pieces:
+        lines = np.abs(np.fft.rfft(piece.u * np.hanning(len(piece)))) ** 2
+        total = np.cumsum(lines.sum(axis=0)) / len(piece) ** 2
+        ends = [np.interp(angles * side, np.linspace(0, np.pi, len(total)), total) for side in (0.9, 1.1)]
+        powers.append(ends[1] - ends[0])
+    weights = np.min(powers, axis=0)[:, None] + 1e-300
+    first, second = (fit.plant.response(angles) for fit in (one, other))
+    apart, whole = (
+        (weights * (np.abs(part) ** 2).sum(axis=2)).reshape(_PARTS, 40, -1).sum(axis=1)
+        for part in (first - second, (first + second) / 2)
+    )
+    return float(np.sqrt((apart / whole).max()))
 
 
 def joined(records: Sequence[Record], model: PlantModel) -> Record | None:

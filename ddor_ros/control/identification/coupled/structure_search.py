@@ -11,6 +11,8 @@ from ddor_ros.control.identification.order_search import THRIFT, correlation_tim
 from ddor_ros.control.models.specification import MAX_DELAY
 
 MOST_STATES = 64
+#: A rough fit has at most this many states for each joint.
+_ROUGH = 12
 #: The search makes hundreds of fits, so it takes this many numbers of the record, in stretches of
 #: at most this many samples. The last fit takes the next figures.
 _SEARCHED, _FITTED = (100_000, 10_000), (700_000, 60_000)
@@ -45,6 +47,12 @@ class StructureSearch:
             fit = self._best_delay(self._walk(fit, 1) if fit.order == start else fit)
         self._progress("fitting the whole record")
         return self._from(fit, self.pieces, fit.delay, _LAST_PASSES)
+
+    def rough(self) -> Predictor:
+        """Return a fit with states to spare, and without a search."""
+        self._use_delay(max(self._subspace.delay - 1, 0))
+        order = max(self._subspace.order, 2 * self._joints) + self._joints
+        return self._of_order(min(order, _ROUGH * self._joints))
 
     def _use_delay(self, delay: int) -> None:
         if delay != self._delay:

@@ -1,10 +1,21 @@
 """The further plants on which a loop must keep its margins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_change import PlantChange
+from ddor_ros.control.models.plant_model import PlantModel
+
+#: The line passes a resonance if zero is within this share of its length from its middle.
+_PASSED = 0.48
+#: The tangents of the phases at which the circle is sampled: every 45° of it, around its far end.
+_AROUND = (-2.4, -1.0, -0.4, 0.0, 0.4, 1.0, 2.4)
+#: The share of its radius by which those corners lie outside it.
+_OUTWARD = 0.09
+#: A resonance between two others may keep only this share of the damping that the line gives it.
+_DAMPED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,23 +50,78 @@ class PlantSpread:
     def with_those_between(self) -> "PlantSpread":
         """Add plants between the model and each other one.
 
-        A load is an inertia or a stiffness, which the inverse of the response follows in a line. So
-        a resonance slides. At each frequency, the plant on that line with most gain stands for it.
+        A load is an inertia or a stiffness, which the inverse of the response follows in a line. At a
+        frequency that a resonance slides through, the response itself then runs round a circle. The
+        corners of a polygon around that stand for all.
         """
-        way = self.drifts / self.ratios - 1
-        share = np.clip(-way.real / np.maximum(np.abs(way) ** 2, 1e-300), 0.1, 0.9)
-        # Where the drifts differ, the line says nothing, and the plant itself stands in.
-        ratios = np.where(np.abs(self.drifts - 1) < 0.5, self.drifts / (1 + share * way), self.ratios)
-        return PlantSpread(
-            self.angles,
-            np.vstack([self.ratios, ratios]),
-            np.vstack([self.drifts, self.drifts]),
-            np.vstack([self.doubts, 0 * self.doubts]),
-            self.amplification,
-        )
+        ratios, drifts, doubts = [self.ratios], [self.drifts], [self.doubts]
+        for ratio, drift, doubt in zip(self.ratios, self.drifts, self.doubts, strict=True):
+            way = drift / ratio - 1 + 1e-12
+            nearest = -1 / way
+            # Where the drifts differ or the plant is unknown, the line says nothing.
+            is_known = (np.abs(drift - 1) < 0.5) & (doubt < 1)
+            is_passed = is_known & (np.abs(nearest - 0.5) < _PASSED)
+            gap = nearest.imag * np.where(is_passed, _DAMPED, 1.0)
+            for side in _AROUND if is_passed.any() else ():
+                share = np.clip(nearest.real + side * np.abs(gap), 0, 1)
+                point = 1 / (way * (share - nearest.real - 1j * gap) + 1e-12)
+                point += _OUTWARD * (point - 0.5j / (way * gap + 1e-12)) * (share % 1 > 0)
+                ratios.append(np.where(is_known, drift * point, ratio)[None])
+                drifts.append(drift[None])
+                doubts.append(0 * doubt[None])
+        return PlantSpread(self.angles, *map(np.vstack, (ratios, drifts, doubts)), self.amplification)
+
+    def axis(self, model: PlantModel, band: tuple[float, float]) -> "LoadAxis | None":
+        """Return the line through the model and the furthest plant, in the model's filters."""
+        if not len(self.ratios):
+            return None
+        states, (a, b) = model.bank.response(np.exp(1j * self.angles)), model.factors(self.angles)
+        unit, shifts = model.typical_gain(*band), []
+        inside = (self.angles > band[0] / 2) & (self.angles < 3 * band[1])
+        for ratio, drift, doubt in zip(self.ratios, self.drifts, self.doubts, strict=True):
+            top, bottom = ratio * b, drift * a
+            weights = np.sqrt(np.gradient(np.log(self.angles))) * np.where(inside, 1.0, 0.1)
+            weights /= np.hypot(np.abs(top), unit * np.abs(bottom)) * (0.1 + doubt)
+            rows = np.vstack([states * top, unit * states * bottom]) * weights
+            wanted = (a * top - b * bottom) * weights
+            found = np.linalg.lstsq(
+                np.hstack([rows.real, rows.imag]).T, np.append(wanted.real, wanted.imag), rcond=1e-5
+            )[0]
+            shifts.append(found * np.repeat([1.0, unit], model.order))
+        moves = np.log(self.ratios / self.drifts)[:, inside]
+        furthest = int(np.abs(moves).mean(axis=1).argmax())
+        effects = np.array(shifts) @ np.vstack([states * b, states * a])[:, inside] / (a * b)[inside]
+        along = (effects @ effects[furthest].conj()).real
+        return LoadAxis(shifts[furthest], float(np.clip(along.min() / (along[furthest] or 1), -1, 0)))
 
     def is_stable(self, sensitivity: Array, complementary: Array, edge: float) -> bool:
         """Say whether a loop that is stable on the model is so on all, with |R| above an edge."""
         returned = self.drifts * sensitivity + self.ratios * complementary
         turns = np.unwrap(np.angle(returned))[:, [0, -1]]
         return bool(np.all(np.abs(returned) > edge) and np.all(np.abs(turns) < np.pi / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class LoadAxis:
+    """The plants H + λ·weights, from λ = `start` through the model to the furthest other at 1."""
+
+    weights: Array
+    start: float
+
+
+@dataclass(frozen=True)
+class LoadPosition(PlantChange):
+    """The plant at λ = gain - 1 on an axis. What it corrects by is weights·ζ, in place of H₂ζ_u."""
+
+    model: PlantModel = field(compare=False)
+    axis: LoadAxis = field(compare=False)
+
+    def factors(self, angles: Array) -> tuple[Array, Array]:
+        """Return the stable factors (a, b) of this plant, in the model's filters."""
+        model = self.model
+        weights = np.split(model.weights + (self.gain - 1) * self.axis.weights, 2)
+        return PlantModel(model.bank, weights[0], weights[1], model.dt).factors(angles)
+
+    def response(self, angles: Array) -> Array:
+        """Return the plant's numerator over the model's, at angles per sample."""
+        return np.asarray(self.factors(angles)[1] / self.model.factors(angles)[1])

@@ -91,7 +91,7 @@ def _one_for_each_plant(records: Sequence[Record], specification: Specification)
             screen_signals(record, specification)
         except RecordError as error:
             raise RecordError(f"Record {number}: {error}") from None
-    for pieces in by_plant(records, band[0]):
+    for pieces in by_plant(records, band):
         one = joined(pieces, fit_plant(max(pieces, key=len), band).model) if pieces[1:] else None
         whole += [one] if one else pieces
     return whole
@@ -132,7 +132,7 @@ def design_joints(
         )
     band, warnings = asked.band(dt), []
     screen_joints(records, asked, names)
-    plants = by_plant(records, band[0]) if len(records) > 1 else [list(records)]
+    plants = by_plant(records, band) if len(records) > 1 else [list(records)]
     if len(plants) > 1:
         _check_learns(asked)
     for pieces in plants:

@@ -1,0 +1,49 @@
+"""Where the plant lies between those that a design was made for.
+
+On another plant than the model, the residual shows the loop's own command, and its transients pass
+for changes of the load. The margins hold anyway, but tones are found late and seeded wrongly.
+"""
+
+import math
+
+import numpy as np
+
+from ddor_ros.control.adaptation.history import ResidualHistory
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.coupled.spread import LoadAxis, LoadPosition
+from ddor_ros.control.models.orthonormal import run_bank
+from ddor_ros.control.models.plant_model import PlantModel
+
+#: The most samples that are judged, the share of them in which the filters settle first, and the
+#: samples that each weight needs.
+_LONGEST, _LEAD_IN, _SAMPLES_PER_WEIGHT = 4096, 0.15, 3
+#: The places that are tried, and the log-likelihood by which one must be better than the last.
+_PLACES, _EVIDENT = 41, 10.0
+
+
+def locate(
+    model: PlantModel, axis: LoadAxis, poles: Array, history: ResidualHistory
+) -> LoadPosition | None:
+    """Return the place that leaves the least unforeseen, if it is clearly not the one that is held.
+
+    The load is foretold from its past, through filters with these poles. So the command's answer to
+    it is no evidence for another plant.
+    """
+    both = np.array([history.residuals, history.driven])[:, -_LONGEST:]
+    first = math.ceil(_LEAD_IN * both.shape[1])
+    count = both.shape[1] - first
+    if count < _SAMPLES_PER_WEIGHT * len(poles):
+        return None
+    # A window that starts at the loop's own start has no past, and any other gets a soft one.
+    if both.shape[1] < history.end:
+        both[:, :first] *= np.sin(np.linspace(0, np.pi / 2, first)) ** 2
+    rest, cause = (np.vstack([run_bank(poles, row), row])[:, first:] for row in both)
+    rest, cause = (rows - rows.mean(axis=1, keepdims=True) for rows in (rest, cause))
+    places = np.append(np.linspace(axis.start, 1, _PLACES), history.change.gain - 1)[:, None, None]
+    mixed = rest @ cause.T
+    grams = rest @ rest.T - places * (mixed + mixed.T) + places**2 * (cause @ cause.T)
+    floor = 1e-12 * (np.vdot(rest, rest) + np.vdot(cause, cause)) + 1e-300
+    left = np.linalg.cholesky(grams + floor * np.eye(len(rest)))[:, -1, -1] ** 2
+    if (count - len(poles)) * math.log(left[-1] / left.min()) < 2 * _EVIDENT:
+        return None
+    return LoadPosition(1 + float(places[left.argmin(), 0, 0]), 0, model, axis)
