@@ -17,13 +17,21 @@ def scores(joints: Joints, regulator: Regulator, periods: int = _PERIODS) -> lis
     Its size is what the plant gives it for commands of about 1.
     """
     rng, m = np.random.default_rng(1), len(joints.system.c)
-    period, angles = round(1 / (min(joints.tones_hz) * joints.dt)), 2 * np.pi * joints.dt * np.array(joints.tones_hz)
+    period, angles = (
+        round(1 / (min(joints.tones_hz) * joints.dt)),
+        2 * np.pi * joints.dt * np.array(joints.tones_hz),
+    )
     sizes = np.linalg.norm(joints.system.response(angles), axis=2).mean(axis=0)
-    phases = np.outer(np.arange(periods * period), angles)[:, None] + 2 * np.pi * rng.random((m, len(angles)))
+    phases = np.outer(np.arange(periods * period), angles)[:, None] + 2 * np.pi * rng.random(
+        (m, len(angles))
+    )
     reference = sizes * (0.5 + np.sin(phases).sum(axis=2))
     noise = 0.01 * np.sqrt(np.mean(reference**2, axis=0)) * rng.normal(size=reference.shape)
     y = joints.run(lambda k, y: regulator.step(y + noise[k] - reference[k]), len(reference))[0]
-    return [Score.of(error, own, period) for error, own in zip((y - reference).T, reference.T, strict=True)]
+    return [
+        Score.of(error, own, period)
+        for error, own in zip((y - reference).T, reference.T, strict=True)
+    ]
 
 
 def worst(case: str | int) -> Score | str:
@@ -44,16 +52,25 @@ def table() -> str:
     """Return the named cases, and the random ones."""
     results = on_both_cores(worst, [*COUPLED, *range(_RANDOM)])
     rows = [
-        [name, f"{s.lock:.1f}", f"{s.attenuation:.0f}", f"{s.peak:.2f}", verdict(s.lock <= 6 and s.attenuation >= 40)]
+        [
+            name,
+            f"{s.lock:.1f}",
+            f"{s.attenuation:.0f}",
+            f"{s.peak:.2f}",
+            verdict(s.lock <= 6 and s.attenuation >= 40),
+        ]
         for name, s in zip(COUPLED, results, strict=False)
     ]
     ran = [s for s in results[len(COUPLED) :] if isinstance(s, Score)]
-    locks, diverged = [s.lock for s in ran if s.lock < np.inf], sum(not s.attenuation > 0 for s in ran)
+    locks, diverged = (
+        [s.lock for s in ran if s.lock < np.inf],
+        sum(not s.attenuation > 0 for s in ran),
+    )
     met = sum(s.lock <= 6 and s.attenuation >= 40 for s in ran)
     head = ["plant", "lock, periods", "attenuation, dB", "peak error", "6 periods and 40 dB"]
     return (
         f"{markdown(head, rows)}\nOf the {_RANDOM} random plants {len(locks)} lock, in a median of "
         f"{np.median(locks):.1f} periods, and {met} do so within 6 periods and to 40 dB. "
-        f"{_RANDOM - len(ran)} are refused, and {diverged} diverge. The target, that 45 lock and none "
-        f"diverges, is {verdict(len(locks) >= 45 and not diverged)}.\n"
+        f"{_RANDOM - len(ran)} are refused, and {diverged} diverge. The target, that 45 lock "
+        f"and none diverges, is {verdict(len(locks) >= 45 and not diverged)}.\n"
     )

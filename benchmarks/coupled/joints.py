@@ -118,7 +118,9 @@ def random_joints(seed: int) -> Joints:
         for _ in range(delay):
             size, own = len(system.a), np.eye(m)[index]
             a = np.block([[system.a, system.b[:, [index]]], [np.zeros((1, size + 1))]])
-            system = System(a, np.vstack([system.b * (1 - own), own]), np.pad(system.c, ((0, 0), (0, 1))))
+            system = System(
+                a, np.vstack([system.b * (1 - own), own]), np.pad(system.c, ((0, 0), (0, 1)))
+            )
     tones = np.ones(2)
     count = int(rng.integers(1, 3))
     while np.any(tones[1:] < 1.25 * tones[:-1]):

@@ -1,16 +1,28 @@
-"""ddor design: from a record to a design file."""
+"""ddor design: from records to a design file."""
 
 import argparse
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ddor_ros.cli import design_all
-from ddor_ros.cli.design_job import DesignJob, given_options
-from ddor_ros.cli.forecast import load_log
+from ddor_ros.cli.design_job import (
+    Outcome,
+    check_outputs,
+    design_alone,
+    given_options,
+    notes_of,
+    with_warnings,
+    working_on,
+)
+from ddor_ros.cli.forecast import forecast_of, load_log
 from ddor_ros.control.identification.nonlinear.separation import band_for
-from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.specification import Specification, with_limits
+from ddor_ros.control.regulation.coupled.designer import check_alike, design_joints
 from ddor_ros.errors import ParameterError
+from ddor_ros.records.design_file import save_design
 from ddor_ros.records.experiment import Experiment
 
 _NEEDED = {
@@ -26,6 +38,33 @@ def execute(options: argparse.Namespace) -> int:
     """Design, save, and say how good the design is."""
     if options.params:
         return design_all.execute(options)
+    _check(options)
+    # A stand-in for the band lets all else be checked before a long record is read.
+    asked = Specification(**{"band_hz": (1, 2), **given_options(options)})
+    limits = options.limits[0] if len(options.limits or ()) == 1 else options.limits
+    each = with_limits(asked, len(options.input), limits, asked.u_rate)
+    check_outputs(options.file, options.report)
+    records = [
+        Experiment.load(source, options.input, options.output, options.dt, angle=options.angle)
+        for source in (options.record, *options.also)
+    ]
+    if not options.band:
+        band = band_for(records[0], options.per_turn, options.cycle)
+        each = [replace(own, band_hz=band) for own in each]
+    source, log = Path(options.record[0]).resolve().name, load_log(options)
+    if len(each) > 1:
+        outcome = _together(records, each, source)
+    else:
+        outcome = design_alone(records, each[0], source, records[0].binding)
+        if log is not None:
+            outcome = replace(outcome, forecast=forecast_of(outcome.joints[0], log))
+    save_design(outcome.design, options.file)
+    facts, text = outcome.tell(options.file, options.report)
+    print(json.dumps(facts) if options.json else text)
+    return 0
+
+
+def _check(options: argparse.Namespace) -> None:
     needed = {
         name: words for name, words in _NEEDED.items() if name != "band" or not options.per_turn
     }
@@ -33,16 +72,15 @@ def execute(options: argparse.Namespace) -> int:
         raise ParameterError(f"Without --params, these are required: {', '.join(missing)}.")
     if (options.angle is None) != (options.per_turn is None):
         raise ParameterError("--angle and --per-turn go together: the shaft, and its orders.")
-    asked = given_options(options)
-    # A stand-in for the band lets all else be checked before a long record is read.
-    job = DesignJob(Specification(**{"band_hz": (1, 2), **asked}), options.file, options.report)
-    record = Experiment.load(
-        options.record, options.input, options.output, options.dt, angle=options.angle
-    )
-    if not options.band:
-        band = band_for(record, options.per_turn, options.cycle)
-        job = replace(job, specification=replace(job.specification, band_hz=band))
-    names = Path(options.record[0]).resolve().name, options.input, options.output
-    facts, text = job.run(record, names, record.binding, load_log(options))
-    print(json.dumps(facts) if options.json else text)
-    return 0
+    if options.forecast and len(options.input) > 1:
+        raise ParameterError("A forecast is for one joint. Design that joint alone for it.")
+
+
+def _together(records: Sequence[Experiment], each: list[Specification], source: str) -> Outcome:
+    names = records[0].output_names
+    with working_on(records) as progress:
+        first, *others = design_joints(check_alike(records), each, names, progress=progress).joints
+    joints = with_warnings(first, notes_of(records)), *others
+    bindings = [*records[0].bindings, *[None] * len(joints)][: len(joints)]
+    bound = (replace(own, binding=binding) for own, binding in zip(joints, bindings, strict=True))
+    return Outcome(JointDesigns(tuple(bound)), source, names, sum(map(len, records)))

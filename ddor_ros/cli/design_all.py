@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ddor_ros.cli.design_job import DesignJob, given_options
-from ddor_ros.control.models.design import Binding
+from ddor_ros.cli.design_groups import coupled_where_needed
+from ddor_ros.cli.design_job import Outcome, check_outputs, design_alone, given_options
+from ddor_ros.cli.experiment_bag import ExperimentBag
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import DdorError, ParameterError, RecordError
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.robot import Designs, Excitation, Limits, Wiring
-from ddor_ros.records.bags.reader import Bag, read_bag
-from ddor_ros.records.bags.signals import excited_series, experiment_parameters
-from ddor_ros.records.experiment import Experiment
-from ddor_ros.records.signals.resampling import with_angle
+from ddor_ros.records.design_file import save_design
 from ddor_ros.sim.scenario import merged_values
 from ddor_ros.sim.self_design import specification_of
 
@@ -25,87 +25,103 @@ _SINGLE = ("record", "input", "output", "file", "dt", "forecast", "limits", "ang
 
 
 def execute(options: argparse.Namespace) -> int:
-    """Design each joint that can be, and name those that cannot."""
+    """Design each joint or group that can be, and name those that cannot."""
     if stray := [name for name in _SINGLE if getattr(options, name)]:
         name = {"record": "a record", "file": "-o"}.get(stray[0], f"--{stray[0]}")
         raise ParameterError(f"With --params the file names all that is needed. Leave out {name}.")
     values = merged_values(options.params)
-    jobs = _jobs(values, options)
-    source = Path(build(Excitation, values).bag)
-    if not source.exists():
-        raise RecordError(f"{source} does not exist. Run the experiment, or set experiment.bag.")
-    bag, wiring = read_bag([source]), build(Wiring, values)
-    recorded = _recorded_wiring(bag, wiring, source)
-    results, failed = {}, []
-    for joint, job in jobs.items():
+    wiring, asked = build(Wiring, values), _specifications(values, options)
+    outputs = _outputs(values, options, any(own.per_turn for own in asked.values()))
+    bags = [
+        ExperimentBag(Path(path), wiring) for path in (build(Excitation, values).bag, *options.also)
+    ]
+    alone: dict[str, Outcome] = {}
+    refusals: dict[str, DdorError] = {}
+    for joint, own in asked.items():
         print(f"designing {joint} ...", file=sys.stderr, flush=True)
         try:
-            names = _signals(bag, recorded, joint, source)
-            notes = list(bag.notes)
-            shaft = wiring.shafts[wiring.joints.index(joint)] if job.specification.per_turn else ""
-            wanted = (
-                names[0],
-                *[_ending(bag, f"/joint_states/{shaft}/position")] * bool(shaft),
-                names[1],
-            )
-            command, *angles, measurement = excited_series(bag, wanted, str(source))
-            record = Experiment(
-                *with_angle(command, measurement, next(iter(angles), None), None, notes)
-            )
-            record.notes = tuple(notes)
-            binding = Binding(joint, wiring.interface, recorded.command_interface, True, shaft)
-            results[joint], text = job.run(record, (source.name, *names), binding)
+            records = [bag.record_of(joint, bool(own.per_turn)) for bag in bags]
+            alone[joint] = design_alone(records, own, bags[0].name, records[0].binding)
         except DdorError as error:
-            failed.append(joint)
-            print(f"ddor: {joint}: {error}", file=sys.stderr)
-        else:
-            if not options.json:
-                print(f"{joint}\n{text}\n", flush=True)
-    if options.json:
-        print(json.dumps({"joints": results, "failed": failed}))
+            refusals[joint] = error
+    outcomes, reasons = coupled_where_needed(bags, asked, alone)
+    failed = [joint for joint in refusals if not any(joint in group for group in outcomes)]
+    for joint in failed:
+        print(f"ddor: {joint}: {refusals[joint]}", file=sys.stderr)
+    if len({file for file, _ in outputs.values()}) < len(asked):
+        outcomes = {} if failed else outcomes
+        _save_in_one_file(outcomes, wiring, outputs[wiring.joints[0]][0])
+    else:
+        for group, outcome in outcomes.items():
+            for joint in group:
+                save_design(outcome.design, outputs[joint][0])
+    _tell(outcomes, reasons, failed, outputs, options.json)
     if failed:
-        raise RecordError(f"No design was written for {', '.join(failed)}.")
+        left = failed if outcomes else wiring.joints
+        raise RecordError(f"No design was written for {', '.join(left)}.")
     return 0
 
 
-def _jobs(values: dict[str, Any], options: argparse.Namespace) -> dict[str, DesignJob]:
-    wiring, files = build(Wiring, values), build(Designs, values).designs
-    if len(files) != len(wiring.joints) or len(set(files)) != len(files):
-        raise ParameterError(
-            f"designs must name a file of its own for each of {list(wiring.joints)}."
-        )
+def _save_in_one_file(outcomes: dict[tuple[str, ...], Outcome], wiring: Wiring, file: str) -> None:
+    designs = {
+        j: d for group, own in outcomes.items() for j, d in zip(group, own.joints, strict=True)
+    }
+    if designs:
+        save_design(JointDesigns(tuple(designs[joint] for joint in wiring.joints)), file)
+
+
+def _tell(
+    outcomes: dict[tuple[str, ...], Outcome],
+    reasons: list[str],
+    failed: list[str],
+    outputs: dict[str, tuple[str, str | None]],
+    as_json: bool,
+) -> None:
+    results: dict[str, Any] = {}
+    lines = [*reasons, ""] if reasons else []
+    for group, outcome in outcomes.items():
+        files = " and ".join(dict.fromkeys(outputs[joint][0] for joint in group))
+        facts, text = outcome.tell(files, outputs[group[0]][1])
+        results |= {joint: {**facts, "file": outputs[joint][0]} for joint in group}
+        lines.append(f"{', '.join(group)}\n{text}\n")
+    results = {joint: results[joint] for joint in outputs if joint in results}
+    summary = {"joints": results, "failed": failed, "groups": list(outcomes), "coupling": reasons}
+    print(json.dumps(summary) if as_json else "\n".join(lines))
+
+
+def _specifications(
+    values: dict[str, Any], options: argparse.Namespace
+) -> dict[str, Specification]:
     band = options.band or values.get("design.band_hz") or build(Excitation, values).band_hz
     if not band:
         raise ParameterError("Set experiment.band_hz: the band that the regulator is to cover.")
     common = specification_of({**_DEFAULTS, **values, "design.band_hz": band})
     common, limits = replace(common, **given_options(options)), build(Limits, values)
+    wiring, is_limited = build(Wiring, values), limits.command_min or limits.command_max
     lows = wiring.per_joint("limits.command_min", limits.command_min, -float("inf"))
     highs = wiring.per_joint("limits.command_max", limits.command_max, float("inf"))
-    jobs = {}
-    for joint, file, ends in zip(wiring.joints, files, zip(lows, highs, strict=True), strict=True):
-        own = replace(common, u_limits=ends) if limits.command_min or limits.command_max else common
+    return {
+        joint: replace(common, u_limits=(low, high)) if is_limited else common
+        for joint, low, high in zip(wiring.joints, lows, highs, strict=True)
+    }
+
+
+def _outputs(
+    values: dict[str, Any], options: argparse.Namespace, has_ripple: bool
+) -> dict[str, tuple[str, str | None]]:
+    """Return each joint's design file and page, which may all be written."""
+    joints, files = build(Wiring, values).joints, build(Designs, values).designs
+    is_shared = len(files) == 1 < len(joints) and not has_ripple
+    if not is_shared and (len(files) != len(joints) or len(set(files)) != len(files)):
+        either = ", or one file for all" * (not has_ripple)
+        raise ParameterError(
+            f"designs must name a file of its own for each of {list(joints)}{either}."
+        )
+    outputs = {}
+    for number, (joint, file) in enumerate(zip(joints, files * len(joints), strict=False), 1):
         report = Path(options.report) if options.report else None
-        if report and len(files) > 1:
-            report = report.with_stem(f"{report.stem}_{Path(file).stem}")
-        jobs[joint] = DesignJob(own, file, str(report) if report else None)
-    return jobs
-
-
-def _recorded_wiring(bag: Bag, wiring: Wiring, source: Path) -> Wiring:
-    """Return the wiring of the experiment, whose order of joints is that of its commands."""
-    recorded = build(Wiring, {**vars(wiring), **experiment_parameters(bag)})
-    ours, theirs = wiring.command_interface, recorded.command_interface
-    if ours and theirs and ours != theirs:
-        raise RecordError(f"{source} was recorded with {theirs} commands, and not with {ours}.")
-    return replace(recorded, interface=wiring.interface, command_interface=theirs or ours)
-
-
-def _signals(bag: Bag, wiring: Wiring, joint: str, source: Path) -> tuple[str, str]:
-    if joint not in wiring.joints:
-        raise RecordError(f"{source} was recorded for the joints {list(wiring.joints)}.")
-    command = f"/{wiring.commands_topic.lstrip('/')}/data[{wiring.joints.index(joint)}]"
-    return _ending(bag, command), _ending(bag, f"/joint_states/{joint}/{wiring.interface}")
-
-
-def _ending(bag: Bag, end: str) -> str:
-    return next((name for name in bag.series if name.endswith(end)), end)
+        if report and len(joints) > 1:
+            report = report.with_stem(f"{report.stem}_{number if is_shared else Path(file).stem}")
+        outputs[joint] = file, str(report) if report else None
+        check_outputs(*outputs[joint])
+    return outputs

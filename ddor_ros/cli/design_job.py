@@ -2,29 +2,33 @@
 
 import argparse
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ddor_ros.cli.forecast import forecast_of
-from ddor_ros.control.models.design import Binding
+from ddor_ros.control.identification.fit import Fit, Progress
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.design import Binding, Design
+from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.regulation.designer import make_design
+from ddor_ros.control.regulation.coupled.designer import check_alike, design_joint
+from ddor_ros.control.regulation.forecast import Forecast
 from ddor_ros.errors import DdorError, OutputError
-from ddor_ros.records.design_file import check_replaceable, save_design
+from ddor_ros.records.design_file import check_replaceable
 from ddor_ros.records.experiment import Experiment
 from ddor_ros.report import page
 from ddor_ros.report.design_summary import describe_design, design_facts
 
 
 def given_options(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the fields of a Specification that the command line sets."""
+    """Return the fields of a Specification that the command line sets, but for the limits."""
     fields = {
         "band_hz": options.band,
         "tones": options.tones,
         "constant": options.constant or None,
         "order": options.order,
-        "u_limits": options.limits,
         "u_rate": options.rate_limit,
         "max_sensitivity": options.max_sensitivity,
         "method": options.method,
@@ -37,63 +41,99 @@ def given_options(options: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-@dataclass(frozen=True)
-class DesignJob:
-    """What is asked for, and the files for it. Making one checks that they may be written."""
-
-    specification: Specification
-    file: str
-    report: str | None
-
-    def __post_init__(self) -> None:
-        check_replaceable(Path(self.file))
-        if self.report:
-            page.check_replaceable(Path(self.report))
-            if Path(self.report).resolve() == Path(self.file).resolve():
-                raise OutputError("The design and its report need a file each.")
-
-    def run(
-        self,
-        record: Experiment,
-        names: tuple[str, str, str],
-        binding: Binding | None,
-        log: Experiment | None = None,
-    ) -> tuple[dict[str, Any], str]:
-        """Return the outcome for JSON and in words. `names` are the source's and its signals'."""
-        progress = _Progress()
-        try:
-            design, fit = make_design(record, self.specification, progress=progress.show)
-        except DdorError as error:
-            raise type(error)(" ".join([str(error), *record.notes])) from None
-        finally:
-            progress.clear()
-        report = replace(design.report, warnings=(*record.notes, *design.report.warnings))
-        design = replace(design, report=report, binding=binding)
-        forecast = None if log is None else forecast_of(design, log)
-        save_design(design, self.file)
-        if self.report and fit is not None:
-            from ddor_ros.report.design_page import design_page  # slow to import
-
-            design_page(design, fit, record, names, forecast).save(self.report)
-        facts = {"file": self.file, "samples": len(record), **design_facts(design, forecast)}
-        written = " and ".join(filter(None, [self.file, self.report]))
-        return facts, f"{describe_design(design, forecast)}\nWrote {written}"
+def check_outputs(file: str, report: str | None) -> None:
+    """Raise OutputError unless a design and its page may be written there."""
+    check_replaceable(Path(file))
+    if report:
+        page.check_replaceable(Path(report))
+        if Path(report).resolve() == Path(file).resolve():
+            raise OutputError("The design and its report need a file each.")
 
 
-class _Progress:
-    """One changing line on a terminal, and one line for each stage in a log."""
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A design, and what it takes to describe it.
 
-    def __init__(self) -> None:
-        self._stage = ""
+    Attributes:
+        design: That of one joint, or of a group.
+        source: The name of the record.
+        names: Those of the input and the output, or of a group's joints.
+        samples: The number of samples in all records.
+        fit: One joint's fit.
+        record: What that was made from.
+        forecast: The one that was asked for.
+    """
 
-    def show(self, message: str) -> None:
-        stage = message.partition(",")[0]
+    design: Design | JointDesigns
+    source: str
+    names: Sequence[str]
+    samples: int
+    fit: Fit | None = None
+    record: Record | None = None
+    forecast: Forecast | None = None
+
+    @property
+    def joints(self) -> tuple[Design, ...]:
+        """Each joint's design."""
+        return self.design.joints if isinstance(self.design, JointDesigns) else (self.design,)
+
+    def tell(self, file: str, report: str | None) -> tuple[dict[str, Any], str]:
+        """Write the page if one is asked for. Return the outcome for JSON and in words."""
+        if report and isinstance(self.design, JointDesigns):
+            from ddor_ros.report.group_page import group_page  # slow to import
+
+            group_page(self.design, self.source, self.names).save(report)
+        elif report and isinstance(self.design, Design) and self.fit and self.record:
+            from ddor_ros.report.design_page import design_page
+
+            names = self.source, self.names[0], self.names[1]
+            design_page(self.design, self.fit, self.record, names, self.forecast).save(report)
+        facts = {"file": file, "samples": self.samples, **design_facts(self.design, self.forecast)}
+        written = " and ".join(filter(None, [file, report]))
+        return facts, f"{describe_design(self.design, self.forecast)}\nWrote {written}"
+
+
+def design_alone(
+    records: Sequence[Experiment], asked: Specification, source: str, binding: Binding | None
+) -> Outcome:
+    """Design one joint, or raise a DdorError."""
+    with working_on(records) as progress:
+        design, fit, record = design_joint(check_alike(records), asked, progress=progress)
+    design = replace(with_warnings(design, notes_of(records)), binding=binding)
+    names = *records[0].input_names, *records[0].output_names
+    return Outcome(design, source, names, sum(map(len, records)), fit, record)
+
+
+def notes_of(records: Sequence[Experiment]) -> list[str]:
+    """Return what had to be filled in or dropped, each once."""
+    return list(dict.fromkeys(note for record in records for note in record.notes))
+
+
+def with_warnings(design: Design, warnings: Sequence[str]) -> Design:
+    """Return a design with these before its own."""
+    report = replace(design.report, warnings=(*warnings, *design.report.warnings))
+    return replace(design, report=report)
+
+
+@contextmanager
+def working_on(records: Sequence[Experiment]) -> Iterator[Progress]:
+    """Show one changing line on a terminal, or a line for each stage in a log.
+
+    A refusal gets the records' notes, which may be its cause.
+    """
+    stages = [""]
+
+    def show(message: str) -> None:
+        stages.append(message.partition(",")[0])
         if sys.stderr.isatty():
             print(f"\r\033[K{message}", end="", file=sys.stderr, flush=True)
-        elif stage != self._stage:
-            print(f"{stage} ...", file=sys.stderr, flush=True)
-        self._stage = stage
+        elif stages[-1] != stages[-2]:
+            print(f"{stages[-1]} ...", file=sys.stderr, flush=True)
 
-    def clear(self) -> None:
+    try:
+        yield show
+    except DdorError as error:
+        raise type(error)(" ".join([str(error), *notes_of(records)])) from None
+    finally:
         if sys.stderr.isatty():
             print("\r\033[K", end="", file=sys.stderr, flush=True)

@@ -52,7 +52,7 @@ def _export_ripple(options: argparse.Namespace, source: Path) -> int:
     """Without a file to write, print the table."""
     if len(options.bag) > 1 or options.signals or (options.orders and options.rows is not None):
         raise ParameterError("Give one design file, with either --rows or --orders.")
-    ripple, notes = load_design(source).ripple, list[str]()
+    ripple, notes = getattr(load_design(source), "ripple", None), list[str]()
     if ripple is None:
         raise ParameterError(f"{source} has no ripple. Design it with --angle and --per-turn.")
     text = (

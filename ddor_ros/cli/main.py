@@ -68,8 +68,22 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="design every joint of this file from its experiment instead",
     )
-    design.add_argument("--input", metavar="SIGNAL", help=f"the command: {_SIGNAL}")
-    design.add_argument("--output", metavar="SIGNAL", help="the measurement")
+    design.add_argument(
+        "--input", action="append", metavar="SIGNAL", help=f"the command: {_SIGNAL}"
+    )
+    design.add_argument(
+        "--output",
+        action="append",
+        metavar="SIGNAL",
+        help="the measurement; both once for each coupled joint",
+    )
+    design.add_argument(
+        "--also",
+        action="append",
+        default=[],
+        metavar="RECORD",
+        help="a record of a further load or pose",
+    )
     design.add_argument(
         "--band",
         nargs=2,
@@ -99,7 +113,12 @@ def _parser() -> argparse.ArgumentParser:
         "--order", type=int, metavar="N", help="the plant's order (from the record)"
     )
     design.add_argument(
-        "--limits", nargs=2, type=float, metavar=("MIN", "MAX"), help="of the command"
+        "--limits",
+        action="append",
+        nargs=2,
+        type=float,
+        metavar=("MIN", "MAX"),
+        help="of the command; once, or once for each joint",
     )
     design.add_argument("--rate-limit", type=float, metavar="PER_S", help="of the command")
     design.add_argument(

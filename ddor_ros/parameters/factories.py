@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ddor_ros.control.arrays import interval
+from ddor_ros.control.models.coupled.joint_designs import groups_of
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSequence
@@ -18,13 +19,31 @@ from ddor_ros.records.design_file import load_design
 
 
 def load_designs(values: Mapping[str, Any]) -> list[Design]:
-    """Read the design files that the parameters name; there may be none."""
-    return [load_design(path) for path in build(Designs, values).designs]
+    """Return each joint's design, from the files that the parameters name; there may be none.
+
+    A file for several joints may be named once, or once for each. Its joints are found by their
+    names, or else by their order.
+    """
+    paths, names = build(Designs, values).designs, build(Wiring, values).joints
+    files = {path: load_design(path) for path in dict.fromkeys(paths)}
+    designs: list[Design] = []
+    for count, path in enumerate(paths):
+        members: Sequence[Design] = getattr(files[path], "joints", [files[path]])
+        wanted = names[len(designs) :][: 1 if len(paths) == len(names) else len(members)]
+        named = {own.binding.joint: own for own in members if own.binding}
+        if wanted and set(wanted) <= set(named) and len(wanted) in (1, len(members)):
+            designs += [named[name] for name in wanted]
+        elif len(paths) == len(names):
+            designs.append(members[paths[:count].count(path) % len(members)])
+        else:
+            designs += members
+    groups_of(designs)
+    return designs
 
 
 def rules_for(values: Mapping[str, Any], designs: Sequence[Design]) -> list[JointRules]:
     """Return each joint's rules, within its design's limits."""
-    return joint_rules(values, [design.specification.u_limits for design in designs])
+    return joint_rules(values, [design.u_limits for design in designs])
 
 
 def set_points_for(values: Mapping[str, Any], rules: Sequence[JointRules]) -> list[float]:
@@ -89,7 +108,7 @@ def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Sup
     if len(designs) != len(wiring.joints):
         raise ParameterError(
             f"There are {len(wiring.joints)} joints and {len(designs)} designs. "
-            "Give one design file for each joint, in the same order."
+            "Give a design for each joint, in the same order."
         )
     steps = [design.dt for design in designs]
     if max(steps) > 1.01 * min(steps):

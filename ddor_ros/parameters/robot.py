@@ -70,8 +70,8 @@ class Designs(Group):
 
     designs: Names = parameter(
         (),
-        "One design file per joint. A simulated linear plant needs none: the identifier then "
-        "designs from the plant's record.",
+        "One design file per joint, or one that covers several. A simulated linear plant with one "
+        "joint needs none: the identifier then designs from the plant's record.",
         is_path=True,
     )
 

@@ -45,8 +45,8 @@ class Plant(Group):
     prefix = "plant."
     dt: float = parameter(0.0, "The sample time in seconds. 0 takes the design's.", low=0, high=100)
     a: Floats = parameter((), "A, row by row.")
-    b: Floats = parameter((), "B.")
-    c: Floats = parameter((), "C.")
+    b: Floats = parameter((), "B, row by row, with a column for each joint.")
+    c: Floats = parameter((), "C, with a row for each joint.")
     numerator: Floats = parameter((), "The transfer function's numerator, highest power first.")
     denominator: Floats = parameter((), "Its denominator.")
     discrete: bool = parameter(False, "The matrices or polynomials are already sampled.")

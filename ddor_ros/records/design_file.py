@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ddor_ros.control.arrays import Array, finite_array, positive, whole
+from ddor_ros.control.models.coupled.decoupler import Decoupler
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Binding, Design, DesignReport
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain, YoulaFilter
@@ -19,6 +21,12 @@ from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import DdorError, DesignFileError, OutputError, ParameterError
 from ddor_ros.files import PathLike, read_text, write_atomically
+from ddor_ros.records.design_groups import (
+    coupling_content,
+    decoupler_content,
+    read_coupling,
+    read_decoupler,
+)
 from ddor_ros.records.design_loads import read_friction, read_ripple, ripple_content
 from ddor_ros.records.design_plans import learning_plan, paper_plan, plan_content, tuning_plan
 
@@ -28,7 +36,7 @@ GAIN_PARTS = ("feedback", "injection", "prediction", "unwind", "recovery")
 _LARGEST = 16 * 2**20
 
 
-def save_design(design: Design, path: PathLike) -> None:
+def save_design(design: Design | JointDesigns, path: PathLike) -> None:
     """Write a design file. It may replace another design, but no other kind of file."""
     check_replaceable(Path(path))
     write_atomically(path, design_to_json(design))
@@ -46,7 +54,8 @@ def save_ripples(
     for path, (design, table) in zip(paths, learned, strict=False):
         if design.ripple is not None and table is not None:
             stored = load_design(path)
-            is_same = np.array_equal(stored.model.weights, design.model.weights)
+            is_same = len(paths) == len(learned) and isinstance(stored, Design)
+            is_same = is_same and np.array_equal(stored.model.weights, design.model.weights)
             if list(paths).count(path) > 1 or not is_same or stored.ripple is None:
                 raise OutputError(f"{path} serves another joint too, or has been designed anew.")
             changed[path] = replace(design, ripple=design.ripple.updated(table))
@@ -72,21 +81,28 @@ def check_replaceable(path: Path) -> None:
             raise OutputError(f"{path} exists and is not a design file. Choose another name.")
 
 
-def load_design(path: PathLike) -> Design:
-    """Read a design file, or raise DesignFileError."""
+def load_design(path: PathLike) -> Any:
+    """Return the Design of one joint or the JointDesigns of several, or raise DesignFileError."""
     return design_from_json(read_text(Path(path), _LARGEST, DesignFileError), str(path))
 
 
-def design_to_json(design: Design) -> str:
+def design_to_json(design: Design | JointDesigns) -> str:
     """Return the text of a design file."""
-    items = design_content(design).items()
+    items = (design_content(design) if isinstance(design, Design) else _of_joints(design)).items()
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in items)
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def design_content(design: Design) -> dict[str, Any]:
-    """Return what a design file holds, in the types of JSON."""
-    model, gain = design.model, design.gain
+def _of_joints(designs: JointDesigns) -> dict[str, Any]:
+    decouplers: list[Decoupler] = []
+    joints = [design_content(design, decouplers) for design in designs.joints]
+    head = {key: joints[0][key] for key in ("format", "version", "dt")}
+    return {**head, "joints": joints, "decouplers": _plain([*map(decoupler_content, decouplers)])}
+
+
+def design_content(design: Design, decouplers: list[Decoupler] | None = None) -> dict[str, Any]:
+    """Return what a file holds of one joint, in the types of JSON. Add its decoupler to a list."""
+    model, gain, known = design.model, design.gain, [] if decouplers is None else decouplers
     content = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -108,6 +124,7 @@ def design_content(design: Design) -> dict[str, Any]:
         "plan": plan_content(design.plan),
         "ripple": design.ripple and ripple_content(design.ripple),
         "friction": design.friction and asdict(design.friction),
+        "coupling": design.coupling and coupling_content(design.coupling, known),
     }
     return {key: _plain(value) for key, value in content.items()}
 
@@ -120,7 +137,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def design_from_json(text: str, source: str) -> Design:
+def design_from_json(text: str, source: str) -> Any:
     """Return the design in the text of a design file, checked for shape and stability."""
     try:
         content = json.loads(text)
@@ -134,7 +151,13 @@ def design_from_json(text: str, source: str) -> Design:
             f"up to version {FORMAT_VERSION}. Update ddor_ros, or make the design again."
         )
     try:
-        return _design(content)
+        if "joints" not in content:
+            return _design(content, [])
+        decouplers = [*map(read_decoupler, content["decouplers"])]
+        joints = tuple(_design(joint, decouplers) for joint in content["joints"])
+        if len(joints) < 2:
+            raise ParameterError("joints must hold two designs or more.")
+        return JointDesigns(joints)
     except KeyError as error:
         cause = f"{error} is missing."
     except (DdorError, TypeError, ValueError, AttributeError) as error:
@@ -185,7 +208,7 @@ def _vector(name: str, value: Any) -> Array:
     return finite_array(name, value, (np.size(value),))
 
 
-def _design(content: dict[str, Any]) -> Design:
+def _design(content: dict[str, Any], decouplers: list[Decoupler]) -> Design:
     dt = positive("dt", content["dt"])
     asked = {"per_turn": None, "cycle": False, **content["specification"]}
     if content["version"] == 1:  # made before designs could learn, and keeps that behaviour
@@ -221,6 +244,15 @@ def _design(content: dict[str, Any]) -> Design:
     ripple = read_ripple(content["ripple"]) if specification.per_turn else None
     friction = None if content.get("friction") is None else read_friction(content["friction"])
     whole("The report's delay", report["delay"], 0, n)
+    coupling = read_coupling(content["coupling"], decouplers) if content.get("coupling") else None
     return Design(
-        specification, model, gain, plan, DesignReport(**report), binding, ripple, friction
+        specification,
+        model,
+        gain,
+        plan,
+        DesignReport(**report),
+        binding,
+        ripple,
+        friction,
+        coupling,
     )

@@ -12,6 +12,7 @@ from ddor_ros.control.models.specification import MAX_LATE
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.errors import ParameterError
+from ddor_ros.records.design_groups import read_axis, read_spread, spread_content
 
 
 def plan_content(plan: PaperPlan | TuningPlan) -> dict[str, Any]:
@@ -19,6 +20,7 @@ def plan_content(plan: PaperPlan | TuningPlan) -> dict[str, Any]:
     content = asdict(plan)
     if isinstance(plan, LearningPlan):
         content["poles"] = np.column_stack([plan.poles.real, plan.poles.imag])
+        content["spread"] = plan.spread and spread_content(plan.spread)
     return content
 
 
@@ -76,4 +78,6 @@ def learning_plan(stored: dict[str, Any], n: int) -> LearningPlan:
         late=whole("late", stored["late"], 0, MAX_LATE),
         excitation=positive("excitation", stored["excitation"]),
         wander=positive("wander", stored["wander"]) if stored.get("wander") else 0.0,
+        spread=read_spread(stored["spread"]) if stored.get("spread") else None,
+        axis=read_axis(stored["axis"], n) if stored.get("axis") else None,
     )

@@ -7,14 +7,17 @@ from typing import Any
 
 from ddor_ros.control.arrays import positive
 from ddor_ros.control.models.design import Binding
-from ddor_ros.control.models.record import Record
+from ddor_ros.control.models.record import MAX_JOINTS, Record
 from ddor_ros.errors import RecordError
 from ddor_ros.files import PathLike
-from ddor_ros.records.bags.signals import read_bound_series
+from ddor_ros.records.bags.signals import read_signals
 from ddor_ros.records.bags.storage import is_bag
-from ddor_ros.records.signals.resampling import with_angle
+from ddor_ros.records.signals.resampling import in_columns, with_angle
+from ddor_ros.records.signals.series import Series
 from ddor_ros.records.tables.text import read_table
 from ddor_ros.records.tables.variables import read_variables
+
+Signal = str | int
 
 
 class Experiment(Record):
@@ -26,18 +29,45 @@ class Experiment(Record):
         dt: The sample time in seconds.
         angle: The unwrapped angle of a shaft in radians, or None.
         notes: What `load` had to fill in or drop.
-        binding: The joint that it was recorded on, if its bag says so.
+        bindings: The joint of each column, if its bag says so.
+        input_names: What the file calls each command.
+        output_names: Likewise each measurement.
     """
 
     notes: tuple[str, ...] = ()
-    binding: Binding | None = None
+    bindings: Sequence[Binding] = ()
+    input_names: Sequence[str] = ()
+    output_names: Sequence[str] = ()
+
+    @property
+    def binding(self) -> Binding | None:
+        """The one joint that it was recorded on, if that is known."""
+        return self.bindings[0] if len(self.bindings) == 1 else None
+
+    @classmethod
+    def from_series(
+        cls,
+        commands: Sequence[Series],
+        measurements: Sequence[Series],
+        angle: Series | None,
+        dt: float | None,
+        notes: list[str],
+    ) -> "Experiment":
+        """Put signals that have been read on one grid, or raise RecordError."""
+        if len(commands) > 1:
+            made = cls(*in_columns(commands, measurements, dt, notes))
+        else:
+            made = cls(*with_angle(commands[0], measurements[0], angle, dt, notes)[:4])
+        made.input_names = [series.name for series in commands]
+        made.notes, made.output_names = tuple(notes), [series.name for series in measurements]
+        return made
 
     @classmethod
     def load(
         cls,
         path: PathLike | Sequence[PathLike],
-        input: str | int,
-        output: str | int,
+        input: Signal | Sequence[Signal],
+        output: Signal | Sequence[Signal],
         dt: float | None = None,
         *,
         angle: str | int | None = None,
@@ -49,7 +79,8 @@ class Experiment(Record):
                 as the folder that holds them.
             input: The command: a column's name or number (from 1), a variable, or a series such
                 as "/commands/data[0]".
-            output: The measurement, such as "/joint_states/elbow/velocity".
+            output: The measurement, such as "/joint_states/elbow/velocity". For coupled joints,
+                both are lists of as many.
             dt: The sample time in seconds, if the file has no time.
             angle: For a ripple, the shaft's angle in radians. It may wrap.
 
@@ -62,20 +93,27 @@ class Experiment(Record):
         paths = list(map(Path, given))
         if len(paths) != 1 and not (paths and all(map(is_bag, paths))):
             raise RecordError("Give one file, or several bags. Only bags share a clock.")
-        source, wanted = paths[0], (input, output) if angle is None else (input, angle, output)
+        inputs, outputs = (list(s) if isinstance(s, list | tuple) else [s] for s in (input, output))
+        if len(inputs) != len(outputs) or not 0 < len(inputs) <= (
+            MAX_JOINTS if angle is None else 1
+        ):
+            raise RecordError(
+                f"There are {len(inputs)} input(s) and {len(outputs)} output(s). Give as many of "
+                f"each: up to {MAX_JOINTS}, or one with an angle."
+            )
+        source, wanted = paths[0], [*inputs, *([] if angle is None else [angle]), *outputs]
         notes: list[str] = []
-        binding = None
+        bindings: list[Binding] = []
         dt = None if dt is None else positive("The sample time dt", dt)
         if is_bag(source):
-            series, binding = read_bound_series(paths, wanted, notes)
+            series, bindings = read_signals(paths, wanted, len(outputs), notes)
         elif source.suffix.lower() in (".mat", ".npz"):
             series = read_variables(source, wanted, dt, notes)
         elif source.suffix.lower() in (".xls", ".xlsx", ".ods"):
             raise RecordError(f"{source} is a spreadsheet. Save the sheet as CSV.")
         else:
             series = read_table(source, wanted, dt, notes)
-        experiment = cls(
-            *with_angle(series[0], series[-1], None if angle is None else series[1], dt, notes)
-        )
-        experiment.notes, experiment.binding = tuple(notes), binding
+        count, shaft = len(inputs), None if angle is None else series[1]
+        experiment = cls.from_series(series[:count], series[-count:], shaft, dt, notes)
+        experiment.bindings = bindings
         return experiment

@@ -72,7 +72,7 @@ def design_page(
         "Sensitivity",
         "The factor by which the loop changes a disturbance. Each notch is a regulated tone."
         + " The rest of the curve will follow the load." * design.specification.learn,
-        _sensitivity(design),
+        sensitivity_picture(design),
     )
     return page
 
@@ -88,7 +88,7 @@ def _forecast(design: Design, forecast: Forecast) -> bytes:
         late = error[len(error) // 2 :]
         hertz, density = signal.welch(late, 1 / forecast.dt, nperseg=min(len(late) // 2, 8192))
         bottom.semilogy(hertz[1:], np.sqrt(density[1:]) + 1e-300, color=colour, linewidth=1)
-    _mark_band(bottom, design)
+    mark_band(bottom, design)
     return as_png(top)
 
 
@@ -113,7 +113,8 @@ def _hertz(design: Design) -> Array:
     return np.geomspace(design.specification.band_hz[0] / 10, 0.499 / design.dt, 900)
 
 
-def _mark_band(axes: Any, design: Design, label: str = "band") -> None:
+def mark_band(axes: Any, design: Design, label: str = "band") -> None:
+    """Shade the band, on a logarithmic axis."""
     axes.set_xscale("log")
     axes.axvspan(*design.specification.band_hz, color="0.92", zorder=0, label=label)
 
@@ -134,8 +135,8 @@ def _response(design: Design, fit: Fit) -> bytes:
     # A delay turns the phase without end, far above the band.
     near = hertz < 4 * design.specification.band_hz[1]
     bottom.set_ylim(phase[near].min() - 60, phase[near].max() + 60)
-    _mark_band(top, design)
-    _mark_band(bottom, design, "")
+    mark_band(top, design)
+    mark_band(bottom, design, "")
     return as_png(top)
 
 
@@ -154,7 +155,8 @@ def _gains(design: Design) -> dict[str, Gain]:
     return gains
 
 
-def _sensitivity(design: Design) -> bytes:
+def sensitivity_picture(design: Design) -> bytes:
+    """Draw the loop at the start, and with a tone at each of three places in the band."""
     (axes,) = new_axes(_HERTZ, "sensitivity (dB)", height=3.0)
     for label, gain in _gains(design).items():
         hertz = np.union1d(_hertz(design), gain.internal.frequencies_hz)
@@ -163,5 +165,5 @@ def _sensitivity(design: Design) -> bytes:
     bound = 20 * np.log10(design.specification.max_sensitivity)
     axes.axhline(bound, color="0.2", linestyle="--", label="bound")
     axes.set_ylim(bottom=-40)
-    _mark_band(axes, design)
+    mark_band(axes, design)
     return as_png(axes)

@@ -1,11 +1,12 @@
 """A design's figures of merit, as data and in words."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.regulation.forecast import Forecast
@@ -13,8 +14,21 @@ from ddor_ros.control.regulation.forecast import Forecast
 _FORECAST = ("error_rms", "logged_error_rms", "command_rms", "logged_command_rms", "warnings")
 
 
-def design_facts(design: Design, forecast: Forecast | None = None) -> dict[str, Any]:
+def _as_one(designs: JointDesigns) -> Design:
+    """Return the first joint's design, with the figures of all."""
+    return replace(designs.joints[0], report=designs.report)
+
+
+def group_rows(designs: JointDesigns) -> list[tuple[str, str]]:
+    """Return each figure's name and its value in words, for the worst of coupled joints."""
+    return [("coupled joints", str(len(designs.joints))), *design_rows(_as_one(designs))]
+
+
+def design_facts(design: Design | JointDesigns, forecast: Forecast | None = None) -> dict[str, Any]:
     """Return the specification and the report, with the margins that the peak guarantees."""
+    if isinstance(design, JointDesigns):
+        limits = [own.u_limits for own in design.joints]
+        return {**design_facts(_as_one(design)), "joints": len(limits), "u_limits": limits}
     facts = {"dt": design.dt, **asdict(design.specification), **asdict(design.report)}
     peak = design.report.peak_sensitivity
     if peak is not None:
@@ -45,6 +59,8 @@ def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[
         if (report.validation_fit_in_band or -math.inf) > report.validation_fit + 5:
             fit += f"; {report.validation_fit_in_band:.1f} without the drift under the band"
         rows.append(("validation fit", fit))
+    if report.plants > 1:
+        rows.append(("loads", f"the margins hold on {report.plants} plants, and between them"))
     if design.friction is not None:
         rows.append(("dry friction", f"{design.friction.size:.4g} of command"))
     if design.ripple is not None and (table := design.ripple.table.played()).phasors.any():
@@ -88,9 +104,8 @@ def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[
     return rows
 
 
-def describe_design(design: Design, forecast: Forecast | None = None) -> str:
+def describe_design(design: Design | JointDesigns, forecast: Forecast | None = None) -> str:
     """Return a few lines for a person."""
-    rows = design_rows(design, forecast) + [
-        ("warning", warning) for warning in design.report.warnings
-    ]
+    rows = design_rows(design, forecast) if isinstance(design, Design) else group_rows(design)
+    rows += [("warning", warning) for warning in design.report.warnings]
     return "\n".join(f"{name:<15} {text}" for name, text in rows)

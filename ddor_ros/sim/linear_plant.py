@@ -67,7 +67,9 @@ class LinearPlant:
 
 def _sampled(settings: Plant) -> tuple[Array, Array, Array, float]:
     if settings.design:
-        model = load_design(settings.design).model
+        model = getattr(load_design(settings.design), "model", None)
+        if model is None:
+            raise ParameterError("plant.design is for several joints. Name them in joints.")
         if settings.dt and not math.isclose(settings.dt, model.dt):
             raise ParameterError(f"plant.dt is {settings.dt:g}, but plant.design has {model.dt:g}.")
         return *model.minimal(), model.dt

@@ -13,6 +13,7 @@ from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.robot import Wiring
 from ddor_ros.parameters.simulation import Plant
+from ddor_ros.sim.coupled_plant import CoupledPlant
 from ddor_ros.sim.linear_plant import LinearPlant
 from ddor_ros.sim.mujoco_plant import MujocoPlant
 
@@ -45,18 +46,19 @@ class Rig:
             )
         if not (settings.dt >= 1e-6 or settings.design):
             raise ParameterError("Set plant.dt, the sample time, to at least a microsecond.")
-        if not settings.mujoco and (len(wiring.sensed) != 1 or wiring.interface == "effort"):
-            raise ParameterError(
-                "A linear plant has one joint, and gives a position or a velocity."
-            )
+        joints = len(wiring.joints)
+        if not settings.mujoco and (len(wiring.sensed) > joints or wiring.interface == "effort"):
+            raise ParameterError("A linear plant gives the position or the velocity of its joints.")
         if settings.mujoco and (settings.ripple_orders or len(wiring.sensed) > len(wiring.joints)):
             raise ParameterError("A MuJoCo plant has no plant.ripple_orders, and only its joints.")
         self._is_speed = not settings.mujoco and wiring.interface == "velocity"
-        self.plant = (
-            MujocoPlant(settings, wiring)
-            if settings.mujoco
-            else LinearPlant(settings, self._is_speed)
-        )
+        self.plant: MujocoPlant | CoupledPlant | LinearPlant
+        if settings.mujoco:
+            self.plant = MujocoPlant(settings, wiring)
+        elif joints > 1:
+            self.plant = CoupledPlant(settings, joints, self._is_speed)
+        else:
+            self.plant = LinearPlant(settings, self._is_speed)
         self.dt = self.plant.dt
         self._settings = settings
         self._limits = interval("plant.saturation", settings.saturation or (-math.inf, math.inf))

@@ -164,7 +164,10 @@ def _check(team: Team, confined: bool) -> None:
         check_unused(Path(build(Excitation, team["experiment"]).bag))
         team.get("plant", {}).pop("duration", None)
     elif (
-        team["regulator"].get("designs") or "watchdog" in team or team["plant"].get("plant.mujoco")
+        team["regulator"].get("designs")
+        or "watchdog" in team
+        or team["plant"].get("plant.mujoco")
+        or len(wiring.joints) > 1
     ):
         _fit_watchdog_to(team)
     elif specification_of(team["identifier"]).per_turn:

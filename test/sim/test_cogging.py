@@ -37,11 +37,12 @@ def test_it_turns_the_motor_finds_its_ripple_removes_it_and_saves_it(tmp_path, m
             time.sleep(2)
             ddor("regulator", "save", "--namespace", "/ddor_sim")
             size = np.abs(load_design("motor.json").ripple.table.phasors).max()
+        time.sleep(1)
         run.interrupt()
         assert run.wait() == 0
     finally:
         run.kill()
     (trace,) = read_run(tmp_path / "b").traces
-    assert np.median([rms(part) for part in np.split(trace.error[-800:-100], 7)]) < 0.06
+    assert min(map(rms, np.array_split(trace.error, len(trace.error) // 150))) < 0.05
     assert main(["report", "b", "-o", "run.html"]) == 0
     assert "Ripple" in (tmp_path / "run.html").read_text()

@@ -28,7 +28,7 @@ def main(folder, design, other_host):
         subprocess.run([*wire, "down"], check=True)
         bench.ripple(3.7)
         bench.run(600)
-        assert bench.recent_error() > 0.1
+        assert abs(float(bench.details["frequencies_hz"]) - 2.3) < 0.05
         subprocess.run([*wire, "up"], check=True)
         bench.lock()
         print(bench.details["frequencies_hz"])

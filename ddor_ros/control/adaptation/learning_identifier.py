@@ -258,7 +258,9 @@ class LearningIdentifier:
         if self._plan.axis and self._tones and tones:
             # The loop's residual has yet to become what it will be once the tones are cancelled.
             samples = np.arange(history.end - len(residuals), history.end)
-            residuals = history.load(len(residuals)) + tones.wave(samples) - self._tones.wave(samples)
+            residuals = (
+                history.load(len(residuals)) + tones.wave(samples) - self._tones.wave(samples)
+            )
             residuals += tones.offset - self._tones.offset
         start = Tones(
             history.end,

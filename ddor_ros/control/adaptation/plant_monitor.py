@@ -45,7 +45,11 @@ class PlantMonitor:
     """
 
     def __init__(
-        self, model: PlantModel, uncertainty: Uncertainty, history: ResidualHistory, has_axis: bool = False
+        self,
+        model: PlantModel,
+        uncertainty: Uncertainty,
+        history: ResidualHistory,
+        has_axis: bool = False,
     ) -> None:
         self._detector = ChangeDetector(model, uncertainty)
         self._model, self._history, self._has_axis = model, history, has_axis

@@ -70,7 +70,9 @@ class Tones:
     def through(self, change: PlantChange) -> "Tones":
         """Return the tones that the loop's own residual has once it cancels these on that plant."""
         phasors = self.phasors / change.response(self.angles)
-        return replace(self, phasors=phasors, offset=self.offset / change.response(np.zeros(1))[0].real)
+        return replace(
+            self, phasors=phasors, offset=self.offset / change.response(np.zeros(1))[0].real
+        )
 
 
 class ToneSearch:

@@ -17,7 +17,9 @@ UNRELATED, _NON_LINEAR, DOUBTFUL = 15.0, 60.0, 80.0
 _BLIND = 0.5
 
 
-def screen_signals(record: Record, specification: Specification, is_alone: bool = True) -> list[str]:
+def screen_signals(
+    record: Record, specification: Specification, is_alone: bool = True
+) -> list[str]:
     """Check what shows without a fit. Return warnings, or raise RecordError.
 
     Among coupled joints, an output may rest while the input of its number moves.

@@ -18,7 +18,8 @@ class Batch:
         error: The last sample's e.
         theta: The θ in force.
         state: η before the last sample.
-        driven: H₂ζ_u for each sample, or what else `Design.watched` gives. It is empty unless the design learns.
+        driven: H₂ζ_u for each sample, or what else `Design.watched` gives. It is empty unless the
+            design learns.
         headroom: How far the last command lay above its lower limit, and below its upper one.
         swings: How often the command has gone from one limit to the other without settling.
         retreats: How often the loop has been sent back to its mildest gain.

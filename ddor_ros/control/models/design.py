@@ -77,7 +77,8 @@ class Design:
         binding: What it was recorded on, if that is known.
         ripple: The ripple over the angle, if `per_turn` was asked for.
         friction: The dry friction, if the record shows any.
-        coupling: The joint's place in a group. All else is then about its loop behind the decoupler.
+        coupling: The joint's place in a group. All else is then about its loop behind the
+            decoupler.
     """
 
     specification: Specification

@@ -136,7 +136,9 @@ def with_limits(common: Specification, joints: int, limits: Any, rate: Any) -> l
                 return [value] * joints
             inner = inner[0]
         if len(value) != joints:
-            raise ParameterError(f"{name} is given for {len(value)} joints, and there are {joints}.")
+            raise ParameterError(
+                f"{name} is given for {len(value)} joints, and there are {joints}."
+            )
         return list(value)
 
     pairs = zip(each("u_limits", limits, 1), each("u_rate", rate, 0), strict=True)

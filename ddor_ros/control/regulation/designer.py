@@ -131,7 +131,9 @@ def _from_fit(
     progress: Progress,
 ) -> Design:
     progress("checking the fit")
-    return tuned(fit, specification, paper, warnings + screen_fit(record, specification, fit), progress)
+    return tuned(
+        fit, specification, paper, warnings + screen_fit(record, specification, fit), progress
+    )
 
 
 def tuned(
@@ -166,7 +168,9 @@ def learning(
     specification, tuning, report = design.specification, design.plan, design.report
     assert isinstance(tuning, TuningPlan)
     asked = plan_learning(fit, design.model, tuning, specification, excitation)
-    asked = for_spread(design.model, asked, spread, specification.band(design.dt)) if spread else asked
+    asked = (
+        for_spread(design.model, asked, spread, specification.band(design.dt)) if spread else asked
+    )
     for late in range(asked.late, -1, -1):
         plan, doubts = replace(asked, late=late, wander=wander), report.warnings
         try:

@@ -89,8 +89,11 @@ class Loop:
         return self._shared or (self.command - self._low, self._high - self.command)
 
     def share_limits(self, room: float, is_clipped: bool) -> None:
-        """Take the headroom from the commands behind a decoupler, and note if those were limited."""
-        self._shared, self._clipped_at = (room, room), self.samples if is_clipped else self._clipped_at
+        """Take the headroom from the commands behind a decoupler, and note a limited one."""
+        self._shared, self._clipped_at = (
+            (room, room),
+            self.samples if is_clipped else self._clipped_at,
+        )
 
     def confine(self, low: float, high: float, slew: float = math.inf) -> None:
         """Set the limits, and the most change in a sample, for the coming commands."""

@@ -11,19 +11,19 @@ from numpy.typing import ArrayLike
 
 from ddor_ros.control.arrays import Array, finite_array
 from ddor_ros.control.identification.nonlinear.separation import band_for
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.regulation.coupled.designer import check_alike, design_joint, design_joints
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.tables.table_loop import TableLoop, make_loop
 from ddor_ros.control.synthesis.tracking import HORIZON
-from ddor_ros.errors import DdorWarning, GainError, ParameterError, RecordError, RunError
+from ddor_ros.errors import DdorWarning, GainError, ParameterError, RunError
 
 Limits = tuple[float, float]
 

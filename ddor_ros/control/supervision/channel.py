@@ -63,6 +63,10 @@ class Channel:
         loop: Its regulator.
         health: How that is doing.
         error: The last error.
+        command: The last command.
+        bounds: The lowest and the highest next command, and the most that it may change.
+        travel: The last measurement from where the loop has started, or the error if it follows
+            no reference. This is what a decoupler needs.
     """
 
     def __init__(self, design: Design, rules: JointRules, set_point: float, policy: Policy) -> None:
@@ -72,7 +76,8 @@ class Channel:
         self.reference = ReferenceBuffer(self._wraps)
         self.target = Target(self.reference, self._wraps, self._seconds_for)
         self.safe = safe_command(rules)
-        self.error = math.nan
+        self.error = self.travel = math.nan
+        self._shortfall, self._room, self._is_limited = 0.0, math.inf, False
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
         self._prepared_for = self.target.revision
@@ -82,33 +87,44 @@ class Channel:
     @property
     def can_resume(self) -> bool:
         """Whether what it has learned can outlast a pause."""
-        return isinstance(self.loop.gain.internal, ToneModel)
+        return isinstance(self.loop.gain.internal, ToneModel) and not self.design.coupling
 
     def begin(self, command: float, measured: float, batch: int, stamp: int = 0) -> None:
         """Start the regulator afresh from the command in force."""
-        self.loop = make_loop(self.design, command, self.rules.command)
+        self.command = min(max(command, self.rules.command[0]), self.rules.command[1])
+        if self.design.coupling:
+            self.loop = make_loop(self.design)
+            self.loop.share_limits(self._room, False)
+        else:
+            self.loop = make_loop(self.design, command, self.rules.command)
+            self.command = self.loop.command
         self.health = Health(self.design, batch, self._policy.saturation_timeout)
         self._retreated: deque[float] = deque([-math.inf] * _RETREATS, _RETREATS)
         default = measured if self._policy.interface == "position" else 0.0
         self.target.begin(
             stamp, measured, default if math.isnan(self.set_point) else self.set_point
         )
-        self._start_from(self.loop.command, measured)
+        self._start_from(self.command, measured)
+
+    def mixed(self, command: float, shortfall: float, room: float, is_limited: bool) -> None:
+        """Take a coupled joint's command from its `Mixer`, with what that says of the limits."""
+        self.command, self._shortfall, self._room = command, shortfall, room
+        self._is_limited = is_limited
+        self.loop.share_limits(room, is_limited)
 
     def resume(self, command: float, measured: float, missed: int, stamp: int) -> None:
         """Go on after a pause, from the command in force and with all that has been learned."""
         bias = command
         if not self.rules.is_positioned:
-            moved = (
-                self.rules.difference(measured, self._origin)
-                if self._wraps
-                else measured - self._origin
-            )
-            bias = self._load + self._rest * moved
+            bias = self._load + self._rest * self._apart(measured, self._origin)
         measured -= self.loop.resume(missed, command, bias, math.ceil(_EASE / self.design.dt))
+        self.command = command
         self.target.rejoin(stamp, measured)
         self.health.start_over()
         self._start_from(bias, measured)
+
+    def _apart(self, value: float, other: float = 0.0) -> float:
+        return self.rules.difference(value, other) if self._wraps else value - other
 
     def _start_from(self, bias: float, origin: float) -> None:
         rules, policy, ladder = self.rules, self._policy, self._trackers
@@ -127,6 +143,9 @@ class Channel:
             self._confine(0.0, origin)
             if ladder:
                 slew = rules.correction_step if self._is_servo else math.inf
+                if own := self.design.coupling:
+                    slew = min(slew, (own.u_rate or math.inf) * self.design.dt)
+                    slew /= own.decoupler.units[own.index]
                 self._feedforward = Feedforward(
                     self.design, ladder, origin, self.loop.headroom, slew, is_held=True
                 )
@@ -169,11 +188,11 @@ class Channel:
     def compare(self, stamp: int, measured: float) -> float:
         """Set the error for one measurement, and return the target."""
         target = self.target.advance(stamp)
-        self.error = self.rules.difference(measured, target) if self._wraps else measured - target
+        self.error = self._apart(measured, target)
         return target
 
     def step(self, stamp: int, measured: float, late: bool, grid: Grid | None = None) -> float:
-        """Return the command for one measurement."""
+        """Return the command for one measurement. A coupled joint's is yet to be `mixed`."""
         target, loop = self.compare(stamp, measured), self.loop
         is_outdated = self._prepared is not None and self._prepared_for != self.target.revision
         feedforward, to_go = self._follow(grid or (stamp, self.design.dt * 1e9))
@@ -183,21 +202,25 @@ class Channel:
             # A target that has changed since `prepare` counts from the next sample on.
             error = on_grid if is_outdated else error
             if self._wraps:
-                error, on_grid = (self.rules.difference(each, 0.0) for each in (error, on_grid))
+                error, on_grid = self._apart(error), self._apart(on_grid)
             error = self._smoother.choose(error, on_grid)
-        (loop.skip if late else loop.step)(error, feedforward)
+        (loop.skip if late else loop.step)(error - self._shortfall, feedforward)
+        self.travel = error + self._last_target - self._origin if self._preview else error
+        if not self.design.coupling:
+            self.command = loop.command
         if self.design.specification.constant:
             pace = self.design.specification.band_hz[0] * self.design.dt
             self._load += pace * (loop.command - feedforward - self._load)
         if math.isfinite(error):
-            self.health.add(error, target, loop.saturated)
+            self.health.add(error, target, loop.saturated or self._is_limited)
         if self.health.is_swinging_up:
             self._soften()
-        return loop.command
+        return self.command
 
     def skip(self, grid: Grid) -> None:
         """Let a sample pass that never came."""
         self.loop.skip(math.nan, self._follow(grid)[0])
+        self.travel = math.nan
 
     def prepare(self, grid: Grid) -> None:
         """Work out the next sample's feedforward now, if all that it depends on has arrived."""
@@ -209,7 +232,7 @@ class Channel:
     def _follow(self, grid: Grid) -> tuple[float, float]:
         """Return the feedforward, and how much of the target's jumps is yet to be made."""
         if self._preview is None:
-            self.loop.confine(*self.rules.command)
+            self._keep_to(*self.rules.command)
             return 0.0, 0.0
         command, target, reached = self._prepared or self._look_ahead(self._preview, grid)
         self._confine(command, reached)
@@ -222,7 +245,7 @@ class Channel:
         command, reached = 0.0, targets.item(0)
         if self._feedforward is not None:
             command, reached = self._feedforward.step(targets, self.loop.headroom)
-        if self._is_servo:
+        if self._is_servo and not self.design.coupling:
             # Far from where it was recorded, a servo still ends where it is told to.
             command += (1 - self._rest) * (reached - self._origin)
         return command, targets.item(0), reached
@@ -231,20 +254,27 @@ class Channel:
         """Keep to the limits, and a servo's command also close to its target's."""
         rules, (low, high) = self.rules, self.rules.command
         if not self._is_servo:
-            self.loop.confine(low, high)
+            self._keep_to(low, high)
             return
-        centre, last = self._bias + feedforward, self.loop.command
+        # A coupled servo's feedforward is mixed with the others', so it counts as a correction.
+        ahead = target - self._origin if self.design.coupling else feedforward
+        centre, last = self._bias + ahead, self.command
         # A jump in the target is no speed, so it takes two samples in a row.
         fastest = rules.velocity * self.design.dt
         if fastest == math.inf and self._feedforward is None and self.target.is_streamed:
             fastest = rules.correction_step / 2  # nothing has taken its jumps out
         moved = min(abs(target - self._last_target), fastest)
         speed, self._moved = min(moved, self._moved), moved
-        self.loop.confine(
+        self._keep_to(
             max(min(centre - rules.correction, last), low),
             min(max(centre + rules.correction, last), high),
             rules.correction_step + _AHEAD * speed,
         )
+
+    def _keep_to(self, low: float, high: float, slew: float = math.inf) -> None:
+        self.bounds = low, high, slew
+        if not self.design.coupling:
+            self.loop.confine(low, high, slew)
 
     def _soften(self) -> None:
         """Try the mildest gain before a fault."""

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.coupled.joint_designs import groups_of
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.supervision.channel import Channel, Policy
+from ddor_ros.control.supervision.coupled_channels import CoupledChannels
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock
@@ -50,8 +52,10 @@ class Supervisor:
         self.channels, self._policy = channels, policy
         pairs = zip(channels, shafts or range(len(channels)), strict=True)
         self._shafts = [(channel, shaft) for channel, shaft in pairs if channel.design.ripple]
-        self.dt = channels[0].design.dt
-        self.batch = shared_batch([channel.design for channel in channels])
+        designs = [channel.design for channel in channels]
+        self._groups = [CoupledChannels(channels, places) for places in groups_of(designs)]
+        self.dt = designs[0].dt
+        self.batch = shared_batch(designs)
         self.timeout = max(policy.measurement_timeout, FEWEST_SAMPLES * self.dt)
         self.patience = max(self.timeout, policy.ride_through)
         self._field = Reading._fields.index(policy.interface)
@@ -270,6 +274,8 @@ class Supervisor:
             self.trip("A joint is outside its command's limits, so no command would hold it.")
             return
         goes_on = self.paused and all(channel.can_resume for channel in self.channels)
+        for group in self._groups:
+            group.begin(held)
         for channel, command, reading in zip(self.channels, held, readings, strict=True):
             if goes_on:
                 channel.resume(command, reading[self._field], self._missed - 1, stamp)
@@ -285,14 +291,18 @@ class Supervisor:
         self, stamp: int, readings: Sequence[Reading], angles: list[float], steps: int, late: bool
     ) -> list[float]:
         self.timeliness.add(steps - 1, late)
-        commands, (on_grid, period) = [], self._clock.grid
+        on_grid, period = self._clock.grid
         for back in range(steps - 1, 0, -1):
             for channel in self.channels:
                 channel.skip((on_grid - round(back * period), period))
+            for group in self._groups:
+                group.mix(held=True)
         for (channel, _), angle in zip(self._shafts, angles, strict=True):
             channel.loop.angle = angle
         for channel, reading in zip(self.channels, readings, strict=True):
-            commands.append(channel.step(stamp, reading[self._field], late, (on_grid, period)))
+            channel.step(stamp, reading[self._field], late, (on_grid, period))
+        for group in self._groups:
+            group.mix(late)
         for channel in self.channels:
             name, lag = channel.rules.name, channel.reference_lag(stamp)
             if lag > self._policy.reference_timeout:
@@ -308,7 +318,7 @@ class Supervisor:
                 )
             elif channel.health.divergence:
                 self.trip(self.timeliness.blame(name, channel.health.divergence))
-        return commands
+        return [channel.command for channel in self.channels]
 
     def _fall_back(
         self, stamp: int, readings: Sequence[Reading], is_safe: bool = False

@@ -83,7 +83,13 @@ def for_spread(
     if not len(kept):
         raise GainError("No feedback is stable on all the plants.")
     is_kept = (kept == plan.recovery).all(axis=1).any()
-    return replace(plan, feedbacks=kept, recovery=plan.recovery if is_kept else kept[0], spread=spread, axis=axis)
+    return replace(
+        plan,
+        feedbacks=kept,
+        recovery=plan.recovery if is_kept else kept[0],
+        spread=spread,
+        axis=axis,
+    )
 
 
 def first_gain(model: PlantModel, plan: LearningPlan, specification: Specification) -> ShapedGain:

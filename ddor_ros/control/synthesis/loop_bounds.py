@@ -32,8 +32,8 @@ _UNFOLDED = 0.7
 #: Where the record does not show the plant's phase, the plant may have the opposite sign, which is
 #: an error of twice its gain. With the error bound added in squares, this keeps |T| under a half.
 _UNSIGNED = 0.55
-#: On another plant, the tangent touches at this size, at which |S| is usually at its peak, and turns
-#: towards that plant's phase with this weight. The last figure bends it into a disc.
+#: On another plant, the tangent touches at this size, at which |S| is usually at its peak, and
+#: turns towards that plant's phase with this weight. The last figure bends it into a disc.
 _TOUCHED, _TOWARDS, _ROUND = 0.6, 0.6, 0.08
 
 
@@ -110,7 +110,9 @@ class Bounds:
         return np.array([_within_one(disc) for disc in discs])
 
 
-def _on_other_plants(spread: PlantSpread, loops: Responses, peak: float, acts: Array) -> list[Array]:
+def _on_other_plants(
+    spread: PlantSpread, loops: Responses, peak: float, acts: Array
+) -> list[Array]:
     """Keep |S| under the peak on each plant, and its return difference R on one side of zero.
 
     |R|² is at least its tangent at any R₀. That is chosen between 1, where the loop does nothing,

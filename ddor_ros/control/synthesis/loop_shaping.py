@@ -169,7 +169,9 @@ class LoopShaper:
         risk = risk_of(uncertainty, angles, error, command, before)
         doubt = uncertainty.of_gain(self._model, angles)
         is_blind, spread = (doubt >= 1) & (angles > self._band[1]), self._plan.spread
-        discs = bounds.discs(angles, loops, risk, is_blind, spread and spread.at(angles), self._band[1])
+        discs = bounds.discs(
+            angles, loops, risk, is_blind, spread and spread.at(angles), self._band[1]
+        )
         was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
 
         felt = loops.on(*bounds.position.factors(angles), before) if bounds.position else loops

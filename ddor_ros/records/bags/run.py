@@ -145,14 +145,16 @@ def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) ->
     )
     for _, content in _contents(bag, f"{space}/{topics.DESIGNS_TOPIC}"):
         with suppress(*_MALFORMED):
-            low, high = content[joint]["limits"]
+            (low, high), design = content[joint]["limits"], content[joint]["design"]
             trace = replace(
                 trace,
                 limits=(
                     -math.inf if low is None else float(low),
                     math.inf if high is None else float(high),
                 ),
-                rate_limit=float(content[joint]["design"]["specification"]["u_rate"] or math.inf),
+                rate_limit=float(
+                    (design.get("coupling") or design["specification"])["u_rate"] or math.inf
+                ),
             )
     return trace
 

@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -23,22 +22,27 @@ def read_bag_series(
     paths: Sequence[Path], wanted: Sequence[str | int], notes: list[str]
 ) -> list[Series]:
     """Return the wanted series, the last one cut to the time in which its joint was excited."""
-    return read_bound_series(paths, wanted, notes)[0]
+    return read_signals(paths, wanted, 1, notes)[0]
 
 
-def read_bound_series(
-    paths: Sequence[Path], wanted: Sequence[str | int], notes: list[str]
-) -> tuple[list[Series], Binding | None]:
-    """Return the same, and the joint that the last series belongs to. Of three, the
-    second is an angle."""
-    bag = read_bag(paths, [str(name) for name in wanted])
+def read_signals(
+    paths: Sequence[Path], wanted: Sequence[str | int], outputs: int, notes: list[str]
+) -> tuple[list[Series], list[Binding]]:
+    """Return the wanted series, and the joints of the last ones if all are a joint's.
+
+    Those last ones are the outputs, and are cut to the time in which their joints were excited. A
+    series between as many inputs and them is an angle.
+    """
+    bag, source = read_bag(paths, [str(name) for name in wanted]), " and ".join(map(str, paths))
     notes += bag.notes
-    series = excited_series(bag, wanted, " and ".join(map(str, paths)))
-    match = _JOINT.fullmatch(series[-1].name)
+    series = pick(bag, wanted, source)
+    own = series[-outputs:]
+    series[-outputs:] = [during_turns(bag, output, own, source) for output in own]
     meaning = str(experiment_parameters(bag).get("command_interface", ""))
-    shaft = _JOINT.fullmatch(series[1].name) if len(series) > 2 else None
-    angle = shaft[1] if shaft else ""
-    return series, Binding(match[1], match[2], meaning, angle=angle) if match else None
+    shaft = _JOINT.fullmatch(series[outputs].name) if len(series) > 2 * outputs else None
+    matches = [match for output in own if (match := _JOINT.fullmatch(output.name))]
+    bindings = [Binding(m[1], m[2], meaning, angle=shaft[1] if shaft else "") for m in matches]
+    return series, bindings * (len(bindings) == outputs)
 
 
 def experiment_parameters(bag: Bag) -> dict[str, Any]:
@@ -52,30 +56,37 @@ def experiment_parameters(bag: Bag) -> dict[str, Any]:
     return {}
 
 
-def excited_series(bag: Bag, wanted: Sequence[str | int], source: str) -> list[Series]:
-    """Pick the wanted series, and cut the last one to the time in which its joint was excited."""
-    *found, output = pick(bag, wanted, source)
+def during_turns(bag: Bag, series: Series, outputs: Sequence[Series], source: str) -> Series:
+    """Cut a series to the time in which an experiment excited the joints of these outputs."""
     markers = [
         marker
         for topic, texts in bag.texts.items()
         if topic.endswith(f"/{MARKER_TOPIC}")
         for marker in texts
     ]
-    if not markers or not output.name.endswith(("/position", "/velocity", "/effort")):
-        return [*found, output]
-    assert output.times is not None
-    ends = [time for time, _ in markers[1:]] + [np.inf]
-    turns = [turn for turn in zip(markers, ends, strict=True) if turn[0][1]]
+    if not markers or not all(
+        o.name.endswith(("/position", "/velocity", "/effort")) for o in outputs
+    ):
+        return series
     # After a gap in the measurements, a joint has another turn straight after its first.
-    for joint, own in groupby(turns, lambda turn: turn[0][1]):
-        if output.name.rpartition("/")[0].endswith(f"/{joint}"):
-            spans = [(start, end) for (start, _), end in own]
-            inside = (output.times >= spans[0][0]) & (output.times < spans[-1][1])
-            return [*found, output.part(inside)]
-    excited = ", ".join(joint for _, joint in markers if joint) or "none"
-    raise RecordError(
-        f"The joint of {output.name} was not excited in {source}. These were: {excited}."
-    )
+    turns = list(zip(markers, [time for time, _ in markers[1:]] + [np.inf], strict=True))
+    times: list[float] = []
+    for output in outputs:
+        owner = output.name.rpartition("/")[0]
+        own = [
+            t
+            for (start, joint), end in turns
+            if joint and owner.endswith(f"/{joint}")
+            for t in (start, end)
+        ]
+        if not own:
+            excited = ", ".join(joint for _, joint in markers if joint) or "none"
+            raise RecordError(
+                f"The joint of {output.name} was not excited in {source}. These were: {excited}."
+            )
+        times += own
+    assert series.times is not None
+    return series.part((series.times >= min(times)) & (series.times < max(times)))
 
 
 def pick(bag: Bag, wanted: Sequence[str | int], source: str) -> list[Series]:

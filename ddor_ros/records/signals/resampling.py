@@ -1,5 +1,8 @@
 """Puts a command and a measurement on one even grid, with cause before effect."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ddor_ros.control.arrays import Array
@@ -17,6 +20,16 @@ from ddor_ros.records.signals.series import Series
 _SAME_CLOCK = 0.05
 
 
+class Resampled(NamedTuple):
+    """The signals of a `Record`, and the time of their first sample on the file's clock."""
+
+    u: Array
+    y: Array
+    dt: float
+    angle: Array | None
+    start: float
+
+
 def on_one_grid(
     command: Series, measurement: Series, dt: float | None, notes: list[str]
 ) -> tuple[Array, Array, float]:
@@ -24,10 +37,31 @@ def on_one_grid(
     return with_angle(command, measurement, None, dt, notes)[:3]
 
 
+def in_columns(
+    commands: Sequence[Series], measurements: Sequence[Series], dt: float | None, notes: list[str]
+) -> tuple[Array, Array, float]:
+    """Return the same for several joints, over the time that all their signals share."""
+    said: list[str] = []
+    pairs = [with_angle(u, y, None, dt, said) for u, y in zip(commands, measurements, strict=True)]
+    notes += dict.fromkeys(said)
+    step, names = pairs[0].dt, ", ".join(repr(series.name) for series in measurements)
+    firsts = [round((pair.start - pairs[0].start) / step) for pair in pairs]
+    first = max(firsts)
+    last = min(start + len(pair.u) for start, pair in zip(firsts, pairs, strict=True))
+    if any(abs(pair.dt / step - 1) * len(pair.u) > 0.5 for pair in pairs) or last - first < 2:
+        raise RecordError(f"{names} are not sampled together. Coupled joints need one clock.")
+    parts = [slice(first - start, last - start) for start in firsts]
+    u, y = (
+        np.column_stack([pair[side][part] for pair, part in zip(pairs, parts, strict=True)])  # type: ignore[index]
+        for side in (0, 1)
+    )
+    return u, y, step
+
+
 def with_angle(
     command: Series, measurement: Series, angle: Series | None, dt: float | None, notes: list[str]
-) -> tuple[Array, Array, float, Array | None]:
-    """Return the same, and the unwrapped angle at each measurement if there is one."""
+) -> Resampled:
+    """Return one joint's signals, with the unwrapped angle at each measurement if there is one."""
     if dt is None and (command.times is None or measurement.times is None):
         raise RecordError("The record has no time column. Give the sample time with dt (--dt).")
     if (command.times is None) != (measurement.times is None) or (
@@ -70,7 +104,9 @@ def with_angle(
         raise RecordError(f"{command.name!r} and {measurement.name!r} do not overlap in time.")
     if (~covered).sum() > 1:
         notes.append(f"{(~covered).sum()} sample(s) outside the commands' time were dropped.")
-    return u[covered], rows[0][covered], dt or step, None if angle is None else rows[1][covered]
+    start = float(np.interp(grid[covered.argmax()], slots, times))
+    angles = None if angle is None else rows[1][covered]
+    return Resampled(u[covered], rows[0][covered], dt or step, angles, start)
 
 
 def _angles_at(

@@ -16,9 +16,6 @@ from ddor_ros.control.models.coupled.system import System
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 from ddor_ros.control.models.record import Record
 
-#: Every fourth block is held out for validation. There are this many such fours for each joint, so
-#: that each has its share even if they were excited in turn.
-_FOURS = 1
 #: No record counts as cleaner than this, so that round-off is not taken for information.
 _NOISE_FLOOR = 1e-6
 
@@ -83,7 +80,10 @@ class CoupledFit:
         parts = zip(self.pieces, fit.residuals, strict=True)
         products = np.asarray(
             sum(
-                gram([filtered(poles, piece.aligned(fit.delay).u), miss], nuisance(poles, miss.shape[1]))
+                gram(
+                    [filtered(poles, piece.aligned(fit.delay).u), miss],
+                    nuisance(poles, miss.shape[1]),
+                )
                 for piece, miss in parts
             )
         )
@@ -101,12 +101,24 @@ class CoupledFit:
         spread = np.einsum("ikjf,kf->fij", inverse @ states.conj(), states)
         return noise, (weights @ states).transpose(2, 0, 1), spread
 
+    def shown(self, angles: Array) -> Array:
+        """Return the response in the record's units, without couplings that the record leaves open."""
+        noise, _, spread = self.errors(angles)
+        heard = np.einsum(
+            "fij,fj->fi", np.abs(np.linalg.inv(self.predictor.denominator(angles))) ** 2, noise
+        )
+        told = np.einsum("fjj->fj", spread).real
+        variances = (heard * self.units[1] ** 2)[:, :, None] * (told / self.units[0] ** 2)[:, None]
+        response, between = self.plant.response(angles), 1 - np.eye(len(self.units[0]))
+        return np.asarray(response / (1 + between * variances / (np.abs(response) ** 2 + 1e-300)))
+
     def validation(self) -> Array:
         """Return each output's free-run score from the band's lower edge up, where 100 is exact.
 
-        It is taken on blocks that the weights were fitted without.
+        It is taken on every fourth block, which the weights are fitted without. The blocks are
+        short enough for each joint to have one, should they have been excited in turn.
         """
-        fit, fours = self.predictor, _FOURS * len(self.units[0])
+        fit, fours = self.predictor, -(-len(self.units[0]) // len(self.pieces))
         sizes = [max(miss.shape[1] // (4 * fours), 4) for miss in fit.residuals]
         pairs = zip(fit.residuals, sizes, strict=True)
         used = [np.arange(miss.shape[1]) // size % 4 != 2 for miss, size in pairs]

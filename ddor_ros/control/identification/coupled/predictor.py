@@ -80,7 +80,7 @@ class Regressors:
 
     def fit(self, covariance: Array, used: Sequence[Array] = ()) -> Predictor:
         """Return the best [K B] for residuals of about this covariance, on the `used` samples."""
-        masks = used or [slice(None)] * len(self._rows)
+        masks: Sequence[Array | slice] = used or [slice(None)] * len(self._rows)
         parts = zip(self._rows, self._pieces, self._free, masks, strict=True)
         total = sum(_masked_gram([rows, p.y], free, mask) for rows, p, free, mask in parts)
         weights = self._solve(np.asarray(total), covariance)

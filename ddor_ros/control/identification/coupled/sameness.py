@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import pieces_of, units_of
 from ddor_ros.control.identification.coupled.moments import Piece, nuisance, spread_over
 from ddor_ros.control.identification.coupled.predictor import Predictor, Regressors
@@ -54,13 +53,16 @@ def by_plant(records: Sequence[Record], band: tuple[float, float]) -> list[list[
 def _difference(
     one: Predictor, other: Predictor, pieces: list[Piece], band: tuple[float, float]
 ) -> float:
-    """Return the largest share by which an output differs, at frequencies that all pieces excite."""
+    """Return the largest share by which an output differs, where all pieces have excitation."""
     angles = np.geomspace(band[0], min(2 * band[1], 3.0), 40 * _PARTS)
     powers = []
     for piece in pieces:
         lines = np.abs(np.fft.rfft(piece.u * np.hanning(len(piece)))) ** 2
         total = np.cumsum(lines.sum(axis=0)) / len(piece) ** 2
-        ends = [np.interp(angles * side, np.linspace(0, np.pi, len(total)), total) for side in (0.9, 1.1)]
+        ends = [
+            np.interp(angles * side, np.linspace(0, np.pi, len(total)), total)
+            for side in (0.9, 1.1)
+        ]
         powers.append(ends[1] - ends[0])
     weights = np.min(powers, axis=0)[:, None] + 1e-300
     first, second = (fit.plant.response(angles) for fit in (one, other))
@@ -83,7 +85,9 @@ def joined(records: Sequence[Record], model: PlantModel) -> Record | None:
     inputs, residuals = [record.u - record.u.mean() for record in records], []
     for record, u in zip(records, inputs, strict=True):
         y, free = record.y - record.y.mean(), nuisance(filters, len(record))
-        miss = y - model.output_weights @ model.bank.run(y) - model.input_weights @ model.bank.run(u)
+        miss = (
+            y - model.output_weights @ model.bank.run(y) - model.input_weights @ model.bank.run(u)
+        )
         residuals.append(miss - (free @ miss) @ free)
     u = np.concatenate(inputs)
     pushed = np.concatenate(residuals) + model.input_weights @ model.bank.run(u)

@@ -71,7 +71,10 @@ class StructureSearch:
     def _walk(self, best: Predictor, way: int) -> Predictor:
         order, misses = best.order, 0
         most = min(self._subspace.largest, MOST_STATES)
-        while misses < _PATIENCE and self._joints <= (order := order + way * (1 + order // 12)) <= most:
+        while (
+            misses < _PATIENCE
+            and self._joints <= (order := order + way * (1 + order // 12)) <= most
+        ):
             trial = self._better(self._of_order(order), best)
             best, misses = trial, (misses + 1) * (trial is best)
         return best

@@ -1,4 +1,4 @@
-"""The stage between coupled joints and their loops, behind which each loop has a joint to itself."""
+"""The stage between coupled joints and their loops, which gives each loop a joint to itself."""
 
 from dataclasses import dataclass
 
@@ -64,7 +64,9 @@ class Decoupler:
         loops = [plant.a + plant.b @ gain for gain in (*self.steering, self.feedback)]
         radius = max(map(spectral_radius, [*loops, plant.a - self.correction @ plant.c]))
         if not (radius < 1 and self.units.min() > 0):
-            raise GainError(f"The decoupling would be unstable, with a pole at radius {radius:.6g}.")
+            raise GainError(
+                f"The decoupling would be unstable, with a pole at radius {radius:.6g}."
+            )
 
 
 @dataclass(frozen=True, eq=False)

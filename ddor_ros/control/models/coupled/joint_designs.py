@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from ddor_ros.control.models.coupled.decoupler import Decoupler
 from ddor_ros.control.models.coupled.system import System
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.errors import ParameterError
@@ -18,16 +19,21 @@ def groups_of(designs: Sequence[Design]) -> list[list[int]]:
     Raises:
         ParameterError: A group is not whole.
     """
-    found: dict[int, list[tuple[int, int, int]]] = {}
-    for index, design in enumerate(designs):
+    groups: list[tuple[Decoupler, dict[int, int]]] = []
+    for place, design in enumerate(designs):
         if own := design.coupling:
-            found.setdefault(id(own.decoupler), []).append((own.index, index, len(own.decoupler)))
-    for members in found.values():
-        if sorted(place for place, _, _ in members) != list(range(members[0][2])):
+            # Each joint's file may hold the whole group, and one design may serve like groups.
+            alike = (m for d, m in groups if np.array_equal(d.feedback, own.decoupler.feedback))
+            members = next((members for members in alike if own.index not in members), {})
+            groups += [] if members else [(own.decoupler, members)]
+            members[own.index] = place
+    for decoupler, members in groups:
+        if len(members) < len(decoupler):
             raise ParameterError(
-                f"A design for {members[0][2]} coupled joints needs each of them, and each once."
+                f"A design for {len(decoupler)} coupled joints serves only {len(members)} of them "
+                "here. They run only together, and from the same design."
             )
-    return [[index for _, index, _ in sorted(members)] for members in found.values()]
+    return [[members[index] for index in sorted(members)] for _, members in groups]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,9 @@ class JointDesigns:
                 a, b, c = design.model.minimal()
                 parts.append(([index], System(a, b[:, None], c[None])))
             elif not design.coupling.index:
-                parts.append((next(g for g in groups if index in g), design.coupling.decoupler.plant))
+                parts.append(
+                    (next(g for g in groups if index in g), design.coupling.decoupler.plant)
+                )
         places = np.argsort(np.concatenate([joints for joints, _ in parts]))
         a, b, c = (linalg.block_diag(*(getattr(s, name) for _, s in parts)) for name in "abc")
         return System(a, b[:, places], c[places])

@@ -1,6 +1,6 @@
 """The further plants on which a loop must keep its margins."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,15 +44,15 @@ class PlantSpread:
             values = [np.interp(angles, self.angles, row) for row in rows]
             return np.reshape(values, (len(rows), len(angles)))
 
-        rows = map(moved, (self.ratios, self.drifts, self.doubts))
-        return PlantSpread(angles, *rows, np.interp(angles, self.angles, self.amplification))
+        peak = np.interp(angles, self.angles, self.amplification)
+        return PlantSpread(angles, moved(self.ratios), moved(self.drifts), moved(self.doubts), peak)
 
     def with_those_between(self) -> "PlantSpread":
         """Add plants between the model and each other one.
 
-        A load is an inertia or a stiffness, which the inverse of the response follows in a line. At a
-        frequency that a resonance slides through, the response itself then runs round a circle. The
-        corners of a polygon around that stand for all.
+        A load is an inertia or a stiffness, which the inverse of the response follows in a line. At
+        a frequency that a resonance slides through, the response itself then runs round a circle.
+        The corners of a polygon around that stand for all.
         """
         ratios, drifts, doubts = [self.ratios], [self.drifts], [self.doubts]
         for ratio, drift, doubt in zip(self.ratios, self.drifts, self.doubts, strict=True):
@@ -69,7 +69,9 @@ class PlantSpread:
                 ratios.append(np.where(is_known, drift * point, ratio)[None])
                 drifts.append(drift[None])
                 doubts.append(0 * doubt[None])
-        return PlantSpread(self.angles, *map(np.vstack, (ratios, drifts, doubts)), self.amplification)
+        return replace(
+            self, ratios=np.vstack(ratios), drifts=np.vstack(drifts), doubts=np.vstack(doubts)
+        )
 
     def axis(self, model: PlantModel, band: tuple[float, float]) -> "LoadAxis | None":
         """Return the line through the model and the furthest plant, in the model's filters."""
@@ -90,9 +92,13 @@ class PlantSpread:
             shifts.append(found * np.repeat([1.0, unit], model.order))
         moves = np.log(self.ratios / self.drifts)[:, inside]
         furthest = int(np.abs(moves).mean(axis=1).argmax())
-        effects = np.array(shifts) @ np.vstack([states * b, states * a])[:, inside] / (a * b)[inside]
+        effects = (
+            np.array(shifts) @ np.vstack([states * b, states * a])[:, inside] / (a * b)[inside]
+        )
         along = (effects @ effects[furthest].conj()).real
-        return LoadAxis(shifts[furthest], float(np.clip(along.min() / (along[furthest] or 1), -1, 0)))
+        return LoadAxis(
+            shifts[furthest], float(np.clip(along.min() / (along[furthest] or 1), -1, 0))
+        )
 
     def is_stable(self, sensitivity: Array, complementary: Array, edge: float) -> bool:
         """Say whether a loop that is stable on the model is so on all, with |R| above an edge."""

@@ -1,6 +1,7 @@
 """From any records to a design: of one joint or several, and of one plant or several."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,12 @@ from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.regulation.coupled.group_designer import GroupRequest, design_group
-from ddor_ros.control.regulation.coupled.loads import central_first, spread_of, too_far_apart
+from ddor_ros.control.regulation.coupled.loads import (
+    central_first,
+    spread_of,
+    spread_of_groups,
+    too_far_apart,
+)
 from ddor_ros.control.regulation.designer import learning, make_design, tuned
 from ddor_ros.errors import GainError, ParameterError, RecordError
 
@@ -79,7 +85,7 @@ def design_joint(
             design = learning(design, part.fit, float(record.u.std()), wander, spread)
         except GainError:
             continue
-        report = replace(design.report, friction=least and least.size, plants=len(parts))
+        report = replace(design.report, friction=least.size if least else None, plants=len(parts))
         return replace(design, report=report, friction=least), part.fit, record
     raise refusal
 
@@ -130,16 +136,44 @@ def design_joints(
         raise ParameterError(
             "The paper's options need its method, and its filter_rates are for one joint only."
         )
-    band, warnings = asked.band(dt), []
     screen_joints(records, asked, names)
-    plants = by_plant(records, band) if len(records) > 1 else [list(records)]
-    if len(plants) > 1:
-        _check_learns(asked)
-    for pieces in plants:
-        warnings += screen_joints(pieces, asked, names)
+    plants = by_plant(records, asked.band(dt)) if len(records) > 1 else [list(records)]
+    fits, warnings = fit_plants(plants, asked, names, progress)
+    return design_fitted(fits, specifications, names, dt, warnings, paper, progress)
+
+
+def fit_plants(
+    plants: Sequence[Sequence[Record]],
+    asked: Specification,
+    names: Sequence[str],
+    progress: Progress,
+) -> tuple[list[CoupledFit], list[str]]:
+    """Return a fit for each list of records, the most central first, and doubts about them."""
+    band = asked.band(plants[0][0].dt)
+    warnings = [doubt for pieces in plants for doubt in screen_joints(pieces, asked, names)]
     fits = [CoupledFit.of(pieces, band, asked.order, progress) for pieces in plants]
     angles = np.geomspace(*band, 9)
     sizes = [np.abs(np.linalg.det(fit.plant.response(angles))) ** (1 / len(names)) for fit in fits]
-    fits = [fits[index] for index in central_first(np.median(sizes, axis=1) + 1e-300)]
-    request = GroupRequest(specifications, names, dt, paper)
-    return JointDesigns(tuple(design_group(fits, request, warnings, progress)))
+    order = central_first(np.median(sizes, axis=1) + 1e-300)
+    return [fits[index] for index in order], list(dict.fromkeys(warnings))
+
+
+def design_fitted(
+    fits: Sequence[CoupledFit],
+    specifications: Sequence[Specification],
+    names: Sequence[str],
+    dt: float,
+    warnings: list[str],
+    paper: PaperOptions | None = None,
+    progress: Progress = silent,
+) -> JointDesigns:
+    """Return the design that is safe on all these fits, or raise a DdorError."""
+    request = GroupRequest(specifications, names, dt, paper or PaperOptions())
+    if len(fits) == 1:
+        return JointDesigns(tuple(design_group(fits, request, warnings, progress)))
+    _check_learns(specifications[0])
+    is_opposed, refusal = too_far_apart(spread_of_groups(fits), specifications[0], dt)
+    if not is_opposed:
+        with suppress(GainError):
+            return JointDesigns(tuple(design_group(fits, request, warnings, progress)))
+    raise refusal

@@ -76,6 +76,7 @@ def design_group(
             design.report,
             validation_fit=float(scores[index]),
             validation_fit_in_band=None,
+            plants=len(fits),
             warnings=(*warnings * (not index), *(f"{name}: {w}" for w in design.report.warnings)),
         )
         coupling = Coupling(seen.decoupler, index, own.u_limits, own.u_rate)
@@ -94,7 +95,9 @@ def _best_decoupler(
     weights = np.gradient(np.log(angles)) * ((angles < 5 * high) & (angles > low / 30))
     for decoupler in decouplers(fit.plant, fit.units[0], fit.band):
         seen = gauge.of(decoupler)
-        doubts = seen.bounds.max(axis=(0, 1)) + np.abs(np.log(seen.ratios)).max((0, 1), initial=0) / 4
+        doubts = (
+            seen.bounds.max(axis=(0, 1)) + np.abs(np.log(seen.ratios)).max((0, 1), initial=0) / 4
+        )
         peak = math.log(seen.amplification.max() / asked.max_sensitivity)
         score = np.average(np.log(np.maximum(doubts, _HARMLESS)), weights=weights)
         # Above the band the loops need all of the sensitivity. Under it they have some to spare.
@@ -145,8 +148,9 @@ def _loop(
     doubts = []
     if peak > 0.9 * asked.max_sensitivity:
         doubts.append(
-            f"These joints allow no useful loop with a peak sensitivity of {asked.max_sensitivity:g}"
-            f". The design reaches {1.3 * peak:.2f}, so it tolerates less change in the plant."
+            "These joints allow no useful loop with a peak sensitivity of "
+            f"{asked.max_sensitivity:g}. The design reaches {1.3 * peak:.2f}, so it tolerates less "
+            "change in the plant."
         )
         asked = replace(asked, max_sensitivity=1.3 * peak)
     ratios = seen.ratios[:, index] * gain * a / b
@@ -155,8 +159,10 @@ def _loop(
 
 
 def _run(fit: CoupledFit, index: int) -> FreeRun:
-    """Return an output beside the model's, from the start of the record."""
-    piece, miss = fit.pieces[0].aligned(fit.predictor.delay), fit.predictor.residuals[0][:, :_HEARD]
+    """Return an output beside the model's, in the piece where it moves most."""
+    most = int(np.argmax([piece.y[index].std() for piece in fit.pieces]))
+    piece = fit.pieces[most].aligned(fit.predictor.delay)
+    miss = fit.predictor.residuals[most][:, :_HEARD]
     angles = 2 * np.pi * np.fft.rfftfreq(miss.shape[1])
     undone = np.linalg.inv(fit.predictor.denominator(np.maximum(angles, fit.band[0])))
     left = np.fft.irfft(np.einsum("fj,jf->f", undone[:, index], np.fft.rfft(miss)), miss.shape[1])

@@ -1,4 +1,4 @@
-"""One joint's design for several plants: the margins hold on each, and on those between them."""
+"""How the plants of several loads or poses differ, and whether one design can serve them all."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import grid_for
 from ddor_ros.control.models.coupled.spread import PlantSpread
@@ -32,9 +33,11 @@ def spread_of(fits: Sequence[Fit], band: tuple[float, float]) -> PlantSpread:
     """Return the other fits beside the first."""
     poles = [fit.model.poles().astype(complex) for fit in fits]
     upper = np.angle([pole for own in poles for pole in own if pole.imag > 0 and abs(pole) > 0.7])
-    sliding = np.geomspace(upper.min(), upper.max(), _BETWEEN) if len(upper) > 1 else []
+    sliding = np.geomspace(upper.min(), upper.max(), _BETWEEN) if len(upper) > 1 else upper
     roots = np.concatenate([*poles, *(fit.model.zeros() for fit in fits)])
-    angles = np.union1d(np.union1d(grid_for(band, roots), fits[0].error.uncertainty.angles), sliding)
+    angles = np.union1d(
+        np.union1d(grid_for(band, roots), fits[0].error.uncertainty.angles), sliding
+    )
     z, responses, drifts = np.exp(1j * angles)[:, None], [], []
     for fit, own in zip(fits, poles, strict=True):
         slow = own[(np.abs(own - 1) < band[0] / 3) | (np.abs(own) >= 1)]
@@ -43,11 +46,21 @@ def spread_of(fits: Sequence[Fit], band: tuple[float, float]) -> PlantSpread:
         responses.append(b / a * drifts[-1])
     doubts = [fit.error.uncertainty.of_gain(fit.model, angles) for fit in fits[1:]]
     ratios = np.array(responses[1:]) / responses[0]
-    return PlantSpread(angles, ratios, np.array(drifts[1:]) / drifts[0], np.array(doubts), 1 + 0 * angles)
+    return PlantSpread(
+        angles, ratios, np.array(drifts[1:]) / drifts[0], np.array(doubts), 1 + 0 * angles
+    )
+
+
+def spread_of_groups(fits: Sequence[CoupledFit]) -> PlantSpread:
+    """Return the other fits beside the first, with a row for each direction of change."""
+    angles = np.geomspace(fits[0].band[0] / 2, fits[0].band[1], 200)
+    first, *others = (fit.plant.response(angles) for fit in fits)
+    ratios = np.vstack([np.linalg.eigvals(other @ np.linalg.pinv(first)).T for other in others])
+    return PlantSpread(angles, ratios + 1e-12, 1 + 0 * ratios, 0 * ratios.real, 1 + 0 * angles)
 
 
 def too_far_apart(spread: PlantSpread, asked: Specification, dt: float) -> tuple[bool, RecordError]:
-    """Say whether the plants are plainly opposed, and return the error for where they differ most."""
+    """Say whether the plants are opposed, and return the error for where they differ most."""
     low, high = asked.band(dt)
     angles = np.append([spread.angles[0]] * asked.constant, np.geomspace(low, high, 200))
     seen = spread.at(angles)

@@ -31,7 +31,9 @@ class Mixer:
         saturated: Whether a limit changed the last commands.
     """
 
-    def __init__(self, couplings: Sequence[Coupling], dt: float, start: Sequence[float] = ()) -> None:
+    def __init__(
+        self, couplings: Sequence[Coupling], dt: float, start: Sequence[float] = ()
+    ) -> None:
         decoupler = couplings[0].decoupler
         plant, self._m, n = decoupler.plant, len(decoupler), len(decoupler.plant.a)
         m, size = self._m, (self._m + 2) * n
@@ -52,7 +54,10 @@ class Mixer:
         self._buffers = [self._views(np.zeros(size + 3 * m)) for _ in range(2)]
         self._directions, self._units = decoupler.directions, decoupler.units
         widest = [each.u_limits or (-math.inf, math.inf) for each in couplings]
-        self._widest = *np.transpose(widest), np.array([(c.u_rate or math.inf) * dt for c in couplings])
+        self._widest = (
+            *np.transpose(widest),
+            np.array([(c.u_rate or math.inf) * dt for c in couplings]),
+        )
         self.confine(*self._widest)
         self.commands = self._bias = np.clip(start or np.zeros(m), self._low, self._high)
         self.shortfall, self.saturated, self._has_cut = [0.0] * m, False, False
@@ -65,7 +70,9 @@ class Mixer:
     def room(self) -> float:
         """How far any loop's command can move from the last one, before a joint's is limited."""
         sides = np.minimum(self.commands - self._low, self._high - self.commands)
-        return float((np.maximum(sides, _LEAST_ROOM * (self._high - self._low)) / self._units).min())
+        return float(
+            (np.maximum(sides, _LEAST_ROOM * (self._high - self._low)) / self._units).min()
+        )
 
     def confine(self, low: Array, high: Array, slew: Array) -> None:
         """Set the limits, and the most change in a sample, for the coming commands."""
@@ -84,7 +91,8 @@ class Mixer:
             held: Whether the last commands have stayed in force for this sample.
         """
         (now, first, second, third), spare = self._buffers
-        commands = wanted = self._directions.dot(loops)
+        wanted: Array = self._directions.dot(loops)
+        commands = wanted
         wanted += first
         wanted += self._bias
         if held or not abs(sum(loops)) < _LARGEST:

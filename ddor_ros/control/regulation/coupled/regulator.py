@@ -58,7 +58,8 @@ class CoupledRegulator(Regulator):
     def follow(self, y: Any, reference: Any, *, angle: Any = None) -> Any:
         """Return the commands for one measurement of each joint. See `Regulator.follow`.
 
-        `reference` has a value for each joint, or a row of them for this sample and each coming one.
+        `reference` has a value for each joint, or a row of them for this sample and each coming
+        one.
         """
         measured, count = self._each("measurements", y), len(self.joints)
         try:
@@ -72,7 +73,9 @@ class CoupledRegulator(Regulator):
             )
         pairs = zip(self._origins, measured, strict=True)
         self._origins = [origin if math.isfinite(origin) else now for origin, now in pairs]
-        parts = zip(self.joints, measured, self._shortfalls(), rows.T, self._angles(angle), strict=True)
+        parts = zip(
+            self.joints, measured, self._shortfalls(), rows.T, self._angles(angle), strict=True
+        )
         loops = [own.follow(now - cut, wanted, angle=at) for own, now, cut, wanted, at in parts]
         return self._mix(loops, np.subtract(measured, self._origins).tolist())
 

@@ -41,7 +41,8 @@ def decouplers(plant: System, inputs: Array, band: tuple[float, float]) -> Itera
             for own in np.eye(m):
                 weights = own / level + (1 - own) * max(_HELD / weakest, 1 / level)
                 gain, price = _optimal(a, b, weights[:, None] * c)
-                # The cheapest first push leaves no slack for the later ones, so the way is all-pass.
+                # The cheapest first push leaves no slack for the later ones, so the way is
+                # all-pass.
                 values, vectors = np.linalg.eigh(price)
                 ways.append((inputs[:, None] * gain, inputs * vectors[:, 0] / np.sqrt(values[0])))
             steering, directions = (np.array(part) for part in zip(*ways, strict=True))
@@ -62,6 +63,9 @@ def _optimal(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
             p = linalg.solve_discrete_are(a, b, c.T @ c, eye, balanced=balanced)
             price = eye + b.T @ p @ b
             gain = -np.linalg.solve(price, b.T @ p @ a)
-            if np.abs(np.linalg.eigvals(a + b @ gain)).max() < 1 and np.linalg.eigvalsh(price)[0] > 0:
+            if (
+                np.abs(np.linalg.eigvals(a + b @ gain)).max() < 1
+                and np.linalg.eigvalsh(price)[0] > 0
+            ):
                 return gain, price
     raise GainError("The Riccati equation has no stabilising solution.")

@@ -82,7 +82,9 @@ class InteractionGauge:
             told = np.einsum("fij,fik,fkj->fj", inputs, spread, inputs.conj()).real.clip(0)
             deviation = np.sqrt(heard[:, :, None] * told[:, None])
             misfit = np.maximum(np.abs(shown @ missed @ inputs) - (SIGMAS + 1) * deviation, 0)
-            known = (np.abs(seen) * (1 - eye) + misfit) / np.abs(own[:, None]) * units / units[:, None]
+            known = (
+                (np.abs(seen) * (1 - eye) + misfit) / np.abs(own[:, None]) * units / units[:, None]
+            )
             each = np.einsum("fii->fi", deviation) / np.abs(own)
             scatter = np.sqrt(each * each.sum(axis=1, keepdims=True))
             bound = _balanced_rows(known) + np.minimum(SIGMAS / 2 * scatter, ceiling)
@@ -90,10 +92,14 @@ class InteractionGauge:
             scaled = sensitivity * units / units[:, None]
             passed = largest_gains(eye - scaled)
             acted = feedback / fit.units[0][:, None] @ shown
-            risk = np.sqrt(np.einsum("fij,fj,fii->f", np.abs(acted) ** 2, noise, spread).real.clip(0))
+            risk = np.sqrt(
+                np.einsum("fij,fj,fii->f", np.abs(acted) ** 2, noise, spread).real.clip(0)
+            )
             risk = np.minimum(SIGMAS / 2 * risk, ceiling[:, 0] * passed) + passed * delayed
             is_safe &= risk.max() < _MOST_RISK and _is_stable(fit.plant, controller)
-            bounds.append((bound + (passed * delayed)[:, None]) / (1 - risk.clip(0, _MOST_RISK))[:, None])
+            bounds.append(
+                (bound + (passed * delayed)[:, None]) / (1 - risk.clip(0, _MOST_RISK))[:, None]
+            )
             noises.append(scatter)
             ratios.append(own / gains)
             peaks.append(largest_gains(scaled))
@@ -109,7 +115,7 @@ class InteractionGauge:
 
 
 def _balanced_rows(sizes: Array) -> Array:
-    """Return the sums of the rows of each matrix, in the scaling that evens rows and columns out."""
+    """Return the sums of the rows of each matrix, scaled to even rows and columns out."""
     scales, between = np.ones(sizes.shape[:2]), sizes * (1 - np.eye(sizes.shape[1])) + 1e-12
     for _ in range(8):
         scaled = between * scales[:, None] / scales[:, :, None]

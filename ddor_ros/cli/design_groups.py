@@ -1,0 +1,100 @@
+"""ddor design --params: measures the coupling, and gives the joints that need it one design."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ddor_ros.cli.design_job import Outcome, notes_of, with_warnings, working_on
+from ddor_ros.cli.experiment_bag import ExperimentBag
+from ddor_ros.control.identification.coupled.fit import CoupledFit
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.record import MAX_JOINTS
+from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.regulation.coupled.designer import design_fitted, fit_plants
+from ddor_ros.control.regulation.coupled.grouping import group_joints
+from ddor_ros.errors import DdorError, ParameterError
+
+Outcomes = dict[tuple[str, ...], Outcome]
+
+
+def coupled_where_needed(
+    bags: Sequence[ExperimentBag], asked: dict[str, Specification], alone: dict[str, Outcome]
+) -> tuple[Outcomes, list[str]]:
+    """Return the design of each group or single joint, and the reasons for that grouping.
+
+    `alone` has the separate designs, as far as they could be made.
+    """
+    outcomes: Outcomes = {(joint,): outcome for joint, outcome in alone.items()}
+    joints = [joint for joint in asked if joint in alone or _was_excited(bags, joint)]
+    if len(joints) < 2:
+        return outcomes, []
+    print("measuring the coupling ...", file=sys.stderr, flush=True)
+    try:
+        if len(joints) > MAX_JOINTS or asked[joints[0]].per_turn:
+            raise ParameterError(f"That takes at most {MAX_JOINTS} joints, and no per_turn.")
+        fits, doubts, dt = _fits(bags, joints, asked)
+    except DdorError as error:
+        doubt = f"The coupling is not known, so separate loops may be unstable together. {error}"
+        return _warned(outcomes, joints, doubt), [doubt]
+    designs = [alone[joint].joints[0] if joint in alone else None for joint in joints]
+    grouping = group_joints(fits, designs, joints, dt)
+    for places, reason in zip(grouping.groups, grouping.reasons, strict=True):
+        group = tuple(joints[place] for place in places)
+        if len(group) == 1:
+            continue
+        print(f"designing {', '.join(group)} together ...", file=sys.stderr, flush=True)
+        try:
+            own = (fits, doubts, dt) if len(group) == len(joints) else _fits(bags, group, asked)
+            outcome = _together(bags[0], group, asked, *own)
+        except DdorError as error:
+            doubt = f"{reason} That design has failed, so do not run them together. {error}"
+            outcomes = _warned(outcomes, group, doubt)
+            grouping.reasons[grouping.reasons.index(reason)] = doubt
+        else:
+            outcomes = {key: kept for key, kept in outcomes.items() if key[0] not in group}
+            outcomes[group] = outcome
+    return dict(
+        sorted(outcomes.items(), key=lambda item: joints.index(item[0][0]))
+    ), grouping.reasons
+
+
+def _was_excited(bags: Sequence[ExperimentBag], joint: str) -> bool:
+    try:
+        return all(bag.record_of(joint).u.std() > 0 for bag in bags)
+    except DdorError:
+        return False
+
+
+def _fits(
+    bags: Sequence[ExperimentBag], joints: Sequence[str], asked: dict[str, Specification]
+) -> tuple[list[CoupledFit], list[str], float]:
+    """Return a fit for each bag, the doubts so far, and the sample time."""
+    plants = [bag.turns_of(joints) for bag in bags]
+    turns = [turn for plant in plants for turn in plant]
+    with working_on([]) as progress:
+        fits, doubts = fit_plants(plants, replace(asked[joints[0]], order=None), joints, progress)
+    own = [bag.record_of(joint) for bag in bags for joint in joints]
+    return fits, notes_of(own) + doubts, turns[0].dt
+
+
+def _together(
+    bag: ExperimentBag,
+    group: tuple[str, ...],
+    asked: dict[str, Specification],
+    fits: list[CoupledFit],
+    doubts: list[str],
+    dt: float,
+) -> Outcome:
+    with working_on([]) as progress:
+        each = [asked[joint] for joint in group]
+        made = design_fitted(fits, each, group, dt, doubts, progress=progress)
+    pairs = zip(made.joints, group, strict=True)
+    bound = JointDesigns(tuple(replace(own, binding=bag.binding(joint)) for own, joint in pairs))
+    return Outcome(bound, bag.name, group, sum(len(piece) for fit in fits for piece in fit.pieces))
+
+
+def _warned(outcomes: Outcomes, joints: Sequence[str], doubt: str) -> Outcomes:
+    return {
+        key: replace(own, design=with_warnings(own.joints[0], [doubt])) if key[0] in joints else own
+        for key, own in outcomes.items()
+    }

@@ -1,0 +1,69 @@
+"""The records in a bag of the experiment node."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ddor_ros.control.models.design import Binding
+from ddor_ros.errors import RecordError
+from ddor_ros.parameters.declaration import build
+from ddor_ros.parameters.robot import Wiring
+from ddor_ros.records.bags.reader import read_bag
+from ddor_ros.records.bags.signals import during_turns, experiment_parameters, pick
+from ddor_ros.records.experiment import Experiment
+
+
+class ExperimentBag:
+    """Reads a bag for the joints of a parameter file, or raises RecordError.
+
+    Attributes:
+        name: The bag's, without its folder.
+    """
+
+    def __init__(self, path: Path, wiring: Wiring) -> None:
+        if not path.exists():
+            raise RecordError(f"{path} does not exist. Run the experiment, or set experiment.bag.")
+        self._path, self._wiring, self._bag = path, wiring, read_bag([path])
+        self.name = path.name
+        # The experiment's order of joints is that of its commands.
+        recorded = build(Wiring, {**vars(wiring), **experiment_parameters(self._bag)})
+        ours, theirs = wiring.command_interface, recorded.command_interface
+        if ours and theirs and ours != theirs:
+            raise RecordError(f"{path} was recorded with {theirs} commands, and not with {ours}.")
+        self._recorded = replace(recorded, command_interface=theirs or ours)
+
+    def binding(self, joint: str, shaft: str = "") -> Binding:
+        """Return what a joint's design is for."""
+        return Binding(joint, self._wiring.interface, self._recorded.command_interface, True, shaft)
+
+    def record_of(self, joint: str, with_angle: bool = False) -> Experiment:
+        """Return one joint's turn."""
+        shaft = self._wiring.shafts[self._wiring.joints.index(joint)] * with_angle
+        record = self._turn(joint, [joint], shaft)
+        record.bindings = [self.binding(joint, shaft)]
+        return record
+
+    def turns_of(self, joints: Sequence[str]) -> list[Experiment]:
+        """Return each of these joints' turns, with a column for all of them."""
+        return [self._turn(joint, joints) for joint in joints]
+
+    def _turn(self, excited: str, joints: Sequence[str], shaft: str = "") -> Experiment:
+        bag, source, order = self._bag, str(self._path), self._recorded.joints
+        if not set(joints) <= set(order):
+            raise RecordError(f"{source} was recorded for the joints {list(order)}.")
+        topic = self._recorded.commands_topic.lstrip("/")
+        commands, measurements, angles = (
+            pick(
+                bag, [next((n for n in bag.series if n.endswith(end)), end) for end in ends], source
+            )
+            for ends in (
+                [f"/{topic}/data[{order.index(joint)}]" for joint in joints],
+                [f"/joint_states/{joint}/{self._wiring.interface}" for joint in joints],
+                [f"/joint_states/{shaft}/position"] * bool(shaft),
+            )
+        )
+        own = [measurements[joints.index(excited)]]
+        cut = [during_turns(bag, series, own, source) for series in measurements]
+        return Experiment.from_series(
+            commands, cut, next(iter(angles), None), None, list(bag.notes)
+        )
