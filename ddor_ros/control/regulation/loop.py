@@ -317,10 +317,10 @@ class Loop:
 
     def _blend(self, error: float) -> float:
         """Mix the commands of the stages, each giving way to the next along a half cosine."""
-        command, share = 0.0, 1.0
-        newer = self._stage
+        command, share, newer, index = 0.0, 1.0, self._stage, len(self._fading)
         shortfall = self._shortfall if self._reversals >= _SWINGING else None
-        for index in reversed(range(len(self._fading))):
+        while index:
+            index -= 1
             older, start, length = self._fading[index]
             if self.samples - start >= length:
                 del self._fading[: index + 1]

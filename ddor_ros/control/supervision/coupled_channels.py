@@ -38,6 +38,6 @@ class CoupledChannels:
         self._hand_back(mixer)
 
     def _hand_back(self, mixer: Mixer) -> None:
-        room, parts = mixer.room, zip(mixer.commands.tolist(), mixer.shortfall, strict=True)
+        room, parts = mixer.room, zip(mixer.commands, mixer.shortfall, strict=True)
         for channel, (command, shortfall) in zip(self._channels, parts, strict=True):
             channel.mixed(command, shortfall, room, mixer.saturated)

@@ -102,7 +102,7 @@ class CoupledFit:
         return noise, (weights @ states).transpose(2, 0, 1), spread
 
     def shown(self, angles: Array) -> Array:
-        """Return the response in the record's units, without couplings that the record leaves open."""
+        """Return the response in the record's units, without couplings that are not shown."""
         noise, _, spread = self.errors(angles)
         heard = np.einsum(
             "fij,fj->fi", np.abs(np.linalg.inv(self.predictor.denominator(angles))) ** 2, noise

@@ -23,6 +23,8 @@ _KEPT = 0.5
 _TONES = 3
 #: A loop without a design is taken to act up to this multiple of the band's upper edge.
 _REACH = 3.0
+#: The experiment shows no coupling beyond this multiple of it, and no loop acts there.
+_SHOWN = 10.0
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,12 @@ def group_joints(
     angles = grid_for(band, np.concatenate([fit.plant.poles() for fit in fits]))
     angles = angles[angles > band[0] / 3]
     plants = np.array([fit.shown(angles) for fit in fits])[:, None]
+    fading = 1 / (1 + (angles / min(_SHOWN * band[1], 1.2)) ** 8)
+    between = plants * (1 - np.eye(m)) * fading[:, None, None]
     own = np.einsum("...ii->...i", plants)
     each = (_answers(design, own[..., k], angles, band) for k, design in enumerate(designs))
     # The whole loop's return difference, over that of the loops alone.
-    returned = np.eye(m) + plants * (1 - np.eye(m)) * np.stack(list(each), -1)[..., None, :]
+    returned = np.eye(m) + between * np.stack(list(each), -1)[..., None, :]
 
     def kept(*parts: list[int]) -> tuple[float, float]:
         """Return the share of their margin that these keep together, and the frequency in Hz."""
@@ -82,9 +86,9 @@ def group_joints(
         )
         if len(group) > 1:
             share, hertz = worst[group[0]]
-            effect = f"keep only {share:.0%} of their margin" if share else "be unstable"
+            effect = f"keep only {share:.0%} of their margin" if share > 0.01 else "be unstable"
             reasons.append(
-                f"{who} need one design: their own loops would {effect} at {hertz:.3g} Hz."
+                f"{who} need one design: their own loops could {effect} at {hertz:.3g} Hz."
             )
         else:
             share = min(kept(group, rest)[0], 1.0)

@@ -1,7 +1,9 @@
 """The fast half of a decoupler: from the loops' commands to the joints', once per sample."""
 
 import math
+import struct
 from collections.abc import Sequence
+from operator import le
 
 import numpy as np
 from scipy import linalg
@@ -48,23 +50,25 @@ class Mixer:
         onward[observer, :size] -= decoupler.correction @ output
         onward[observer, size + m : size + 2 * m] = decoupler.correction
         onward[size - n :, -m:] = plant.b
-        command = np.hstack([*decoupler.steering, decoupler.feedback, decoupler.feedback])
-        # ... the next command but for w; the next measurement; its shortfall].
-        self._matrix = np.vstack([onward, command @ onward, output @ onward, plant.c @ onward[-n:]])
-        self._buffers = [self._views(np.zeros(size + 3 * m)) for _ in range(2)]
-        self._directions, self._units = decoupler.directions, decoupler.units
+        gains = *decoupler.steering, decoupler.feedback, decoupler.feedback
+        command = np.hstack([*gains, decoupler.directions, np.zeros((m, 2 * m))])
+        # ... this sample's commands; the next measurement; its shortfall]. Before all that
+        # comes a constant 1, which carries the commands at the start.
+        matrix = np.vstack([onward, command, output @ onward, plant.c @ onward[-n:]])
+        self._matrix = np.asfortranarray(linalg.block_diag(1.0, matrix))  # quicker by columns
+        self._units, self._pack = decoupler.units, struct.Struct(f"{3 * m}d").pack_into
         widest = [each.u_limits or (-math.inf, math.inf) for each in couplings]
-        self._widest = (
-            *np.transpose(widest),
-            np.array([(c.u_rate or math.inf) * dt for c in couplings]),
-        )
+        slews = np.array([(each.u_rate or math.inf) * dt for each in couplings])
+        self._widest = *np.transpose(widest), slews
         self.confine(*self._widest)
-        self.commands = self._bias = np.clip(start or np.zeros(m), self._low, self._high)
-        self.shortfall, self.saturated, self._has_cut = [0.0] * m, False, False
+        self.commands: list[float] = np.clip(start or [0.0] * m, self._low, self._high).tolist()
+        self._matrix[1 + size : 1 + size + m, 0] = self.commands
+        self._buffers = [self._views(self._matrix[:, 0].copy()) for _ in range(2)]
+        self.shortfall = self._nothing = [0.0] * m
+        self.saturated = self._has_cut = False
 
-    def _views(self, whole: Array) -> tuple[Array, Array, Array, Array]:
-        first, second, third = whole[-3 * self._m :].reshape(3, -1)
-        return whole, first, second, third
+    def _views(self, whole: Array) -> tuple[Array, ...]:
+        return whole, whole[-3 * self._m :], *whole[-3 * self._m :].reshape(3, -1)
 
     @property
     def room(self) -> float:
@@ -80,9 +84,9 @@ class Mixer:
         self._low, self._high = np.maximum(low, lowest), np.minimum(high, highest)
         self._slew = np.minimum(slew, fastest)
         self._is_slewed = bool(np.isfinite(self._slew).any())
-        self._is_free = not (self._is_slewed or np.isfinite([self._low, self._high]).any())
+        self._lows, self._highs = self._low.clip(-_LARGEST).tolist(), self._high.clip(max=_LARGEST).tolist()
 
-    def step(self, loops: Sequence[float], measured: Sequence[float], held: bool = False) -> Array:
+    def step(self, loops: Sequence[float], measured: Sequence[float], held: bool = False) -> list[float]:
         """Return the joints' commands.
 
         Args:
@@ -90,25 +94,29 @@ class Mixer:
             measured: Each output, counted from the start. One that is not finite is foretold.
             held: Whether the last commands have stayed in force for this sample.
         """
-        (now, first, second, third), spare = self._buffers
-        wanted: Array = self._directions.dot(loops)
-        commands = wanted
-        wanted += first
-        wanted += self._bias
-        if held or not abs(sum(loops)) < _LARGEST:
-            commands = self.commands
-        elif not self._is_free:
-            if self._is_slewed:
-                commands = np.clip(wanted, self.commands - self._slew, self.commands + self._slew)
-            commands = np.minimum(np.maximum(commands, self._low), self._high)
+        (now, given, _, foretold, _), (after, _, wanted, _, shortfall) = self._buffers
         if not abs(sum(measured)) < _LARGEST:
-            measured = np.where(np.abs(measured) < _LARGEST, measured, second).tolist()
-        first[:], second[:] = loops, measured
-        np.subtract(commands, wanted, third)
-        is_cut = commands is not wanted and any(third.tolist())
-        self._matrix.dot(now, spare[0])
+            measured = np.where(np.abs(measured) < _LARGEST, measured, foretold).tolist()
+        self._pack(given, 0, *loops, *measured, *self._nothing)
+        self._matrix.dot(now, after)
+        values: list[float] = wanted.tolist()
+        # Comparing lists is quicker than clipping an array, and most commands fit.
+        fits = all(map(le, self._lows, values)) and all(map(le, values, self._highs))
+        self.saturated = False
+        if held or self._is_slewed or not fits:
+            values = self.commands if held else self._limited(wanted).tolist()
+            cut = np.nan_to_num(values - wanted, posinf=0.0, neginf=0.0)
+            if cut.any():
+                given[-self._m :], self.saturated, self._has_cut = cut, not held, True
+                self._matrix.dot(now, after)
         self._buffers.reverse()
-        self.commands, self.saturated = commands, is_cut and not held
-        if is_cut or self._has_cut:
-            self.shortfall, self._has_cut = spare[3].tolist(), True
-        return commands
+        self.commands = values
+        if self._has_cut:
+            self.shortfall = shortfall.tolist()
+        return values
+
+    def _limited(self, wanted: Array) -> Array:
+        last = np.array(self.commands)
+        # A command that has overflowed to NaN stays as it was.
+        near = np.clip(np.where(np.isfinite(wanted), wanted, last), last - self._slew, last + self._slew)
+        return np.asarray(np.clip(near, self._low, self._high))

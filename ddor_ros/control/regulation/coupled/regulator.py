@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -30,27 +31,31 @@ class CoupledRegulator(Regulator):
         self.design, self.joints = design, [kind(own) for own in design.joints]
         self._groups, self._batch = groups_of(design.joints), design.joints[0].batch
         self._is_whole = self._groups == [list(range(len(self.joints)))]
+        self._shape = (len(self.joints),)
         self._start()
 
     def _start(self) -> None:
         designs, dt = self.design.joints, self.design.dt
         self._mixers = [Mixer([designs[k].coupling for k in group], dt) for group in self._groups]
         self._origins = [math.nan] * len(designs)
+        self._loops, self._count = [joint.loop for joint in self.joints], 0
+        self._step = type(self._loops[0]).step
         self._share_limits()
 
     def step(self, error: Any, *, angle: Any = None) -> Any:
         """Return the commands for the errors y - y_r, one for each joint. See `Regulator.step`."""
         errors = self._each("errors", error)
         if self._is_whole and not self.joints[0]._follows:
-            mixer, loops = self._mixers[0], []
-            for joint, each, cut in zip(self.joints, errors, mixer.shortfall, strict=True):
-                loops.append(joint.loop.step(each - cut))
-            commands = mixer.step(loops, errors).copy()
-            if mixer.saturated or not self.joints[0].loop.samples % self._batch:
+            # One group is the usual case, and is spared all that sorts the joints.
+            mixer = self._mixers[0]
+            seen = map(sub, errors, mixer.shortfall)
+            commands = mixer.step([*map(self._step, self._loops, seen)], errors)
+            self._count += 1
+            if mixer.saturated or not self._count % self._batch:
                 self._share_limits()
-                for joint in self.joints if not self.joints[0].loop.samples % self._batch else ():
+                for joint in () if self._count % self._batch else self.joints:
                     joint._adapt()
-            return commands
+            return np.array(commands)
         angles, cuts = self._angles(angle), self._shortfalls()
         parts = zip(self.joints, errors, cuts, angles, strict=True)
         return self._mix([own.step(e - cut, angle=at) for own, e, cut, at in parts], errors)
@@ -84,7 +89,7 @@ class CoupledRegulator(Regulator):
             array = np.asarray(values, dtype=float)
         except (TypeError, ValueError):
             array = np.zeros(0)
-        if array.shape != (len(self.joints),):
+        if array.shape != self._shape:
             raise ParameterError(
                 f"The design is for {len(self.joints)} joints, so it needs as many {name}, not "
                 f"{values!r:.80}."

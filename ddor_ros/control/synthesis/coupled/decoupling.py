@@ -33,7 +33,7 @@ def decouplers(plant: System, inputs: Array, band: tuple[float, float]) -> Itera
     a, b, c, m = scaled.a, scaled.b, scaled.c, len(inputs)
     gains = np.linalg.svd(scaled.response(np.geomspace(band[1], min(10 * band[1], 2), 12)))[1]
     weakest = max(gains[:, -1].min(), _WEAKEST * gains[0, -1], 1e-6)
-    top = 2 * largest_gains(scaled.response(np.geomspace(band[0] / 3, band[1], 60))).max()
+    top = 2 * largest_gains(scaled.response(np.geomspace(band[0] / 3, np.pi, 200))).max()
     count = int(np.clip(np.log(top / 0.3) / np.log(_SPACING) + 1, 2, _MOST_LEVELS))
     for level in np.geomspace(top, 0.3, count).tolist():
         with suppress(GainError):
