@@ -44,7 +44,12 @@ def table() -> str:
     joints.run(control, len(reference))
     ratio = np.divide(*np.median(times, axis=0))
     rows = [
-        ["design from 100,000 samples", f"{seconds:.0f} s, {memory:.0f} MB", "≤ 60 s, 2000 MB", verdict(seconds <= 60 and memory <= 2000)],
+        [
+            "design from 100,000 samples",
+            f"{seconds:.0f} s, {memory:.0f} MB",
+            "≤ 60 s, 2000 MB",
+            verdict(seconds <= 60 and memory <= 2000),
+        ],
         ["median `step` over six of pyadrc's", f"{ratio:.2f}", "≤ 1", verdict(ratio <= 1)],
     ]
     return markdown(["six joints", "result", "target", ""], rows)

@@ -22,7 +22,9 @@ def _steady(system: System, u: Array) -> Array:
 
 def table() -> str:
     """Fit the six training records, score the test records, and remove two tones."""
-    data = {name: np.array(v, float) for name, v in np.load(DATA / "records" / "mirror.npz").items()}
+    data = {
+        name: np.array(v, float) for name, v in np.load(DATA / "records" / "mirror.npz").items()
+    }
     u, y, dt = data["u"], data["y"], float(data["dt"])
     regulator = design([Experiment(u[..., k], y[..., k], dt) for k in range(6)], _BAND, tones=2)
     model = System(regulator.model.A, regulator.model.B, regulator.model.C)
@@ -34,7 +36,9 @@ def table() -> str:
     turns = np.outer(np.arange(_SAMPLES) * dt, _TONES)[:, None] + rng.random((3, 2))
     tones = y.std(axis=(0, 2)) * np.sin(2 * np.pi * turns).sum(axis=2)
     sensed = tones + noise * rng.normal(size=tones.shape)
-    moved = Joints(model, dt, _BAND, _TONES).run(lambda k, y: regulator.step(y + sensed[k]), _SAMPLES)
+    moved = Joints(model, dt, _BAND, _TONES).run(
+        lambda k, y: regulator.step(y + sensed[k]), _SAMPLES
+    )
     removed = 20 * np.log10(tones.std(axis=0) / (moved[0] + tones)[-2000:].std(axis=0))
     rows = [
         [f"test error, with {len(model.a)} states", f"{score:.1f}%", "≤ 7%", verdict(score <= 7)],

@@ -43,7 +43,11 @@ def _with_payload(model: str, folder: Path) -> str:
 def _rows(drive: str) -> list[list[Any]]:
     values = (servo_arms if drive == "position servos" else arms)()["UR5e"]
     poses, rows = _POSES[:, : len(values["joints"])], []
-    values |= {"designs": ["arm.json"], "duration": 8, "reference": {"waypoints": np.roll(poses, -1, 0).ravel().tolist()}}
+    values |= {
+        "designs": ["arm.json"],
+        "duration": 8,
+        "reference": {"waypoints": np.roll(poses, -1, 0).ravel().tolist()},
+    }
     if "hold" in values:
         values["hold"] = {name: [3 * gain for gain in own] for name, own in values["hold"].items()}
     with tempfile.TemporaryDirectory() as name, contextlib.redirect_stderr(io.StringIO()):
@@ -61,7 +65,9 @@ def _rows(drive: str) -> list[list[Any]]:
             traces = simulate(Scenario.load("sim", parameter_file(folder, values)))
             errors = [trace.error[len(trace.error) // 4 :] for trace in traces]
             cells = f"{1e3 * max(map(rms, errors)):.2g}", f"{1e3 * np.abs(errors).max():.2g}"
-            rows.append([drive * (not rows), coupled, payload, *cells, verdict(not traces[0].fault)])
+            rows.append(
+                [drive * (not rows), coupled, payload, *cells, verdict(not traces[0].fault)]
+            )
     return rows
 
 

@@ -34,9 +34,7 @@ def three_commands(values: dict[str, Any], folder: Path) -> Array:
     """Return [error, reference, command], each with a row for every joint."""
     file = parameter_file(folder, values | {"duration": _SECONDS})
     ddor("run", "experiment", "--params", file, cwd=folder)
-    for (u, y), name in zip(_signals(values), values["designs"], strict=True):
-        options = "--band", *values["experiment"]["band_hz"], "--tones", 3, "--constant"
-        ddor("design", "arm_bag", "--input", u, "--output", y, *options, "-o", name, cwd=folder)
+    ddor("design", "--params", file, cwd=folder)
     ddor("run", "robot", "--params", file, "--bag", "run", cwd=folder)
     traces = {trace.name: trace for trace in read_run(folder / "run").traces}
     rows = [traces[name] for name in values["joints"]]
@@ -118,6 +116,15 @@ def _cells(log: Array | None, values: dict[str, Any]) -> list[str]:
     return [", ".join(cells) for cells in zip(*columns, strict=True)]
 
 
+def _from_a_weak_chirp() -> str:
+    values = arms()["shipped arm"]
+    weaker = [0.75 * size for size in values["experiment"]["amplitude"]]
+    values["experiment"] |= {"signal": "chirp", "amplitude": weaker}
+    with tempfile.TemporaryDirectory() as folder:
+        errors = _cells(three_commands(values, Path(folder)), values)[0]
+    return f"{errors} (< 1: {verdict(all(float(each) < 1 for each in errors.split(', ')))})"
+
+
 def table() -> str:
     """Give each figure for the three joints."""
     rows = []
@@ -127,9 +134,14 @@ def table() -> str:
             logs |= _peers(values, Path(folder))
         rows += [[name * ("*" in who), who, *_cells(log, values)] for who, log in logs.items()]
         end = slice(-round(_SCORED / values["plant"]["dt"]), None)
-        ours, pid = (np.array([*map(rms, logs[who][0][:, end])]) for who in ("**ddor_ros**", "PID"))
-        ratios = ", ".join(f"{ratio:.2f}" for ratio in ours / pid)
-        met = verdict(np.all(ours <= 1.1 * pid))
-        rows.append(["", "ddor_ros over the PID", f"{ratios} (≤ 1.1: {met})", "", "", ""])
+        ours, pid, adrc = (
+            np.array([*map(rms, logs[who][0][:, end])]) for who in ("**ddor_ros**", "PID", "pyadrc")
+        )
+        ratios = ours / np.minimum(pid, adrc)
+        cell = (
+            ", ".join(f"{ratio:.2f}" for ratio in ratios) + f" (≤ 1: {verdict(ratios.max() <= 1)})"
+        )
+        rows.append(["", "ddor_ros over the better of those two", cell, "", "", ""])
+    rows.append(["shipped arm", "ddor_ros from a weak chirp", _from_a_weak_chirp(), "", "", ""])
     head = ["RMS error, %", "lock, periods", "peak error", "RMS torque about its mean, N·m"]
     return markdown(["arm", "controller", *head], rows)

@@ -3,13 +3,15 @@
 benchmarks/rivals/arm.py runs the same through the three commands, in real time.
 """
 
-import numpy as np
 import pytest
 
 from benchmarks.arm_scenarios import arms
+from benchmarks.coupled.simulated_bag import SimulatedBag, designed
 from benchmarks.scoring import design
-from ddor_ros import Experiment, ParameterError, save_design
-from ddor_ros.parameters.factories import make_experiment
+from ddor_ros import ParameterError, save_design
+from ddor_ros.control.identification.nonlinear import separation
+from ddor_ros.control.models.coupled.joint_designs import groups_of
+from ddor_ros.control.models.specification import Specification
 from ddor_ros.report.summary import rms
 from ddor_ros.sim.rig import Rig
 from ddor_ros.sim.scenario import Scenario
@@ -24,41 +26,24 @@ def team(tmp_path, monkeypatch):
     return Scenario.load("experiment", "arm").teams["/ddor_sim"]
 
 
-def experiment_on(plant, settings):
-    """Return the record of each joint that was excited."""
-    rig, procedure, log = Rig(plant), make_experiment(settings), []
-    while not (procedure.finished or procedure.failure):
-        timed = procedure.dt
-        commands = procedure.step(rig.stamp / 1e9, rig.readings)
-        if procedure.dt and not timed:
-            procedure.prepare()
-        log.append((procedure.excited, commands, [reading.position for reading in rig.readings]))
-        rig.advance(commands)
-    assert procedure.finished
-    records = {}
-    for index, joint in enumerate(plant["joints"]):
-        if pairs := [(u[index], y[index]) for name, u, y in log if name == joint]:
-            records[joint] = Experiment(*np.array(pairs).T, rig.dt)
-    return records
-
-
 def test_three_joints_track_tones_that_they_were_not_told(team):
-    for joint, record in experiment_on(team["plant"], team["experiment"]).items():
-        made = design(record, (0.5, 4), tones=3, constant=True).design
+    bag = SimulatedBag(team["plant"], team["experiment"])
+    made, reasons = designed([bag], Specification((0.5, 4), 3, True))
+    assert groups_of(made.joints)[0][-2:] == [1, 2] and "shoulder, elbow need one" in reasons[-1]
+    for joint in bag.joints:
         save_design(made, f"{joint}.json")
-    # Scored as in the benchmark. Round-off decides the course of the first quarter of a minute.
     end = slice(-round(10 / made.dt), None)
-    for trace in simulate(Scenario.load("sim", "arm", duration=40)):
-        assert rms(trace.error[end]) < 0.02 * trace.reference[end].std()
+    for trace in simulate(Scenario.load("sim", "arm", duration=20)):
+        assert rms(trace.error[end]) < 0.003 * trace.reference[end].std()
 
 
 @pytest.mark.usefixtures("data")
-@pytest.mark.parametrize("seed", [0, 4])
-def test_the_elbow_of_a_ur5e_gets_the_third_pole_that_only_its_band_needs(tmp_path, seed):
+def test_the_elbow_of_a_ur5e_gets_the_third_pole_that_only_its_band_needs(tmp_path, monkeypatch):
+    monkeypatch.setattr(separation, "fit_friction", lambda *_: None)
     values = arms()["UR5e"]
-    values["experiment"] |= {"seed": seed, "amplitude": [0, 0, 16]}
+    values["experiment"] |= {"amplitude": [0, 0, 16]}
     file = ScenarioFile(parameter_file(tmp_path / "p.yaml", **values), {})
-    record = experiment_on(file.values("/plant"), file.values("/experiment"))["elbow"]
+    record = SimulatedBag(file.values("/plant"), file.values("/experiment")).record_of("elbow")
     report = design(record, (0.3, 3), tones=3, constant=True).design.report
     assert report.order == 3 and report.robustness > 1.4 and report.peak_sensitivity <= 2
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.signal.windows import tukey
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.regression import ROUND_OFF, Regression, Signals
@@ -17,6 +18,8 @@ _PATIENCE = 3
 _PASSES = 12
 #: On a real plant every further pole fits a little more of the non-linearity, and is no use.
 THRIFT = 0.04
+#: A loop works up to about this multiple of its band's upper edge.
+_REACH = 8.0
 
 
 class OrderSearch:
@@ -26,7 +29,7 @@ class OrderSearch:
         data: The record.
         fitter: The kind of fit, from `regression`.
         band: The frequencies of interest in radians per sample, where the filters start.
-        thrift: The share of the loss that each further pole must remove at least.
+        thrift: The share of the loss where a loop works that each further pole must remove.
         on_order: Called with each order before it is tried.
         max_delay: The longest delay to try, in samples.
 
@@ -81,8 +84,17 @@ class OrderSearch:
     def prefers(self, larger: Regression, smaller: Regression) -> bool:
         """Say whether the fit with more poles explains enough more to be worth them."""
         count, colour = len(self._data), correlation_time(larger.residuals)
-        price = max(2 * math.log(count) * colour / count, self._thrift, THRIFT * (colour > 1.5))
-        return math.log(smaller.loss / larger.loss) > price * (larger.order - smaller.order)
+        added, thrift = larger.order - smaller.order, max(self._thrift, THRIFT * (colour > 1.5))
+        if math.log(smaller.loss / larger.loss) <= 2 * math.log(count) * colour / count * added:
+            return False
+        return not thrift or math.log(self._felt(smaller) / self._felt(larger)) > thrift * added
+
+    def _felt(self, fit: Regression) -> float:
+        """Return the residuals' power where a loop works, with every octave counting alike."""
+        power = np.abs(np.fft.rfft(fit.residuals * tukey(len(fit.residuals), 0.05))) ** 2
+        angles, (low, high) = np.linspace(0, np.pi, len(power)), self._band
+        weights = angles**2 / (angles**2 + low**2) ** 1.5 / (1 + (angles / (_REACH * high)) ** 4)
+        return float(power @ weights / weights.sum()) / len(fit.residuals) + ROUND_OFF
 
     def _fit(self, poles: Array, delay: int, passes: int = _PASSES) -> Regression:
         return self._fitter(self._data, poles, delay, passes)

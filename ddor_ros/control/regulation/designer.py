@@ -1,13 +1,11 @@
 """From a record to a design: screen, fit, screen again, tune."""
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles, silent
+from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, silent
 from ddor_ros.control.identification.nonlinear.separation import Separation, screen_angle, separate
 from ddor_ros.control.identification.screening import screen_fit, screen_signals
 from ddor_ros.control.models.coupled.spread import PlantSpread
@@ -18,12 +16,10 @@ from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions, design_from_fit, design_in_fixed_filters
 from ddor_ros.control.synthesis.filter_selection import FilterChoice, select_filters
 from ddor_ros.control.synthesis.learning_plan import first_gain, for_spread, plan_learning
-from ddor_ros.errors import DdorError, GainError, ParameterError
+from ddor_ros.errors import GainError, ParameterError
 
 #: The periods that the identifier takes to be sure of a tone and to fade its gain in.
 _SIGHTING_PERIODS = 1.3
-#: One robustness is clearly above another, or above the 1 that is just safe, by this factor.
-_CLEARLY = 1.25
 #: The loop stays ready for a step in the load of this share of a table.
 _DOUBTED = 0.2
 
@@ -73,10 +69,6 @@ def _for_tones(
     def build(fit: Fit) -> Design:
         return _from_fit(record, fit, specification, paper, warnings, progress)
 
-    if order is None and specification.method != "paper" and fit.order < most_poles(record):
-        return _with_enough_poles(
-            fit, build, lambda: fit_plant(record, band, fit.order + 1, progress)
-        )
     try:
         return build(fit), fit
     except GainError:
@@ -91,35 +83,6 @@ def _for_tones(
         f"uses {smaller.order}."
     )
     return build(smaller), smaller
-
-
-def _with_enough_poles(
-    fit: Fit, build: Callable[[Fit], Design], fit_one_more: Callable[[], Fit]
-) -> tuple[Design, Fit]:
-    """Try one more pole if the loop is unsafe or barely safe, and keep it if clearly better.
-
-    The search for the order weighs all frequencies alike, so it can spare a pole that only the
-    band needs.
-    """
-
-    def better_than(robustness: float) -> tuple[Design, Fit] | None:
-        with suppress(DdorError):
-            richer = fit_one_more()
-            design = build(richer)
-            if (design.report.robustness or 0.0) > _CLEARLY * robustness:
-                return design, richer
-        return None
-
-    try:
-        design = build(fit)
-    except GainError:
-        if rescued := better_than(1.0):
-            return rescued
-        raise
-    robustness = design.report.robustness
-    if robustness and robustness < _CLEARLY:
-        return better_than(robustness) or (design, fit)
-    return design, fit
 
 
 def _from_fit(

@@ -11,7 +11,6 @@ from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis
 from ddor_ros.control.identification.nonlinear.loaded_fit import Whitened
 from ddor_ros.control.identification.nonlinear.order_finding import find_orders
 from ddor_ros.control.identification.nonlinear.table_evidence import SIGNIFICANT, TableEvidence
-from ddor_ros.control.identification.order_search import THRIFT
 from ddor_ros.control.identification.regression import Signals
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
 from ddor_ros.control.models.record import Record
@@ -38,6 +37,9 @@ _NEIGHBOURS = 25
 _LEAD_VARIANCE = 1.0
 #: The fit has settled when a step removes less than this share of the loss.
 _SETTLED, _FIRST_STEPS, _MOST_STEPS = 0.02, 2, 7
+#: Spare poles also whiten what is left of other lines, so a plant without them may leave this much
+#: more. One that lacks a real mode leaves far more.
+_LEANER = 1.5
 #: From this share of a turn on, a record can tell whole orders from each other.
 WHOLE_TURN = 0.95
 
@@ -95,13 +97,13 @@ class RippleFit:
             self._find_more(fit)
             fit = self._joint_step(fit.refitted(self._left(u)), u)
         fit = self.improve(u, Whitened.searched(self._left(u), band, most))
-        if fit.plant.order == 1:
+        if (fit := self._with_hidden_lines(u, band, fit)).plant.order == 1:
             return fit
         # Until then, the search may have spent poles on orders that were yet to be found.
         fewer = Whitened.searched(self._left(u), band, fit.plant.order)
         if fewer.plant.order < fit.plant.order or len(fewer.hidden_lines()):
-            fit = self.improve(u, fewer)
-        return self._with_hidden_lines(u, band, fit)
+            return self._with_hidden_lines(u, band, self.improve(u, fewer))
+        return fit
 
     def _with_hidden_lines(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:
         """Try orders in place of the modes that may stand for them, and keep the better fit."""
@@ -113,7 +115,7 @@ class RippleFit:
         self._add(self._apart(orders, self._ripple.table.played().orders))
         most = max(fit.plant.order - 2 * len(orders), 1)
         lean = self.improve(u, Whitened.searched(self._left(u), band, most))
-        if lean.plant.loss < fit.plant.loss * (1 + THRIFT) ** (fit.plant.order - most):
+        if lean.plant.loss < _LEANER * fit.plant.loss:
             return lean
         self._ripple, self._doubts = before
         return fit

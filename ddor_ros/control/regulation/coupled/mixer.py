@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import le
 
 import numpy as np
@@ -56,7 +56,8 @@ class Mixer:
         # comes a constant 1, which carries the commands at the start.
         matrix = np.vstack([onward, command, output @ onward, plant.c @ onward[-n:]])
         self._matrix = np.asfortranarray(linalg.block_diag(1.0, matrix))  # quicker by columns
-        self._units, self._pack = decoupler.units, struct.Struct(f"{3 * m}d").pack_into
+        self._units = decoupler.units
+        self._pack: Callable[..., None] = struct.Struct(f"{3 * m}d").pack_into
         widest = [each.u_limits or (-math.inf, math.inf) for each in couplings]
         slews = np.array([(each.u_rate or math.inf) * dt for each in couplings])
         self._widest = *np.transpose(widest), slews
@@ -84,9 +85,14 @@ class Mixer:
         self._low, self._high = np.maximum(low, lowest), np.minimum(high, highest)
         self._slew = np.minimum(slew, fastest)
         self._is_slewed = bool(np.isfinite(self._slew).any())
-        self._lows, self._highs = self._low.clip(-_LARGEST).tolist(), self._high.clip(max=_LARGEST).tolist()
+        self._lows, self._highs = (
+            self._low.clip(-_LARGEST).tolist(),
+            self._high.clip(max=_LARGEST).tolist(),
+        )
 
-    def step(self, loops: Sequence[float], measured: Sequence[float], held: bool = False) -> list[float]:
+    def step(
+        self, loops: Sequence[float], measured: Sequence[float], held: bool = False
+    ) -> list[float]:
         """Return the joints' commands.
 
         Args:
@@ -118,5 +124,7 @@ class Mixer:
     def _limited(self, wanted: Array) -> Array:
         last = np.array(self.commands)
         # A command that has overflowed to NaN stays as it was.
-        near = np.clip(np.where(np.isfinite(wanted), wanted, last), last - self._slew, last + self._slew)
+        near = np.clip(
+            np.where(np.isfinite(wanted), wanted, last), last - self._slew, last + self._slew
+        )
         return np.asarray(np.clip(near, self._low, self._high))
