@@ -64,6 +64,8 @@ setup(
             "ros-jazzy-ament-index-python==1.8.1",
         ],
         "mujoco": ["mujoco>=3.0.1"],
+        "xlsx": ["openpyxl>=3.1"],
+        "hdf5": ["h5py"],
         "test": [
             "pytest",
             "pytest-xdist",
@@ -71,10 +73,12 @@ setup(
             "psutil",
             "setuptools",
             "mcap",
+            "openpyxl>=3.1",
+            "h5py",
             "selenium",
         ],
         "colcon": ["colcon-ros", "colcon-bash", "colcon-metadata"],
-        "bench": ["pyadrc", "nfoursid", "pandas", "psutil"],
+        "bench": ["pyadrc", "nfoursid", "pandas", "psutil", "mcap"],
         "lint": ["ruff==0.17.8", "mypy==2.5.0", "import-linter==2.18", "types-PyYAML"],
     },
     entry_points={

@@ -49,3 +49,11 @@ def no_gain_at(frequency_hz: float) -> ResonanceError:
         f"The plant has no gain at {frequency_hz:.4g} Hz, so no command can regulate a tone there. "
         "Choose a band that leaves it out, or record with another sensor or actuator."
     )
+
+
+def missing_extra(path: object, library: str, extra: str) -> RecordError:
+    """Return the error for a file whose reader is not installed."""
+    return RecordError(
+        f"Reading {path} takes {library}. Install this package's {extra} extra, as in "
+        f'pip install "ddor_ros[{extra}]", or just {library}.'
+    )

@@ -35,6 +35,18 @@ def check_unused(path: Path) -> None:
         )
 
 
+def encoding_of(data: bytes, legacy: bool = False) -> str:
+    """Return the encoding of a file that starts so. With `legacy`, it may be Windows-1252."""
+    encoding, head = next((name for mark, name in _MARKS if data.startswith(mark)), ""), data[:400]
+    if not encoding and head.count(0) > len(head) / 4:
+        return "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data if legacy and not encoding else b"")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return encoding or "utf-8"
+
+
 def read_text(path: Path, largest: int, error: type[DdorError], legacy: bool = False) -> str:
     """Return a file's text with plain line ends. With `legacy`, fall back to Windows-1252."""
     check_file(path, largest, error)
@@ -42,10 +54,7 @@ def read_text(path: Path, largest: int, error: type[DdorError], legacy: bool = F
         data = path.read_bytes()
     except OSError as cause:
         raise error(f"Cannot read {path}: {cause.strerror}.") from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:400]
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as cause:

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,7 @@ from ddor_ros.control.regulation.coupled.designer import check_alike, design_joi
 from ddor_ros.errors import ParameterError
 from ddor_ros.records.design_file import save_design
 from ddor_ros.records.experiment import Experiment
+from ddor_ros.records.sources import list_signals
 
 _NEEDED = {
     "record": "a record",
@@ -38,6 +40,10 @@ def execute(options: argparse.Namespace) -> int:
     """Design, save, and say how good the design is."""
     if options.params:
         return design_all.execute(options)
+    if options.record and not (options.input or options.output):
+        _list_signals(options)
+        if not options.file:
+            return 0
     _check(options)
     # A stand-in for the band lets all else be checked before a long record is read.
     asked = Specification(**{"band_hz": (1, 2), **given_options(options)})
@@ -45,7 +51,14 @@ def execute(options: argparse.Namespace) -> int:
     each = with_limits(asked, len(options.input), limits, asked.u_rate)
     check_outputs(options.file, options.report)
     records = [
-        Experiment.load(source, options.input, options.output, options.dt, angle=options.angle)
+        Experiment.load(
+            source,
+            options.input,
+            options.output,
+            options.dt,
+            angle=options.angle,
+            time=options.time,
+        )
         for source in (options.record, *options.also)
     ]
     if not options.band:
@@ -62,6 +75,27 @@ def execute(options: argparse.Namespace) -> int:
     facts, text = outcome.tell(options.file, options.report)
     print(json.dumps(facts) if options.json else text)
     return 0
+
+
+def _list_signals(options: argparse.Namespace) -> None:
+    notes: list[str] = []
+    rows = list_signals([*map(Path, options.record)], options.dt, options.time, notes)
+    if options.json:
+        keys = "name", "samples", "rate_hz", "min", "max"
+        print(json.dumps({"signals": [dict(zip(keys, row, strict=True)) for row in rows]}))
+    else:
+        # A name is the user's text, and must not steer the terminal.
+        names = [repr(row[0])[1:-1] if not row[0].isprintable() else row[0] for row in rows]
+        width = max(map(len, ["signal", *names]))
+        print(f"{'signal':<{width}}  {'samples':>9}  {'rate':>12}  range")
+        for name, (_, count, rate, low, high) in zip(names, rows, strict=True):
+            hertz = f"{rate:.5g} Hz" if rate else "unknown"
+            print(f"{name:<{width}}  {count:>9}  {hertz:>12}  {low:.6g} to {high:.6g}")
+    for note in [
+        *dict.fromkeys(notes),
+        "Name the command with --input, and the measurement with --output.",
+    ]:
+        print(note, file=sys.stderr)
 
 
 def _check(options: argparse.Namespace) -> None:

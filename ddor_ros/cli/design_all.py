@@ -21,7 +21,7 @@ from ddor_ros.sim.self_design import specification_of
 
 #: A robot's joints disturb each other and have weight, so these differ from the other defaults.
 _DEFAULTS = {"design.tones": 3, "design.constant": True}
-_SINGLE = ("record", "input", "output", "file", "dt", "forecast", "limits", "angle")
+_SINGLE = ("record", "input", "output", "file", "dt", "time", "forecast", "limits", "angle")
 
 
 def execute(options: argparse.Namespace) -> int:

@@ -4,6 +4,7 @@ import argparse
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.design import Design
@@ -22,20 +23,19 @@ def load_log(options: argparse.Namespace) -> Experiment | None:
             raise ParameterError("The options that name the log's signals need --forecast LOG.")
         return None
     command = command or options.input
-    log = Experiment.load(
-        options.forecast, command, error or options.output, options.dt, angle=options.angle
-    )
+    load = partial(Experiment.load, options.forecast, dt=options.dt, time=options.time)
+    log = load(command, error or options.output, angle=options.angle)
     if reference is None:
         return log
     wanted: float | Array
     if reference.startswith("="):
         wanted = _number(reference[1:])
     else:
-        other = Experiment.load(options.forecast, reference, error or options.output, options.dt)
+        other = load(reference, error or options.output)
         if len(other) != len(log) or (other.y != log.y).any():
             raise RecordError(
-                f"In {options.forecast}, {reference} does not cover the same samples as {command}. "
-                "Name the logged error with --forecast-output instead."
+                f"In {options.forecast}, {other.input_names[0]!r} does not cover the same samples "
+                f"as {log.input_names[0]!r}. Name the logged error with --forecast-output instead."
             )
         wanted = other.u
     difference = Experiment(log.u, log.y - wanted, log.dt, log.angle)

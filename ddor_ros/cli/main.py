@@ -27,6 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except DdorError as error:
         print(f"ddor: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("ddor: There is not enough memory. Use a shorter record.", file=sys.stderr)
+        return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -62,7 +65,9 @@ def _parser() -> argparse.ArgumentParser:
     design = commands.add_parser("design", help="make a design file from a record")
     # Before Python 3.13, argparse takes -1e-3 for an option.
     design._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
-    design.add_argument("record", nargs="*", help="a table, a MAT or NPZ file, or one or more bags")
+    design.add_argument(
+        "record", nargs="*", help="a file, or the bags of one run; alone, its signals are listed"
+    )
     design.add_argument(
         "--params",
         metavar="FILE",
@@ -92,8 +97,9 @@ def _parser() -> argparse.ArgumentParser:
         help="where the tones lie, in Hz",
     )
     design.add_argument(
-        "--dt", type=float, metavar="S", help="the sample time, if the file has none"
+        "--dt", type=float, metavar="S", help="the sample time; it wins over the file's"
     )
+    design.add_argument("--time", metavar="SIGNAL", help="the time, if its name does not say so")
     design.add_argument("--angle", metavar="SIGNAL", help="a shaft's angle in radians")
     design.add_argument(
         "--per-turn",
@@ -160,7 +166,7 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--rows", type=int, metavar="N", help="of a ripple's table over one turn")
     export.add_argument("--orders", action="store_true", help="write its orders instead")
 
-    bags = "a bag's folder, or a .mcap or .db3 file"
+    bags = "a bag's folder, or a .mcap, .db3 or .bag file"
     report.add_argument("bag", nargs="+", help=bags)
     export.add_argument("bag", nargs="+", help=f"{bags}, or a design file")
     for command in (simulate, design, report):

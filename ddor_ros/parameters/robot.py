@@ -222,6 +222,10 @@ class Excitation(Group):
         "commands the joints.",
     )
 
+    def __post_init__(self) -> None:
+        if not self.bag.strip():
+            raise ParameterError("experiment.bag is empty. Name a new folder, or leave it out.")
+
 
 @dataclass(frozen=True)
 class Recording(Group):

@@ -14,10 +14,8 @@ from ddor_ros.records.bags.signals import read_signals
 from ddor_ros.records.bags.storage import is_bag
 from ddor_ros.records.signals.resampling import in_columns, with_angle
 from ddor_ros.records.signals.series import Series
-from ddor_ros.records.tables.text import read_table
-from ddor_ros.records.tables.variables import read_variables
-
-Signal = str | int
+from ddor_ros.records.signals.wrapping import in_radians, without_wraps
+from ddor_ros.records.sources import Signal, read_file
 
 
 class Experiment(Record):
@@ -28,7 +26,7 @@ class Experiment(Record):
         y: The measurements.
         dt: The sample time in seconds.
         angle: The unwrapped angle of a shaft in radians, or None.
-        notes: What `load` had to fill in or drop.
+        notes: What `load` had to guess, fill in or drop.
         bindings: The joint of each column, if its bag says so.
         input_names: What the file calls each command.
         output_names: Likewise each measurement.
@@ -54,10 +52,16 @@ class Experiment(Record):
         notes: list[str],
     ) -> "Experiment":
         """Put signals that have been read on one grid, or raise RecordError."""
+        pairs = [without_wraps(*pair, notes) for pair in zip(commands, measurements, strict=True)]
+        commands, measurements = zip(*pairs, strict=True)
         if len(commands) > 1:
             made = cls(*in_columns(commands, measurements, dt, notes))
         else:
-            made = cls(*with_angle(commands[0], measurements[0], angle, dt, notes)[:4])
+            made = cls(
+                *with_angle(
+                    commands[0], measurements[0], angle and in_radians(angle, notes), dt, notes
+                )[:4]
+            )
         made.input_names = [series.name for series in commands]
         made.notes, made.output_names = tuple(notes), [series.name for series in measurements]
         return made
@@ -70,9 +74,10 @@ class Experiment(Record):
         output: Signal | Sequence[Signal],
         dt: float | None = None,
         *,
-        angle: str | int | None = None,
+        angle: Signal | None = None,
+        time: Signal | None = None,
     ) -> "Experiment":
-        """Read a table, a MAT or NPZ file, or a bag.
+        """Read a table, a workbook, a MAT, NumPy or JSON file, or a bag.
 
         Args:
             path: The file, or a bag's folder. Several bags of one run are given as a list, or
@@ -81,8 +86,9 @@ class Experiment(Record):
                 as "/commands/data[0]".
             output: The measurement, such as "/joint_states/elbow/velocity". For coupled joints,
                 both are lists of as many.
-            dt: The sample time in seconds, if the file has no time.
+            dt: The sample time in seconds. It wins over the file's own.
             angle: For a ripple, the shaft's angle in radians. It may wrap.
+            time: The column or variable that holds the time, if its name does not say so.
 
         Raises:
             DdorError: The file cannot be read, or can be read in more than one way.
@@ -105,15 +111,18 @@ class Experiment(Record):
         notes: list[str] = []
         bindings: list[Binding] = []
         dt = None if dt is None else positive("The sample time dt", dt)
-        if is_bag(source):
-            series, bindings = read_signals(paths, wanted, len(outputs), notes)
-        elif source.suffix.lower() in (".mat", ".npz"):
-            series = read_variables(source, wanted, dt, notes)
-        elif source.suffix.lower() in (".xls", ".xlsx", ".ods"):
-            raise RecordError(f"{source} is a spreadsheet. Save the sheet as CSV.")
-        else:
-            series = read_table(source, wanted, dt, notes)
-        count, shaft = len(inputs), None if angle is None else series[1]
-        experiment = cls.from_series(series[:count], series[-count:], shaft, dt, notes)
+        if is_bag(source) and time is not None:
+            raise RecordError("A bag has its own times. Leave time (--time) out.")
+        try:
+            if is_bag(source):
+                series, bindings = read_signals(paths, wanted, len(outputs), notes)
+            else:
+                series = read_file(source, wanted, dt, notes, time)
+            count, shaft = len(inputs), None if angle is None else series[1]
+            experiment = cls.from_series(series[:count], series[-count:], shaft, dt, notes)
+        except MemoryError:
+            raise RecordError(
+                f"There is not enough memory to read {source}. Cut it to a shorter stretch."
+            ) from None
         experiment.bindings = bindings
         return experiment

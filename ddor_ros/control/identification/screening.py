@@ -3,6 +3,7 @@
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.closed_loop import is_controllers_law
 from ddor_ros.control.identification.fit import SAMPLES_PER_POLE, Fit
 from ddor_ros.control.identification.order_search import OrderSearch, correlation_time
 from ddor_ros.control.identification.regression import Signals, fit_output_error
@@ -43,6 +44,14 @@ def screen_signals(
         raise RecordError(
             "The input and the output are identical, but for scale and offset. Name the command "
             "as the input and the measurement as the output."
+        )
+    if is_controllers_law(u, y):
+        raise RecordError(
+            "This is a closed loop without excitation: one signal follows from the other "
+            "as a controller's command does from its measurement. It shows that "
+            "controller and not the plant, whichever way round the signals are named. Add a "
+            f"multisine, chirp or random binary signal over {low:g} to {high:g} Hz to the command "
+            "or to the set point."
         )
     warnings = []
     if duration * low < 3:
@@ -138,7 +147,8 @@ def _refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None
             "The input and the output look swapped: the input follows from the past of the "
             f"output (score {100 - missed:.0f} of 100) better than the other way round "
             f"({fit.run.score():.0f}). Name the command as the input and the measurement as the "
-            "output."
+            "output. If they are so named, the record shows a controller in closed loop: do not "
+            "swap them, but add an excitation to the command."
         )
 
 

@@ -29,8 +29,13 @@ _LARGEST_RECORD = 2**29
 _RECORD, _MESSAGE_HEAD = struct.Struct("<BQ"), struct.Struct("<H4xQ8x")
 
 
-def read_mcap(file: IO[bytes]) -> Iterator[Stored]:
-    """Yield the messages. Raise EOFError where the file is cut off, and ValueError at damage."""
+def read_mcap(
+    file: IO[bytes], schemas: dict[str, tuple[str, str]] | None = None
+) -> Iterator[Stored]:
+    """Yield the messages. Raise EOFError where the file is cut off, and ValueError at damage.
+
+    `schemas` gets each type's encoding and definition.
+    """
     if file.read(len(MAGIC)) != MAGIC:
         raise ValueError("it is not an MCAP file")
     types: dict[int, str] = {}
@@ -42,7 +47,10 @@ def read_mcap(file: IO[bytes]) -> Iterator[Stored]:
                 raise ValueError("a message belongs to no topic")
             yield *channels[channel], time, body[_MESSAGE_HEAD.size :]
         elif kind == _SCHEMA:
-            types[struct.unpack_from("<H", body)[0]] = _text(body, 2)
+            types[struct.unpack_from("<H", body)[0]] = name = _text(body, 2)
+            encoding = _text(body, at := 6 + len(name.encode()))
+            if schemas is not None:
+                schemas[name] = encoding, _text(body, at + 4 + len(encoding))
         elif kind == _CHANNEL:
             channel, schema = struct.unpack_from("<HH", body)
             channels[channel] = _text(body, 4), types.get(schema, "")

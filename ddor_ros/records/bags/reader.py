@@ -13,6 +13,7 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.records.bags.cdr import ARRAY, JOINT_STATE, Layout
+from ddor_ros.records.bags.definitions import Definitions
 from ddor_ros.records.bags.storage import stored_messages
 from ddor_ros.records.signals.series import Series
 from ddor_ros.topics import SAMPLES_TOPIC
@@ -20,7 +21,7 @@ from ddor_ros.topics import SAMPLES_TOPIC
 MOST_VALUES = 500_000_000
 _TEXT, _DIAGNOSTICS = "std_msgs/msg/String", "diagnostic_msgs/msg/DiagnosticArray"
 _BLOCK = 8192
-_LONGEST_FIELD = 64
+_LONGEST_FIELD, _FIRST_MESSAGES = 64, 20
 #: Publishers that share a topic are recorded out of order by less than this, in nanoseconds.
 _DISORDER = 5 * 10**8
 
@@ -35,6 +36,7 @@ class Bag:
         texts: The (time, text) of each String, by topic.
         statuses: Each change of a diagnostic's first word, as (time, name, message).
         notes: What could not be read.
+        undefined: The types that neither the bag nor its ROS release defines.
     """
 
     series: dict[str, Series] = field(default_factory=dict)
@@ -42,33 +44,32 @@ class Bag:
     texts: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     statuses: list[tuple[float, str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    undefined: set[str] = field(default_factory=set)
 
     def describe(self) -> str:
         """List the topics, each with its type and its number of messages."""
         return ", ".join(
-            f"{topic} ({kind or 'no type'}, {count} messages)"
+            f"{topic} ({kind or 'no type'}, {count} messages"
+            + f"{', with no definition in the bag' * (kind in self.undefined)})"
             for (topic, kind), count in sorted(self.counts.items())
         )
 
 
 def read_bag(paths: Sequence[Path], wanted: Sequence[str] = ()) -> Bag:
-    """Read all joint states and arrays, and the other standard types where `wanted` names them.
+    """Read all joint states and arrays, and the other types where `wanted` names them.
 
-    Of the other topics, only the first message is decoded, which gives their series' names.
-    Definitions in the bag are never used, since they would have to be compiled.
+    Of the other topics, only the first messages are decoded, which gives their series' names.
     """
     reader = _Reader(wanted)
-    for topic, kind, time, data in stored_messages(paths, reader.bag.notes):
+    for topic, kind, time, data in stored_messages(paths, reader.bag.notes, reader.definitions):
         reader.add(topic, kind, time, data)
     return reader.finish()
 
 
 class _Reader:
     def __init__(self, wanted: Sequence[str]) -> None:
-        from rosbags.typesys import Stores, get_typestore  # slow, and most records are tables
-
-        self.bag = Bag()
-        self._types, self._wanted = get_typestore(Stores.LATEST), wanted
+        self.bag, self.definitions = Bag(), Definitions()
+        self._ends = tuple(name.casefold().strip().lstrip("/") for name in wanted)
         self._origin: int | None = None
         self._number = self._values = 0
         # Undecoded messages by topic, type and size: their (number, time) pairs, and their bytes.
@@ -76,7 +77,7 @@ class _Reader:
         # Decoded ones by their series' names: blocks of (number, time, stamp) and of values.
         self._blocks: dict[tuple[str, ...], list[tuple[Array, Array]]] = defaultdict(list)
         self._others: dict[tuple[str, ...], tuple[array[int], array[float]]] = {}
-        self._skipped: set[str] = set()
+        self._skipped, self._wanted = set[str](), set[str]()
         self._malformed: Counter[str] = Counter()
         self._states: dict[str, str] = {}
 
@@ -95,10 +96,12 @@ class _Reader:
             rows += data
             if len(when) >= 2 * _BLOCK:
                 self._decode_block(key)
-        elif topic not in self._skipped and kind in self._types.fielddefs:
+        elif not self.definitions.decoders(kind):
+            self.bag.undefined.add(kind)
+        elif topic not in self._skipped:
             try:
-                self._take(topic, kind, time, self._types.deserialize_cdr(data, kind))
-            except Exception:  # the decoder has no error of its own for bad bytes
+                self._take(topic, kind, time, self.definitions.decode(kind, data))
+            except (ValueError, AttributeError, TypeError):
                 self._malformed[topic] += 1
 
     def _take(self, topic: str, kind: str, time: int, message: Any) -> None:
@@ -113,11 +116,14 @@ class _Reader:
         else:
             leaves = dict(_leaves(topic, message))
             stamp = getattr(getattr(message, "header", None), "stamp", None)
+            nanoseconds = stamp.sec * 10**9 + stamp.nanosec if stamp else 0
             when, values = self._others.setdefault(tuple(leaves), (array("q"), array("d")))
-            when.extend((self._number, time, stamp.sec * 10**9 + stamp.nanosec if stamp else 0))
+            when.extend((self._number, time, nanoseconds))
             values.extend(leaves.values())
-            ends = tuple(name.casefold().strip().lstrip("/") for name in self._wanted)
-            if not any(name.casefold().endswith(ends) for name in leaves):
+            if topic not in self._wanted and any(n.casefold().endswith(self._ends) for n in leaves):
+                self._wanted.add(topic)
+            # A controller's first messages may have empty lists.
+            if topic not in self._wanted and self.bag.counts[topic, kind] >= _FIRST_MESSAGES:
                 self._skipped.add(topic)
 
     def _decode_block(self, key: tuple[str, str, int]) -> None:
@@ -168,7 +174,11 @@ class _Reader:
             column = np.concatenate([block[1][:, index] for block, index in parts])[order]
             self.bag.series[name] = Series(name, column, times, stamps if stamps.any() else None)
         for topic, count in self._malformed.items():
-            self.bag.notes.append(f"{count} malformed message(s) on {topic} were dropped.")
+            kind = next(kind for name, kind in self.bag.counts if name == topic)
+            self.bag.notes.append(
+                f"{count} malformed message(s) on {topic} were dropped: they do not fit the "
+                f"definition of {kind}."
+            )
         return self.bag
 
 
@@ -193,5 +203,5 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, float]]:
             yield from _leaves(f"{name}[{index}]", item)
     elif dataclasses.is_dataclass(value):
         for part in dataclasses.fields(value):
-            if part.name not in ("header", "layout") and part.name.islower():
+            if part.name not in ("header", "layout") and part.name[0] != "_":
                 yield from _leaves(f"{name}/{part.name}", getattr(value, part.name))

@@ -91,10 +91,10 @@ def during_turns(bag: Bag, series: Series, outputs: Sequence[Series], source: st
 
 def pick(bag: Bag, wanted: Sequence[str | int], source: str) -> list[Series]:
     """Return the series that these names mean, or raise RecordError with those that exist."""
-    names = list(bag.series)
+    names, topics = list(bag.series), " ".join([f"Its topics are: {bag.describe()}.", *bag.notes])
     if not names:
-        raise RecordError(f"{source} has no series of numbers. Its topics are: {bag.describe()}.")
+        raise RecordError(f"{source} has no series of numbers. {topics}")
     try:
         return [bag.series[names[find_name(names, name, source, False)]] for name in wanted]
     except RecordError as error:
-        raise RecordError(f"{error} Its topics are: {bag.describe()}.") from None
+        raise RecordError(f"{error} {topics}") from None

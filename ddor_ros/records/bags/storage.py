@@ -1,4 +1,4 @@
-"""The files that make up a rosbag2 bag, and the messages stored in them.
+"""The files that make up a bag, and the messages stored in them.
 
 metadata.yaml is only used to notice missing files: a crash leaves none, and it can be wrong.
 """
@@ -18,10 +18,12 @@ import yaml
 
 from ddor_ros.errors import RecordError
 from ddor_ros.records.bags.cdr import JOINT_STATE
+from ddor_ros.records.bags.definitions import Definitions
 from ddor_ros.records.bags.mcap_file import Stored, read_mcap, unpack_zstd, zstd
 
 LARGEST_BAG = 16 * 2**30
 _ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_ROS1 = (".bag", ".bag.active")
 #: Two recorders get a message at most this many messages, and nanoseconds, apart.
 _AT_AN_END, _LONGEST_DELAY = 1000, 5 * 10**9
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -30,11 +32,21 @@ _DAMAGE = (ValueError, RuntimeError, struct.error, sqlite3.Error, zstd.ZstdError
 
 def is_bag(path: Path) -> bool:
     """Say whether a path is a bag's folder or one of its files."""
-    return path.is_dir() or path.name.lower().endswith(_ENDINGS) or path.name == "metadata.yaml"
+    return (
+        path.is_dir()
+        or path.name.lower().endswith((*_ENDINGS, *_ROS1))
+        or path.name == "metadata.yaml"
+    )
 
 
-def stored_messages(paths: Sequence[Path], notes: list[str]) -> Iterator[Stored]:
-    """Yield the messages of these bags, file by file. What is lost is added to `notes`."""
+def stored_messages(
+    paths: Sequence[Path], notes: list[str], definitions: Definitions | None = None
+) -> Iterator[Stored]:
+    """Yield the messages of these bags in CDR, file by file.
+
+    What is lost is added to `notes`, and what is said of the types to `definitions`.
+    """
+    definitions = definitions or Definitions()
     files = list(dict.fromkeys(file for path in paths for file in _files_of(path, notes)))
     if sum(file.stat().st_size for file in files) > LARGEST_BAG:
         raise _too_large(paths[0])
@@ -48,7 +60,7 @@ def stored_messages(paths: Sequence[Path], notes: list[str]) -> Iterator[Stored]
     for file in files:
         before, folder, repeated = total, str(file.parent), False
         try:
-            for message in _read(file):
+            for message in _read(file, definitions):
                 topic, kind, time, data = message
                 span = spans.get(topic) or spans.setdefault(topic, [folder, time, time])
                 if span[0] == folder:
@@ -98,7 +110,9 @@ def _files_of(path: Path, notes: list[str]) -> list[Path]:
         raise RecordError(f"{path} does not exist.")
     if path.is_file() and path.name != "metadata.yaml":
         if not is_bag(path):
-            raise RecordError(f"{path} is not a bag. Give its folder, or a .mcap or .db3 file.")
+            raise RecordError(
+                f"{path} is not a bag. Give its folder, or a .mcap, .db3 or .bag file."
+            )
         return [path.resolve()]
     folder = path if path.is_dir() else path.parent
     found = _storage_in(folder)
@@ -128,12 +142,15 @@ def _storage_in(folder: Path) -> list[Path]:
     return sorted(kept, key=lambda item: re.sub(r"\d+", lambda n: n[0].zfill(20), item.name))
 
 
-def _read(path: Path) -> Iterator[Stored]:
+def _read(path: Path, definitions: Definitions) -> Iterator[Stored]:
+    if path.name.lower().endswith(_ROS1):
+        yield from _read_ros1(path, definitions)
+        return
     packed = path.suffix.lower() == ".zstd"
     with ExitStack() as stack:
         file: Any = stack.enter_context(zstd.open(path) if packed else path.open("rb"))
         if path.name.lower().removesuffix(".zstd").endswith(".mcap"):
-            yield from read_mcap(file)
+            yield from read_mcap(file, definitions.texts)
             return
         logs = [log for end in ("-wal", "-journal") if (log := Path(f"{path}{end}")).is_file()]
         mode = "immutable=1"
@@ -147,16 +164,40 @@ def _read(path: Path) -> Iterator[Stored]:
             for log in logs:
                 shutil.copyfile(log, folder / log.name)
             path, mode = folder / path.name, "mode=rw"
-        yield from _read_sqlite(f"{path.as_uri()}?{mode}")
+        yield from _read_sqlite(f"{path.as_uri()}?{mode}", definitions)
 
 
-def _read_sqlite(uri: str) -> Iterator[Stored]:
+def _read_ros1(path: Path, definitions: Definitions) -> Iterator[Stored]:
+    from rosbags.rosbag1 import Reader, ReaderError  # slow to import
+
+    try:
+        with Reader(path) as reader:
+            definitions.texts |= {c.msgtype: ("ros1msg", c.msgdef.data) for c in reader.connections}
+            for connection, time, data in reader.messages():
+                kind = connection.msgtype
+                yield connection.topic, kind, time, definitions.from_ros1(kind, data)
+    except (ReaderError, AssertionError, LookupError) as error:
+        advice = ". `rosbag reindex` restores a ROS 1 bag's index" * ("index" in str(error))
+        raise ValueError(f"{str(error).rstrip('.') or 'it is damaged'}{advice}") from None
+
+
+def _read_sqlite(uri: str, definitions: Definitions) -> Iterator[Stored]:
     with closing(sqlite3.connect(uri, uri=True)) as database:
         # Without this, SQLite refuses the whole of a file that has lost its end.
         database.execute("PRAGMA writable_schema = ON")
         tables = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
         if not {("topics",), ("messages",)} <= set(tables):
             raise ValueError("it is not a rosbag2 database")
+        with suppress(sqlite3.Error, TypeError):  # Humble has only the first of these tables
+            definitions.distro = str(
+                database.execute("SELECT ros_distro FROM schema").fetchone()[0]
+            )
+            query = (
+                "SELECT topic_type, encoding, encoded_message_definition FROM message_definitions"
+            )
+            definitions.texts |= {
+                str(k): (str(e), str(text)) for k, e, text in database.execute(query)
+            }
         rows = database.execute("SELECT id, name, type FROM topics")
         topics = {number: (str(name), str(kind)) for number, name, kind in rows}
         query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"

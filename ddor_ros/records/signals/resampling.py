@@ -15,9 +15,12 @@ from ddor_ros.records.signals.sample_grid import (
     is_sampled_unevenly,
 )
 from ddor_ros.records.signals.series import Series
+from ddor_ros.records.signals.time_rule import AGREED
 
 #: The seconds within which the stamps of two topics, beside their recording, count as one clock.
 _SAME_CLOCK = 0.05
+#: This many samples show a record's sample time as well as all of them do.
+_LONG = 100_000
 
 
 class Resampled(NamedTuple):
@@ -63,7 +66,10 @@ def with_angle(
 ) -> Resampled:
     """Return one joint's signals, with the unwrapped angle at each measurement if there is one."""
     if dt is None and (command.times is None or measurement.times is None):
-        raise RecordError("The record has no time column. Give the sample time with dt (--dt).")
+        raise RecordError(
+            "The record has no time column that is plainly one. Name it with time (--time), or "
+            "give the sample time with dt (--dt)."
+        )
     if (command.times is None) != (measurement.times is None) or (
         command.times is None and len(command.values) != len(measurement.values)
     ):
@@ -71,17 +77,17 @@ def with_angle(
             f"{command.name!r} has {len(command.values)} samples and {measurement.name!r} has "
             f"{len(measurement.values)}, and there is no time to align them by."
         )
+    if angle is None and (step := _even_step(command, measurement, dt, notes)):
+        _compare(step, dt, measurement, notes)
+        start = 0.0 if measurement.times is None else float(measurement.times[0])
+        return Resampled(command.values, measurement.values, dt or step, None, start)
     _, u_times, u = _clean(command, dt, notes, by_stamp=False)
     clock, times, y = _clean(measurement, dt, notes, by_stamp=True)
     rows = [y] if angle is None else [y, _angles_at(clock, angle, measurement, dt, notes)]
     if angle is not None and angle.name == measurement.name:
         rows[0] = rows[1]
     step, slots = grid_of(clock, notes)
-    if dt is not None and abs(step / dt - 1) > 0.02:
-        raise RecordError(
-            f"The record's own time gives a sample time of {step:.6g} s, but dt is {dt:g} s. "
-            "Leave dt out."
-        )
+    _compare(step, dt, measurement, notes)
     part = _longest_stretch(measurement.name, slots, notes)
     rows = [row[part] for row in rows]
     clock, times, y, slots = clock[part], times[part], rows[0], slots[part] - slots[part][0]
@@ -107,6 +113,39 @@ def with_angle(
     start = float(np.interp(grid[covered.argmax()], slots, times))
     angles = None if angle is None else rows[1][covered]
     return Resampled(u[covered], rows[0][covered], dt or step, angles, start)
+
+
+def _compare(step: float, dt: float | None, measurement: Series, notes: list[str]) -> None:
+    if dt is not None and abs(step / dt - 1) > AGREED:
+        source = repr(measurement.time_name) if measurement.time_name else "the record's own time"
+        notes.append(
+            f"The given dt of {dt:g} s is used, but {source} gives {step:.6g} s. Leave dt out if "
+            "that is right: a design is for one sample time."
+        )
+
+
+def _even_step(command: Series, measurement: Series, dt: float | None, notes: list[str]) -> float:
+    """Return the step of a long table that is even already, or 0. Resampling takes memory."""
+    times, both = measurement.times, (command, measurement)
+    if (
+        len(measurement.values) < _LONG
+        or command.times is not times
+        or measurement.stamps is not None
+    ):
+        return 0.0
+    if not all(np.isfinite(series.values).all() for series in both):
+        return 0.0
+    if times is None:
+        return dt or 0.0
+    steps, said = np.diff(times), list[str]()
+    mean = float(times[-1] - times[0]) / len(steps)
+    if not 0.5 * mean < steps.min() <= steps.max() < 1.5 * mean:
+        return 0.0
+    step, slots = grid_of(times[:_LONG], said)
+    if slots[-1] >= _LONG or is_sampled_unevenly(times[:_LONG], measurement.values[:_LONG], slots):
+        return 0.0
+    notes += said
+    return step
 
 
 def _angles_at(
@@ -177,7 +216,7 @@ def _clean(
     if np.count_nonzero(np.diff(rows[2])[repeated]) > len(steps) / 20 or repeated.all():
         raise RecordError(
             f"Many samples of {series.name!r} share a time, so the time was saved with too few "
-            "digits. Save it in full, or remove it and give the sample time with dt (--dt)."
+            "digits. Save it in full or, if no row is missing, give the sample time with dt (--dt)."
         )
     if repeated.any():
         notes.append(f"{repeated.sum()} sample(s) of {series.name!r} with a repeated time dropped.")

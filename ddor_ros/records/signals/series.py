@@ -24,17 +24,19 @@ class Series:
         values: Its samples.
         times: Seconds on a clock that the file's signals share, or None.
         stamps: The nanoseconds in the headers of a bag's messages, or None.
+        time_name: What the file calls the source of `times`, if it has a name.
     """
 
     name: str
     values: Array
     times: Array | None
     stamps: Array | None = None
+    time_name: str = ""
 
     def part(self, keep: Array) -> "Series":
         """Return the samples that a mask or indices pick."""
-        clocks = (None if clock is None else clock[keep] for clock in (self.times, self.stamps))
-        return Series(self.name, self.values[keep], *clocks)
+        times, stamps = (None if own is None else own[keep] for own in (self.times, self.stamps))
+        return Series(self.name, self.values[keep], times, stamps, self.time_name)
 
     def clock(self) -> Array:
         """Return seconds by the stamps, as the regulator counts them, unless those stand still."""
@@ -76,6 +78,7 @@ def find_name(names: Sequence[str], wanted: str | int, source: str, numbered: bo
                 repr(names[index]) + f" (number {index + 1})" * numbered for index in found
             )
             raise RecordError(f"{text!r} could mean several signals in {source}: {listed}.")
+    text = re.sub(r"^column (?=\d+$)", "", text)
     if numbered and text.isascii() and text.isdigit() and 1 <= int(text) <= len(names):
         return int(text) - 1
     if not any(names):

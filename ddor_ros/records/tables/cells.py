@@ -12,7 +12,14 @@ from ddor_ros.control.arrays import Array
 _EMPTY = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"])
 #: What a spreadsheet writes for a formula that has failed.
 _EMPTY |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
-_LOOKS_NUMERIC = re.compile(r"[+\-−]?[.,]?\d[\d.,'’   ]*(?:[eEdD][+\-−]?\d+)?|[+\-]?inf", re.I)
+#: Marks that only ever group digits: apostrophes, and spaces of any width.
+_GROUPING = "'’ \u00a0\u2007\u2009\u202f"
+_LOOKS_NUMERIC = re.compile(
+    rf"[+\-−]?[.,]?\d[\d.,{_GROUPING}]*(?:[eEdD][+\-−]?\d+)?%?|[+\-]?inf", re.I
+)
+_TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
+#: These are values in a column of their own kind, but may also be a column's name.
+_SWITCHED = {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "high": 1.0, "low": 0.0}
 _CLOCK = re.compile(
     r"(?:(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})[T ]+)?(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?"
     r"\s*([AP]M)?\s*(?:Z|UTC|([+-])(\d\d):?(\d\d))?",
@@ -37,7 +44,12 @@ def is_empty(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Say whether a cell is written like a number or a time."""
-    return bool(_LOOKS_NUMERIC.fullmatch(cell) or _clock(cell))
+    return bool(_LOOKS_NUMERIC.fullmatch(cell) or cell.lower() in _TRUTH or _clock(cell))
+
+
+def is_text(cell: str) -> bool:
+    """Say whether a cell is neither a value, nor a switch's state, nor empty."""
+    return not (is_value(cell) or is_empty(cell) or cell.lower() in _SWITCHED)
 
 
 def is_clock(cell: str) -> bool:
@@ -70,7 +82,7 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
         marks = re.findall(r"[.,]", cell)
         if len(set(marks)) == 2:
             return str(marks[-1])
-        if len(marks) == 1 and not re.fullmatch(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}", cell):
+        if len(marks) == 1 and not re.fullmatch(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}\s?%?", cell):
             return str(marks[0])
     return None
 
@@ -87,22 +99,23 @@ def numbers(cells: Sequence[str], mark: str | None) -> Array:
             return np.array(cells, dtype=float)
         except ValueError:
             pass
-    group, point = (r"[.'’   ]", ",") if mark == "," else (r"[,'’   ]", r"\.")
+    group, point = (f"[.{_GROUPING}]", ",") if mark == "," else (f"[,{_GROUPING}]", r"\.")
     grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{group}\d{{3}})+(?:{point}\d*)?")
     plain = re.compile(rf"[+-]?(?:\d+(?:{point}\d*)?|{point}\d+)(?:[ed][+-]?\d+)?|[+-]?inf")
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
         text = cell.replace("−", "-").lower()
-        if text in _EMPTY:
-            values[row] = math.nan
+        if text in _EMPTY or text in _TRUTH or text in _SWITCHED:
+            values[row] = _TRUTH.get(text, _SWITCHED.get(text, math.nan))
             continue
+        scale, text = (100, text[:-1].rstrip()) if text.endswith("%") else (1, text)
         if grouped.fullmatch(text):
             if mark is None and "," in text:
                 raise CellError(row, _AMBIGUOUS)
             text = re.sub(group, "", text)
         if not plain.fullmatch(text):
             raise CellError(row, "is not a number like the others")
-        values[row] = float(text.replace(",", ".").replace("d", "e"))
+        values[row] = float(text.replace(",", ".").replace("d", "e")) / scale
     return values
 
 

@@ -1,10 +1,11 @@
-"""Signals in MAT and NPZ files. Neither reader runs code from the file."""
+"""Signals in MAT, HDF5, NumPy and JSON files. No reader runs code from the file."""
 
+import struct
 import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from scipy import io
@@ -13,107 +14,226 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.files import check_file
 from ddor_ros.records.signals.series import Series, find_name
-from ddor_ros.records.signals.time_columns import find_time, in_seconds
+from ddor_ros.records.signals.time_rule import Stated, TimeRule, TimeSources
+from ddor_ros.records.tables.json_file import Seconds, read_json
+from ddor_ros.records.tables.matlab import LARGEST, OBJECT, read_mat, too_large
 
-_LARGEST = 2**30
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+SUFFIXES = (".mat", ".h5", ".hdf5", ".npz", ".npy", *JSON_SUFFIXES)
 #: The scalars that give the sample time, each with the power that turns it into seconds.
-_PACES = {"dt": 1, "ts": 1, "fs": -1}
-_DAMAGED = (ValueError, OSError, EOFError, TypeError, IndexError, zipfile.BadZipFile, zlib.error)
+_PACES = {"dt": 1, "ts": 1, "sample_time": 1, "fs": -1, "sample_rate": -1}
+_DAMAGED = (ValueError, OSError, EOFError, TypeError, LookupError, RuntimeError, struct.error)
+#: A wider matrix is no table of signals.
+_WIDEST = 64
+
+
+class Variables:
+    """A file's vectors, or else RecordError is raised.
+
+    Attributes:
+        names: Those of the vectors: a variable, a struct's field, or a matrix's column.
+    """
+
+    def __init__(self, path: Path) -> None:
+        check_file(path, LARGEST, RecordError)
+        self._path, self._notes, self._has_objects = path, list[str](), False
+        self._vectors: dict[str, Array] = {}
+        self._failures: dict[str, RecordError] = {}
+        try:
+            for name, value in self._content().items():
+                self._collect(name, value)
+        except RecordError:
+            raise
+        except (*_DAMAGED, zipfile.BadZipFile, zlib.error, io.matlab.MatReadError) as error:
+            raise RecordError(
+                f"{path} is damaged or not of the kind its name says: {error}"
+            ) from None
+        self.names = [name for name, values in self._vectors.items() if len(values) > 1]
+        if not self.names:
+            raise RecordError(f"{path} holds no vector of real numbers.{self._hint}")
+
+    @property
+    def _hint(self) -> str:
+        return self._has_objects * (
+            " MATLAB's objects, such as a timeseries or a table, cannot be read. Save their "
+            "vectors, as in: t = run.Time; y = run.Data; save('run.mat', 't', 'y')."
+        )
+
+    def _content(self) -> dict[str, Any]:
+        path, suffix = self._path, self._path.suffix.lower()
+        if suffix == ".npy":
+            with path.open("rb") as file:
+                content = _array(file, path)
+            if content is None:
+                raise RecordError(
+                    f"{path} holds pickled objects, which could run code. Save numbers."
+                )
+            return (
+                {"data": content}
+                if not content.dtype.names
+                else {f: content[f] for f in content.dtype.names}
+            )
+        if suffix == ".npz":
+            with zipfile.ZipFile(path) as archive:
+                if sum(member.file_size for member in archive.infolist()) > LARGEST:
+                    raise too_large(path)
+                return {
+                    n.removesuffix(".npy"): _array(archive.open(n), path)
+                    for n in archive.namelist()
+                }
+        return read_mat(path) if suffix in SUFFIXES[:3] else read_json(path, self._notes)
+
+    def _collect(self, name: str, value: Any) -> None:
+        """Add every real vector in a value."""
+        self._has_objects |= value is OBJECT
+        if isinstance(value, np.ndarray) and value.dtype.names:
+            value = {field: value[field] for field in value.dtype.names}
+        if isinstance(value, RecordError):
+            self._vectors[name], self._failures[name] = np.zeros(2), value
+        elif isinstance(value, dict):
+            for key, item in value.items():
+                if key == "signals" and isinstance(item, list):
+                    self._collect_signals(name, item)
+                    continue
+                self._collect(f"{name}/{key}", item)
+                if key == "signals" and isinstance(item, dict) and _label(item):
+                    self._collect_signals(name, [item])
+        elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+            for index, item in enumerate(
+                list(np.ravel(value) if not isinstance(value, list) else value)[:_WIDEST]
+            ):
+                self._collect(f"{name}[{index}]", item)
+        elif isinstance(value, np.ndarray | int | float):
+            array = np.squeeze(value)
+            if array.dtype.kind in "mM":
+                array = ((array - array.flat[0]) / np.timedelta64(1, "s")).view(Seconds)
+            if array.dtype.kind not in "biuf" or not array.size:
+                return
+            if array.ndim < 2:
+                self._vectors[name] = np.atleast_1d(array)
+            elif array.ndim == 2 and min(array.shape) <= _WIDEST:
+                for index, column in enumerate(array.T if len(array) > len(array.T) else array):
+                    self._vectors[f"{name}[{index}]"] = column
+
+    def _collect_signals(self, scope: str, signals: list[Any]) -> None:
+        """Add those of a Simulink struct with time, by their labels."""
+        labels = [_label(signal) if isinstance(signal, dict) else "" for signal in signals]
+        for index, (label, signal) in enumerate(zip(labels, signals, strict=True)):
+            name = label if label and labels.count(label) == 1 else f"signals[{index}]"
+            is_scope = isinstance(signal, dict) and "values" in signal
+            self._collect(f"{scope}/{name}", signal["values"] if is_scope else signal)
+
+    def read(
+        self,
+        wanted: Sequence[str | int],
+        dt: float | None,
+        notes: list[str],
+        time: str | int | None,
+        are_taken: bool = True,
+    ) -> list[Series]:
+        """Return the wanted vectors, with the file's time vector or sample time if it has one."""
+        try:
+            picked = [self._find(name) for name in wanted]
+            chosen = None if time is None else self._find(time)
+        except RecordError as error:
+            raise RecordError(f"{error}{self._hint}") from None
+        said, shared = list(self._notes), dict[tuple[str, int], Array | None]()
+        found = [
+            self._with_time(name, picked * are_taken, chosen, dt, said, shared) for name in picked
+        ]
+        notes += dict.fromkeys(said)
+        u, y = found[0], found[-1]
+        starts = [None if item.times is None else item.times[:2].tolist() for item in (u, y)]
+        if (
+            starts[0]
+            and starts[0] == starts[1]
+            and abs(len(u.values) - len(y.values)) > 1
+            and len(found) == 2
+        ):
+            raise RecordError(
+                f"{u.name!r} has {len(u.values)} samples and {y.name!r} has {len(y.values)}, at "
+                "the same sample time. Cut them to the same samples, or save a time for each."
+            )
+        return found
+
+    def _find(self, wanted: str | int) -> str:
+        if isinstance(wanted, str) and self._path.suffix.lower() == ".npy":
+            wanted = wanted.replace(f"{self._path.stem}[", "data[")
+        name = self.names[find_name(self.names, wanted, str(self._path))]
+        if name in self._failures:
+            raise self._failures[name]
+        return name
+
+    def _with_time(
+        self,
+        name: str,
+        picked: list[str],
+        chosen: str | None,
+        dt: float | None,
+        notes: list[str],
+        shared: dict[tuple[str, int], Array | None],
+    ) -> Series:
+        """Look for the time beside the signal, and then in the structs around it."""
+        vectors, values = self._vectors, np.asarray(self._vectors[name], dtype=float)
+        near, stated, scope = list[str](), None, name
+        while scope and not (stated and near):
+            scope = scope.rpartition("/")[0]
+            own = [other for other in vectors if other.rpartition("/")[0] == scope]
+            # The last command of a record has no effect in it, and is often left out.
+            near += [n for n in own if 0 <= len(vectors[n]) - len(values) <= 1] * (not stated)
+            stated = stated or next(filter(None, map(self._stated, own)), None)
+        if chosen and not 0 <= len(vectors[chosen]) - len(values) <= 1:
+            raise RecordError(
+                f"{chosen!r} has {len(vectors[chosen])} samples, and {name!r} has {len(values)}."
+            )
+        near += [chosen] if chosen and chosen not in near else []
+        keys = [other.rpartition("/")[2] for other in near]
+        first = f"{name.rpartition('[')[0]}[0]"
+        sources = TimeSources(
+            ["t" if key.lower() == "ts" else key for key in keys],
+            lambda index: np.asarray(vectors[near[index]][:2000], dtype=float),
+            stated,
+            [index for index, other in enumerate(near) if isinstance(vectors[other], Seconds)],
+            first=near.index(first) if first in near else None,
+        )
+        taken = [index for index, other in enumerate(near) if other in picked]
+        rule = TimeRule(sources, taken, near.index(chosen) if chosen else None, dt, notes)
+        key = near[rule.columns[0]] if rule.columns else f"{stated}", len(values)
+        if key not in shared:
+            columns = [
+                np.asarray(vectors[near[k]][: len(values)], dtype=float) for k in rule.columns
+            ]
+            shared[key] = rule.seconds(columns, len(values), from_start=False)
+        return Series(name, values, shared[key], time_name=rule.name)
+
+    def _stated(self, name: str) -> Stated | None:
+        values, power = self._vectors[name], _PACES.get(name.rpartition("/")[2].lower())
+        return (
+            Stated(name, float(values[0]) ** power)
+            if power and len(values) == 1 and values[0] > 0
+            else None
+        )
 
 
 def read_variables(
     path: Path, wanted: Sequence[str | int], dt: float | None, notes: list[str]
 ) -> list[Series]:
     """Return the wanted variables, with the file's time vector or sample time if it has one."""
-    check_file(path, _LARGEST, RecordError)
+    return Variables(path).read(wanted, dt, notes, None)
+
+
+def _label(signal: dict[str, Any]) -> str:
+    label = signal.get("label")
+    return label.strip("<> ").replace("/", " ") if isinstance(label, str) else ""
+
+
+def _array(file: IO[bytes], path: Path) -> Array | None:
+    """Return an array in NumPy's format, or None if it is pickled."""
     try:
-        content = _npz(path) if path.suffix.lower() == ".npz" else _mat(path)
-    except RecordError:
+        return np.lib.format.read_array(file, allow_pickle=False)
+    except ValueError as error:
+        if "pickle" in str(error):
+            return None
         raise
-    except (*_DAMAGED, io.matlab.MatReadError) as error:
-        raise RecordError(f"{path} is damaged or not of the kind its name says: {error}") from None
-    vectors: dict[str, Array] = {}
-    for name, value in content.items():
-        _collect(name, value, vectors)
-    names = [name for name, values in vectors.items() if len(values) > 1]
-    if not names:
-        raise RecordError(f"{path} holds no vector of real numbers.")
-    picked = [find_name(names, name, str(path)) for name in wanted]
-    others = [name for index, name in enumerate(names) if index not in picked]
-    found = [_with_time(names[index], vectors, others, dt, notes) for index in picked]
-    u, y = found[:2]
-    starts = [None if item.times is None else item.times[:2].tolist() for item in (u, y)]
-    if starts[0] and starts[0] == starts[1] and abs(len(u.values) - len(y.values)) > 1:
-        raise RecordError(
-            f"{u.name!r} has {len(u.values)} samples and {y.name!r} has {len(y.values)}, at the "
-            "same sample time. Cut them to the same samples, or save a time for each."
-        )
-    return found
-
-
-def _with_time(
-    name: str, vectors: dict[str, Array], others: list[str], dt: float | None, notes: list[str]
-) -> Series:
-    """Look for the time beside the signal, and then in the structs around it."""
-    values, scope = vectors[name], name
-    while scope:
-        scope = scope.rpartition("/")[0]
-        near = {n.rpartition("/")[2]: n for n in vectors if n.rpartition("/")[0] == scope}
-        long = [key for key, full in near.items() if full in others]
-        # The last command of a record has no effect in it, and is often left out.
-        fitting = [key for key in long if 0 <= len(vectors[near[key]]) - len(values) <= 1]
-        clock = find_time(["t" if key.lower() == "ts" else key for key in fitting], [])
-        if clock is not None:
-            key, raw = fitting[clock], vectors[near[fitting[clock]]][: len(values)]
-            return Series(name, values, in_seconds(key, raw, dt, notes, from_start=False))
-        for key, full in near.items():
-            if len(vectors[full]) == 1 and vectors[full][0] > 0 and key.lower() in _PACES:
-                step = float(vectors[full][0]) ** _PACES[key.lower()]
-                return Series(name, values, np.arange(len(values)) * step)
-    return Series(name, values, None)
-
-
-def _npz(path: Path) -> dict[str, Any]:
-    content = {}
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _LARGEST:
-            raise RecordError(f"{path} unpacks to more than the limit of {_LARGEST >> 20} MiB.")
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                try:
-                    array = np.lib.format.read_array(member, allow_pickle=False)
-                except ValueError as error:
-                    if "pickle" in str(error):
-                        continue
-                    raise
-                except MemoryError:
-                    raise RecordError(f"{name} in {path} claims an impossible size.") from None
-            fields = array.dtype.names
-            content[name.removesuffix(".npy")] = {f: array[f] for f in fields} if fields else array
-    return content
-
-
-def _mat(path: Path) -> dict[str, Any]:
-    try:
-        if sum(np.prod(shape, dtype=float) for _, shape, _ in io.whosmat(path)) > _LARGEST / 8:
-            raise RecordError(f"{path} unpacks to more than the limit of {_LARGEST >> 20} MiB.")
-        content = io.loadmat(path, simplify_cells=True)
-    except NotImplementedError:
-        raise RecordError(f"{path} is a version 7.3 MAT file. Save it with '-v7'.") from None
-    return {name: value for name, value in content.items() if not name.startswith("__")}
-
-
-def _collect(name: str, value: Any, vectors: dict[str, Array]) -> None:
-    """Add every real vector in `value`: a struct's fields and a matrix's columns too."""
-    if isinstance(value, dict):
-        for key, item in value.items():
-            _collect(f"{name}/{key}", item, vectors)
-    elif isinstance(value, np.ndarray | int | float):
-        array = np.squeeze(value)
-        if array.dtype.kind not in "biuf" or not array.size:
-            return
-        if array.ndim < 2:
-            vectors[name] = np.atleast_1d(array).astype(float)
-        elif array.ndim == 2 and min(array.shape) <= 64:
-            for index, column in enumerate(array.T if len(array) > len(array.T) else array):
-                vectors[f"{name}[{index}]"] = column.astype(float)
+    except MemoryError:
+        raise RecordError(f"An array in {path} claims more memory than there is.") from None

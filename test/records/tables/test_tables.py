@@ -127,9 +127,9 @@ def test_an_ambiguous_or_damaged_table_is_refused(tmp_path, content, cause):
         load(tmp_path, content)
 
 
-def test_a_dt_that_contradicts_the_file_is_refused(tmp_path):
-    with pytest.raises(RecordError, match="0.01 s, but dt is 0.02"):
-        load(tmp_path, table(), dt=0.02)
+def test_a_dt_that_contradicts_the_file_wins_and_both_are_named(tmp_path):
+    record = load(tmp_path, table(), dt=0.02)
+    assert record.dt == 0.02 and "0.02 s is used, but 'time' gives 0.01 s" in record.notes[0]
 
 
 def test_a_missing_row_is_filled_in_and_reported(tmp_path):
