@@ -25,8 +25,8 @@ _VALUES, _CHANGING = 4, 0.3
 _LEVEL = 0.5
 #: An integrator raises the gain at the lowest lines by this factor.
 _RISE = 2.0
-#: Feedback is there if one signal's past foretells the other with this F statistic.
-_FED_BACK = 5.0
+#: Feedback is there if one signal foretells the other with this F statistic.
+_FED_BACK = 4.0
 
 
 def is_controllers_law(u: Array, y: Array) -> bool:
@@ -85,6 +85,6 @@ def _follows(command: Array, measured: Array) -> bool:
         return False
     if whole < _EXACT * alone and abs(1 - poles.sum()) < 1e-3 * np.abs(poles).sum():
         return True
-    _, before, after, _ = _regression(measured, command)
-    comes_back = ((before / after) ** 2 - 1) * len(command) / _LAGS > _FED_BACK
+    _, before, _, after = _regression(measured, command)
+    comes_back = ((before / after) ** 2 - 1) * len(command) / (_LAGS + 1) > _FED_BACK
     return bool(comes_back and gains[0] > _RISE * middle)

@@ -47,6 +47,8 @@ class DiscProgram:
         # In coordinates where the bounds are round, the centre of the discs is a good start.
         spread = size.sum(axis=0)
         scaled = self.rows * np.sqrt(spread)[:, None]
+        if not np.isfinite(scaled).all():
+            return None
         values, vectors = np.linalg.eigh((scaled.conj().T @ scaled).real)
         basis = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
         rows = self.rows @ basis

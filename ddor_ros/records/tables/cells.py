@@ -17,6 +17,9 @@ _GROUPING = "'’ \u00a0\u2007\u2009\u202f"
 _LOOKS_NUMERIC = re.compile(
     rf"[+\-−]?[.,]?\d[\d.,{_GROUPING}]*(?:[eEdD][+\-−]?\d+)?%?|[+\-]?inf", re.I
 )
+#: A spreadsheet's other ways to write a negative number, and an East Asian keyboard's digits.
+_NEGATIVE = re.compile(r"\(([.,]?\d[^()]*)\)|([.,]?\d[^-]*)-")
+_NARROW = str.maketrans("０１２３４５６７８９．，－−＋", "0123456789.,--+")
 _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 #: These are values in a column of their own kind, but may also be a column's name.
 _SWITCHED = {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "high": 1.0, "low": 0.0}
@@ -37,6 +40,13 @@ class CellError(ValueError):
     """A cell that cannot be read. Its arguments are the row's index and the reason."""
 
 
+def _usual(cell: str) -> str:
+    """Return a number with plain digits, and its sign in front."""
+    cell = cell if cell.isascii() else cell.translate(_NARROW)
+    negative = cell.endswith((")", "-")) and _NEGATIVE.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
+
+
 def is_empty(cell: str) -> bool:
     """Say whether a cell marks a missing value."""
     return cell.lower() in _EMPTY
@@ -44,7 +54,7 @@ def is_empty(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Say whether a cell is written like a number or a time."""
-    return bool(_LOOKS_NUMERIC.fullmatch(cell) or cell.lower() in _TRUTH or _clock(cell))
+    return bool(_LOOKS_NUMERIC.fullmatch(_usual(cell)) or cell.lower() in _TRUTH or _clock(cell))
 
 
 def is_text(cell: str) -> bool:
@@ -76,7 +86,7 @@ def _clock(cell: str) -> re.Match[str] | None:
 
 def decimal_mark(cells: Sequence[str]) -> str | None:
     """Return the mark that some cell proves to be the decimal one, or None if none does."""
-    for cell in cells:
+    for cell in map(_usual, cells):
         if not _LOOKS_NUMERIC.fullmatch(cell):
             continue
         marks = re.findall(r"[.,]", cell)
@@ -104,7 +114,7 @@ def numbers(cells: Sequence[str], mark: str | None) -> Array:
     plain = re.compile(rf"[+-]?(?:\d+(?:{point}\d*)?|{point}\d+)(?:[ed][+-]?\d+)?|[+-]?inf")
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
-        text = cell.replace("−", "-").lower()
+        text = _usual(cell).lower()
         if text in _EMPTY or text in _TRUTH or text in _SWITCHED:
             values[row] = _TRUTH.get(text, _SWITCHED.get(text, math.nan))
             continue

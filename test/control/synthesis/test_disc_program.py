@@ -37,3 +37,9 @@ def test_the_result_is_within_the_discs_and_as_good_as_a_cone_solvers(seed):
 def test_discs_that_do_not_meet_give_no_result(seed):
     with np.errstate(all="ignore"):
         assert program(seed, 0.05).solve() is None
+
+
+def test_bounds_that_are_not_finite_have_no_solution():
+    made = program(0, 1.0)
+    made.slopes[0, 3] = np.nan
+    assert made.solve() is None

@@ -140,3 +140,14 @@ def test_a_bad_value_in_json_is_named(tmp_path):
     (path := tmp_path / "a.json").write_text('{"duty": [1, "x", 3], "speed": [1, 2, 3]}')
     with pytest.raises(RecordError, match="Value 2 of 'duty', 'x'"):
         Experiment.load(path, "duty", "speed", 0.01)
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-", "－{}"])
+def test_other_ways_to_write_a_negative_number(tmp_path, form):
+    def cell(value):
+        return form.format(-value) if value < 0 else str(value)
+
+    lines = [f"{k / 100},{cell(U[k])},{cell(Y[k])}" for k in range(COUNT)]
+    lines[0] = lines[0].replace("0.0", "０．０", 1)
+    (path := tmp_path / "run.csv").write_text("\n".join(["time,duty,speed", *lines, ""]), "utf-8")
+    assert_whole(Experiment.load(path, "duty", "speed"))
