@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.regression import Regression, Signals, transients
@@ -50,13 +51,14 @@ class ModelError:
         u = data.u[: len(fit.residuals)]
         driven = model.input_weights @ run_bank(fit.poles, u)
         size = np.abs(model.input_weights @ states)
-        misfit, spread = _missed_dynamics(u, fit.residuals, covering_poles(band, len(u)), angles)
+        covering = covering_poles(band, len(u))
+        misfit, spread, leaked = _missed_dynamics(u, fit.residuals, covering, angles, noise)
         deviation = np.sqrt(spread * (noise + (_NOISE_FLOOR * driven.std()) ** 2))
         # A very clean record vouches for its order, and with it for frequencies it never saw.
         few_more = np.append(fit.poles, np.exp(-np.geomspace(*band, 3)))
         spread = _missed_dynamics(u, fit.residuals, few_more, angles)[1]
         vouched = _DISTRUST * np.sqrt(spread * (noise + (1e-3 * _NOISE_FLOOR * driven.std()) ** 2))
-        misfit = np.maximum(misfit - (SIGMAS + 1) * deviation, 0.0)
+        misfit = np.maximum(misfit - (SIGMAS + 1) * np.maximum(deviation, leaked), 0.0)
         deviation = np.minimum(deviation, vouched)
         unseen = np.minimum(SIGMAS / 2 * deviation, unseen_share(angles, band) * size)
         extra = unseen + misfit
@@ -109,14 +111,15 @@ def covering_poles(band: tuple[float, float], count: int) -> Array:
 
 
 def _missed_dynamics(
-    u: Array, residuals: Array, poles: Array, angles: Array
-) -> tuple[Array, Array]:
+    u: Array, residuals: Array, poles: Array, angles: Array, noise: Array | None = None
+) -> tuple[Array, Array, Array]:
     """Regress the residuals on the past input through filters with these poles.
 
     Only the past is used, so feedback during the record is not mistaken for a misfit.
 
     Returns:
-        The gain of the dynamics found, and its variance per unit of noise.
+        The gain of the dynamics found, its variance per unit of white noise, and its deviation
+        under noise of this density. Where the input is weak, much of that leaks in from elsewhere.
     """
     count = len(residuals)
     rows = np.zeros((2 * len(poles) + 1, count))
@@ -126,6 +129,13 @@ def _missed_dynamics(
     values, vectors = np.linalg.eigh(rows @ rows.T)
     root = vectors / np.sqrt(np.where(values > 1e-15 * values[-1], values, 1e-22 * values[-1]))
     shaped = root[: len(poles)].T @ orthonormal_bank(poles).response(np.exp(1j * angles))
-    return np.abs(root.T @ (rows @ residuals) * (values > 1e-15 * values[-1]) @ shaped), (
-        np.abs(shaped) ** 2
-    ).sum(axis=0)
+    found = np.abs(root.T @ (rows @ residuals) * (values > 1e-15 * values[-1]) @ shaped)
+    spread = (np.abs(shaped) ** 2).sum(axis=0)
+    if noise is None:
+        return found, spread, 0 * spread
+    size = fft.next_fast_len(count, real=True)
+    colour = np.sqrt(np.interp(2 * np.pi * fft.rfftfreq(size), angles, noise))
+    for row in rows:
+        row[:] = fft.irfft(colour * fft.rfft(row, size), size)[:count]
+    leaked = (shaped.conj() * (root.T @ (rows @ rows.T) @ root @ shaped)).real.sum(axis=0)
+    return found, spread, np.sqrt(np.maximum(leaked, 0.0))
