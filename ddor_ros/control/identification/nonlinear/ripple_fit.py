@@ -83,13 +83,19 @@ class RippleFit:
         angles, data = self._angles, self._left(u)
         found = find_orders(np.diff(self._y, 2), angles[1:-1], self._allowed)
         found = self._apart(found, self._slow)
-        orders = np.append(found[:_FIRST_JOINT], self._slow)
+        # A loop that was closed during the record has moved the slow orders into the command.
+        answered = find_orders(u - u.mean(), angles, self._allowed)
+        answered = self._apart(answered, np.append(found[:_JOINT], self._slow))
+        slow = np.append(
+            answered[answered < found[:_FIRST_JOINT].min(initial=np.inf)][:2], self._slow
+        )
+        orders = np.append(found[:_FIRST_JOINT], slow)
         # At two times, the strongest can take up whatever the plant's zeros do to them.
         now, before = (np.concatenate([angles[:lag], angles[:-lag]]) for lag in (1, 2))
         phases = np.vstack([np.outer(orders, (angles + now) / 2), np.outer(orders[:2], before)])
         loads = np.vstack([np.cos(phases), np.sin(phases)])
         fit = Whitened.searched(replace(data, loads=loads), band, min(most, _FIRST_POLES))
-        self._add(np.append(found[:_JOINT], self._slow))
+        self._add(np.append(found[:_JOINT], slow))
         table = replace(self._ripple.table, lead=fit.plant.delay + 0.5)
         self._ripple = replace(self._ripple, table=table)
         fit = self._joint_step(fit, u)

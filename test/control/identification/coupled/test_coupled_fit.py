@@ -32,6 +32,7 @@ def test_a_random_plant_is_found_whatever_its_units_and_offsets(seed):
 
 
 def test_an_unstable_arm_under_its_hold_gives_no_bias():
+    pytest.importorskip("mujoco")
     joints = COUPLED["shipped arm"]()
     error, fit = miss(joints, [joints.record(noise=0.03, count=5000)])
     assert error < 0.02 and (fit.predictor.order, fit.predictor.delay) == (6, 1)

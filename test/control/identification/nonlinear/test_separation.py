@@ -24,9 +24,11 @@ def test_the_orders_and_the_plant_are_found_together(cogging_design):
     assert gain == pytest.approx(MOTOR.gain / (TURN * 30), rel=0.02)
 
 
-def test_a_slow_order_that_is_not_whole_is_not_taken_for_a_mode():
-    asked = Specification((1.25, 40), per_turn=(1, 400))
-    parts = separate(Motor(gearbox(2)).record(8, seed=2), asked, silent)
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "seconds"), [(2, 8), (4, 14)])
+def test_a_slow_order_that_is_not_whole_is_not_taken_for_a_mode(seed, seconds):
+    asked = Specification((10 / seconds, 40), per_turn=(1, 400))
+    parts = separate(Motor(gearbox(seed)).record(seconds, seed=seed), asked, silent)
     table = parts.ripple.table.played()
     assert parts.fit.order == 1
     assert abs(table.phasors[np.abs(table.orders - 2.478).argmin()]) == pytest.approx(0.02, 0.05)
