@@ -51,7 +51,8 @@ def declared(monkeypatch):
 
 
 def test_every_import_is_declared_for_pip(declared):
-    lines = [*declared["install_requires"], *declared["extras_require"]["mujoco"]]
+    extras = [declared["extras_require"][name] for name in ("mujoco", "xlsx", "hdf5")]
+    lines = sum(extras, declared["install_requires"])
     of_ros = {key for key in rosdep_keys("exec_depend") if not key.startswith("python3-")}
     needed = {ON_PYPI.get(name, name) for name in imported() - of_ros}
     assert {"lz4", "backports.zstd", "mujoco"} <= needed
@@ -60,7 +61,11 @@ def test_every_import_is_declared_for_pip(declared):
 
 def test_every_import_is_declared_for_a_workspace():
     given = rosdep_keys("exec_depend") | {item.name for item in workspace_requirements()}
-    assert {ON_ROSDEP.get(name, name) for name in imported()} - given == {"mujoco"}
+    assert {ON_ROSDEP.get(name, name) for name in imported()} - given == {
+        "mujoco",
+        "openpyxl",
+        "h5py",
+    }
 
 
 def test_rosdep_is_never_asked_to_run_pip():

@@ -100,13 +100,14 @@ class Experiment(Record):
         if len(paths) != 1 and not (paths and all(map(is_bag, paths))):
             raise RecordError("Give one file, or several bags. Only bags share a clock.")
         inputs, outputs = (list(s) if isinstance(s, list | tuple) else [s] for s in (input, output))
-        if len(inputs) != len(outputs) or not 0 < len(inputs) <= (
-            MAX_JOINTS if angle is None else 1
+        miscounted = RecordError(
+            f"There are {len(inputs)} input(s) and {len(outputs)} output(s). Give as many of "
+            f"each: up to {MAX_JOINTS}, or one with an angle."
+        )
+        if not all(
+            0 < len(side) <= (MAX_JOINTS if angle is None else 1) for side in (inputs, outputs)
         ):
-            raise RecordError(
-                f"There are {len(inputs)} input(s) and {len(outputs)} output(s). Give as many of "
-                f"each: up to {MAX_JOINTS}, or one with an angle."
-            )
+            raise miscounted
         source, wanted = paths[0], [*inputs, *([] if angle is None else [angle]), *outputs]
         notes: list[str] = []
         bindings: list[Binding] = []
@@ -118,6 +119,8 @@ class Experiment(Record):
                 series, bindings = read_signals(paths, wanted, len(outputs), notes)
             else:
                 series = read_file(source, wanted, dt, notes, time)
+            if len(inputs) != len(outputs):  # only now, so that a wrong name is named first
+                raise miscounted
             count, shaft = len(inputs), None if angle is None else series[1]
             experiment = cls.from_series(series[:count], series[-count:], shaft, dt, notes)
         except MemoryError:

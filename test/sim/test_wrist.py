@@ -71,10 +71,10 @@ def test_the_supervisor_rides_through_lost_samples_and_a_gap_far_from_zero(team,
         seen = [Reading(r.position + far) for r, far in zip(rig.readings, (2, -1), strict=True)]
         if k < 100 or not (rng.random() < 0.03 or 600 < k < 660):
             commands = supervisor.measure(rig.stamp, seen) or commands
-        log.append(commands)
+        log.append([*commands, seen[0].position - 2.4, seen[1].position + 1.3])
         rig.advance(commands)
     assert not supervisor.fault and supervisor.timeliness.gaps == 1
-    assert [r.position for r in seen] == pytest.approx([2.4, -1.3], abs=1e-3)
+    assert rms(np.array(log)[-600:, 2:].ravel()) < 6e-4
     assert np.min(log, axis=0)[0] >= -1.5
 
 

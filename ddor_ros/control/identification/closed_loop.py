@@ -16,6 +16,8 @@ _LAGS, _GLANCED = 6, 20_000
 _LEFT, _EXPLAINED = 0.35, 0.5
 #: A law that acts a sample later must be exact to this share, or it could be a plant.
 _EXACT = 0.05
+#: The most that a law's weights on its own past add up to. An integrator and a filter give 3.
+_MEMORY = 4.0
 #: The fewest lines of the spectrum that are judged together.
 _LINES = 16
 #: An excitation often has few values or is held. Noise takes this many, and changes this often.
@@ -63,14 +65,17 @@ def _follows(command: Array, measured: Array) -> bool:
     if whole > _LEFT * alone:
         return False
     weights = np.linalg.lstsq(triangle[:-1, :-1], triangle[:-1, -1], rcond=1e-9)[0]
-    # A smooth excitation is foretold by the command's past too, but no law makes it from the
-    # output.
+    # A smooth excitation is foretold by the command's past too. But that takes more poles near 1
+    # than a controller has, or else no law makes it from the output.
+    poles = weights[1 : 1 + _LAGS]
+    if np.abs(poles).sum() > _MEMORY:
+        return False
     window = np.hanning(len(command))
     lines = np.fft.rfft(np.array([command, measured]) * window)[:, 4:]
     back = np.exp(
         -2j * np.pi * np.outer(np.fft.rfftfreq(len(command))[4:], np.arange(1, _LAGS + 1))
     )
-    law = (weights[-1] + back @ weights[1 + _LAGS : -1]) / (1 - back @ weights[1 : 1 + _LAGS])
+    law = (weights[-1] + back @ weights[1 + _LAGS : -1]) / (1 - back @ poles)
     octaves = _LINES * (2 ** np.arange(max(int(np.log2(len(law) / _LINES + 1)), 1)) - 1)
     missed, size = np.add.reduceat(np.abs([lines[0] - law * lines[1], lines[0]]) ** 2, octaves, 1)
     if np.any(missed > _EXPLAINED**2 * size):
@@ -80,7 +85,7 @@ def _follows(command: Array, measured: Array) -> bool:
     # A plant also acts a sample later. So the law must have the shape of a PI, and either be exact
     # or have a plant beside it, through which the command comes back.
     gains = np.abs(law)
-    middle, poles = gains[len(gains) // 10], weights[1 : 1 + _LAGS]
+    middle = gains[len(gains) // 10]
     if gains[len(gains) // 2 :].min() <= _LEVEL * middle:
         return False
     if whole < _EXACT * alone and abs(1 - poles.sum()) < 1e-3 * np.abs(poles).sum():

@@ -17,6 +17,9 @@ _EXTRAPOLATION = (0.4, 1.5)
 _NOISE_FLOOR = 1e-3
 #: The factor on errors that are estimated with only a few poles to spare.
 _DISTRUST = 300.0
+#: Noise from other frequencies excuses a misfit up to this many times the gain. With more of it,
+#: the record cannot vouch for the fit at all.
+_MOST_LEAK = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +55,14 @@ class ModelError:
         driven = model.input_weights @ run_bank(fit.poles, u)
         size = np.abs(model.input_weights @ states)
         covering = covering_poles(band, len(u))
-        misfit, spread, leaked = _missed_dynamics(u, fit.residuals, covering, angles, noise)
+        misfit, spread, leaked = _missed_dynamics(u, fit.residuals, covering, angles, True)
         deviation = np.sqrt(spread * (noise + (_NOISE_FLOOR * driven.std()) ** 2))
         # A very clean record vouches for its order, and with it for frequencies it never saw.
         few_more = np.append(fit.poles, np.exp(-np.geomspace(*band, 3)))
         spread = _missed_dynamics(u, fit.residuals, few_more, angles)[1]
         vouched = _DISTRUST * np.sqrt(spread * (noise + (1e-3 * _NOISE_FLOOR * driven.std()) ** 2))
-        misfit = np.maximum(misfit - (SIGMAS + 1) * np.maximum(deviation, leaked), 0.0)
+        excused = np.maximum(deviation, np.minimum(leaked, _MOST_LEAK * size))
+        misfit = np.maximum(misfit - (SIGMAS + 1) * excused, 0.0)
         deviation = np.minimum(deviation, vouched)
         unseen = np.minimum(SIGMAS / 2 * deviation, unseen_share(angles, band) * size)
         extra = unseen + misfit
@@ -111,15 +115,15 @@ def covering_poles(band: tuple[float, float], count: int) -> Array:
 
 
 def _missed_dynamics(
-    u: Array, residuals: Array, poles: Array, angles: Array, noise: Array | None = None
+    u: Array, residuals: Array, poles: Array, angles: Array, with_leak: bool = False
 ) -> tuple[Array, Array, Array]:
     """Regress the residuals on the past input through filters with these poles.
 
     Only the past is used, so feedback during the record is not mistaken for a misfit.
 
     Returns:
-        The gain of the dynamics found, its variance per unit of white noise, and its deviation
-        under noise of this density. Where the input is weak, much of that leaks in from elsewhere.
+        The gain of the dynamics found, and its variance per unit of white noise. If asked, also
+        its deviation under the noise that it leaves, which leaks to where the input is weak.
     """
     count = len(residuals)
     rows = np.zeros((2 * len(poles) + 1, count))
@@ -129,10 +133,11 @@ def _missed_dynamics(
     values, vectors = np.linalg.eigh(rows @ rows.T)
     root = vectors / np.sqrt(np.where(values > 1e-15 * values[-1], values, 1e-22 * values[-1]))
     shaped = root[: len(poles)].T @ orthonormal_bank(poles).response(np.exp(1j * angles))
-    found = np.abs(root.T @ (rows @ residuals) * (values > 1e-15 * values[-1]) @ shaped)
-    spread = (np.abs(shaped) ** 2).sum(axis=0)
-    if noise is None:
+    weights = root.T @ (rows @ residuals) * (values > 1e-15 * values[-1])
+    found, spread = np.abs(weights @ shaped), (np.abs(shaped) ** 2).sum(axis=0)
+    if not with_leak:
         return found, spread, 0 * spread
+    noise = spectrum(residuals - root @ weights @ rows, angles)
     size = fft.next_fast_len(count, real=True)
     colour = np.sqrt(np.interp(2 * np.pi * fft.rfftfreq(size), angles, noise))
     for row in rows:

@@ -62,3 +62,16 @@ def test_a_plant_under_white_noise_is_no_controller(seed, noise):
     for plant in (random_case(seed).plant, CASES["servo"].plant):
         y = plant.run(u)
         assert not is_controllers_law(u, y + noise * y.std() * rng.normal(size=COUNT))
+
+
+@pytest.mark.parametrize("kind", ["multisine", "chirp", "binary"])
+@pytest.mark.parametrize("band", [(0.2, 1), (0.5, 4), (2, 20)])
+def test_a_smooth_excitation_of_a_mass_under_its_hold_is_an_experiment(kind, band):
+    for noise in 10.0 ** np.arange(-8, -2):
+        rng, y, speed, last, rows = np.random.default_rng(0), 0.0, 0.0, 0.0, []
+        for push in excitation(kind, band, 2400, 0.005, 0):
+            seen = y + noise * rng.normal()
+            u, last = push - 40 * seen - 8 * (seen - last) / 0.005, seen
+            rows.append((u, seen))
+            y, speed = y + 0.005 * (speed + 0.0025 * u), speed + 0.005 * u
+        assert not is_controllers_law(*np.transpose(rows)), noise

@@ -109,14 +109,15 @@ class Mixer:
         # Comparing lists is quicker than clipping an array, and most commands fit.
         fits = all(map(le, self._lows, values)) and all(map(le, values, self._highs))
         self.saturated = False
-        if held or self._is_slewed or not fits:
-            values = self.commands if held else self._limited(wanted).tolist()
+        if self._is_slewed or not fits:
+            values = self._limited(wanted).tolist()
             cut = np.nan_to_num(values - wanted, posinf=0.0, neginf=0.0)
             if cut.any():
                 given[-self._m :], self.saturated, self._has_cut = cut, not held, True
                 self._matrix.dot(now, after)
         self._buffers.reverse()
-        self.commands = values
+        # What a held command lacks is a load, which the loops answer sooner than the mild feedback.
+        self.commands = values = self.commands if held else values
         if self._has_cut:
             self.shortfall = shortfall.tolist()
         return values
