@@ -10,7 +10,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Another environment's mark would keep this one's wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test test-versions test-jazzy bench docs clean
+.PHONY: demo test test-long test-versions test-jazzy bench docs clean
 
 demo: $(VENV)/demo.stamp
 	$(BIN)/ddor demo
@@ -20,13 +20,17 @@ test: $(VENV)/test.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs -m "not long"
+
+# Whole runs, most of them in real time.
+test-long: $(VENV)/test.stamp
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs -m long
 
 # The core on Humble's Python, NumPy and SciPy, and on the newest. A missing Python is skipped.
 test-versions:
 	@.ci/versions
 
-# The demo and the nodes' tests on the Jazzy wheels. This fails without Python 3.12.
+# The demo and the nodes' shorter tests on the Jazzy wheels. This fails without Python 3.12.
 test-jazzy:
 	@.ci/jazzy
 

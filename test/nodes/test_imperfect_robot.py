@@ -17,7 +17,7 @@ from ddor_ros.errors import ParameterError
 from ddor_ros.sim.scenario import Scenario
 from support.bench import DT, LIMIT
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 def test_a_standing_wheel_is_brought_up_to_speed_gently(bench):

@@ -13,7 +13,7 @@ from ddor_ros.report.summary import rms
 from support.processes import ddor
 from support.servo_bench import HOME, RIPPLE, SERVO, TOPIC, ServoBench
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 LIMITS = {"position_min": [0.5], "position_max": [2.6]}
 EXPERIMENT = {"band_hz": [1, 5], "amplitude": [0.02], "duration": 12, "bag": "wrist_bag"}
 

@@ -41,6 +41,7 @@ def test_the_demo_locks_on_2_rad_per_s_and_equals_the_simulation(tmp_path):
     assert again.returncode == 2 and "never overwritten" in again.stderr
 
 
+@pytest.mark.long
 def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
     file = parameter_file(tmp_path / "p.yaml", "two_mass", duration=7.0)
     (trace,) = over_ros(file, tmp_path)
@@ -50,6 +51,7 @@ def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
     assert score.lock <= 4 and score.attenuation >= 50 and score.peak <= 1.5
 
 
+@pytest.mark.long
 def test_all_three_followers_lock_on_the_leaders_tone(tmp_path):
     file = parameter_file(tmp_path / "p.yaml", "followers", duration=4.0)
     traces = {trace.name: trace for trace in over_ros(file, tmp_path)}
@@ -61,6 +63,7 @@ def test_all_three_followers_lock_on_the_leaders_tone(tmp_path):
         assert summary.locked and summary.frequencies_hz == [pytest.approx(2.1, rel=2e-3)]
 
 
+@pytest.mark.long
 def test_a_design_from_half_a_real_record_locks_on_the_other_half(tmp_path, data):
     lines = (data / "records" / "bldc_motor.csv").read_text().splitlines(keepends=True)
     (tmp_path / "half.csv").write_text("".join(lines[: len(lines) // 2]))
@@ -81,6 +84,7 @@ def test_a_design_from_half_a_real_record_locks_on_the_other_half(tmp_path, data
 @pytest.mark.parametrize(
     "order", ["plant exosystem regulator identifier", "identifier regulator exosystem plant"]
 )
+@pytest.mark.long
 def test_the_order_of_starting_does_not_matter(bench, order):
     values = {
         "lockstep": True,

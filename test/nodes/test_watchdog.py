@@ -79,6 +79,7 @@ def test_a_regulator_that_ends_before_it_could_take_over_leaves_the_holder_alone
     assert np.all(np.equal(bench.commands, 1.5))
 
 
+@pytest.mark.long
 def test_a_regulator_that_is_started_again_by_hand_finds_the_launchs_watchdog(bench):
     os.kill(running(bench).children()["regulator"], signal.SIGKILL)
     bench.start("regulator", wait_for=["watchdog"])

@@ -13,7 +13,7 @@ from ddor_ros.report.summary import rms
 from support.processes import Process, ddor, parameter_file
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_turns_the_motor_finds_its_ripple_removes_it_and_saves_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     experiment = shipped("cogging")["experiment"] | {"duration": 4.0, "speed": [5.0]}

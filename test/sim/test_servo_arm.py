@@ -19,7 +19,7 @@ pytest.importorskip("mujoco")
 JOINTS = ["shoulder", "pitch"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_two_of_its_joints_follow_a_trajectory_far_better_than_their_servos(
     tmp_path, capsys, monkeypatch
 ):

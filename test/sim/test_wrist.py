@@ -39,7 +39,7 @@ def made(bag):
     return designed([bag], ASKED)[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_goes_from_the_experiment_to_the_report_over_ros(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     values = {

@@ -90,6 +90,7 @@ def test_the_error_bound_holds_the_true_plant_and_is_not_idle(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "least"), [("motor", 90), ("arm", 95), ("EMPS", 90)])
+@pytest.mark.long
 def test_measured_records_are_fitted(data, name, least):
     seen, unseen, band = pairs()[name]
     regulator = design(seen, band)

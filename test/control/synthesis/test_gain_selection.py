@@ -31,6 +31,7 @@ def test_the_benchmark_plants_lock(name):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_random_plants_lock():
     scores = [run_case(random_case(seed), seed) for seed in range(1000, 1003)]
     assert max(score.peak for score in scores) < 2
@@ -103,6 +104,7 @@ def test_the_lmi_gives_the_same_design(motor_record):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_landaus_rig_comes_down_to_its_noise(data):
     rig = Rig()
     regulator = rig.regulator(3)
