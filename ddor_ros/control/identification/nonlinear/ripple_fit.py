@@ -108,7 +108,20 @@ class RippleFit:
         # Until then, the search may have spent poles on orders that were yet to be found.
         fewer = Whitened.searched(self._left(u), band, fit.plant.order)
         if fewer.plant.order < fit.plant.order or len(fewer.hidden_lines()):
-            return self._with_hidden_lines(u, band, self.improve(u, fewer))
+            fit = self._with_hidden_lines(u, band, self.improve(u, fewer))
+        return self._leanest(u, band, fit)
+
+    def _leanest(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:
+        """Drop poles that only make up for errors in the table, which they also keep there."""
+        while fit.plant.order > 1:
+            before = self._ripple, self._doubts.copy()
+            lean = Whitened.searched(self._left(u), band, max(fit.plant.order - 2, 1))
+            if lean.plant.loss < _LEANER**2 * fit.plant.loss:
+                lean = self.improve(u, lean)
+            if lean.plant.loss > fit.plant.loss:
+                self._ripple, self._doubts = before
+                break
+            fit = lean
         return fit
 
     def _with_hidden_lines(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:

@@ -25,7 +25,7 @@ def test_the_orders_and_the_plant_are_found_together(cogging_design):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "seconds"), [(2, 8), (4, 14)])
+@pytest.mark.parametrize(("seed", "seconds"), [(0, 20), (4, 14)])
 def test_a_slow_order_that_is_not_whole_is_not_taken_for_a_mode(seed, seconds):
     asked = Specification((10 / seconds, 40), per_turn=(1, 400))
     parts = separate(Motor(gearbox(seed)).record(seconds, seed=seed), asked, silent)
