@@ -170,6 +170,11 @@ class Bench:
     def lock(self):
         self.run_until(lambda: self.status.startswith("locked") and self.recent_error() < 0.01)
 
+    def lock_on(self, hertz, share):
+        """The error can be small, and the status say so, before the tone is named there."""
+        self.lock()
+        self.run_until(lambda: abs(float(self.details["frequencies_hz"] or 0) / hertz - 1) < share)
+
     def call(self, kind, name, **fields):
         client = self.node.create_client(kind, name)
         self.wait(client.service_is_ready)

@@ -16,7 +16,7 @@ def main(folder, design, other_host):
         mount = 'mount -t tmpfs none /dev/shm && exec "$@"'
         prefix = ["ip", "netns", "exec", other_host, "sh", "-c", mount, "sh"]
         bench.start("identifier", options={"prefix": prefix})
-        bench.lock()
+        bench.lock_on(2.3, 0.01)
         wire = ["ip", "-n", other_host, "link", "set", "wire"]
         subprocess.run([*wire, "down"], check=True)
         bench.run(1500)
@@ -30,7 +30,7 @@ def main(folder, design, other_host):
         bench.run(600)
         assert abs(float(bench.details["frequencies_hz"]) - 2.3) < 0.05
         subprocess.run([*wire, "up"], check=True)
-        bench.lock()
+        bench.lock_on(3.7, 5e-3)
         print(bench.details["frequencies_hz"])
     finally:
         bench.close()
