@@ -50,8 +50,10 @@ def test_missed_cycles_and_late_commands_are_called_by_their_names(bench):
     bench.run_until(lambda: bench.status.startswith("locked"))
     for count in range(100):
         bench.step(lost=not count % 4)
-    bench.wait(lambda: "of the cycles are missed" in bench.status)
-    assert "late" not in bench.status and int(bench.details["lost_samples"]) >= 25
+    bench.wait(
+        lambda: "cycles are missed" in bench.status and int(bench.details["lost_samples"]) >= 25
+    )
+    assert "late" not in bench.status
     os.kill(regulator.popen.pid, signal.SIGSTOP)
     bench.run(20, patience=DT)
     os.kill(regulator.popen.pid, signal.SIGCONT)

@@ -114,11 +114,11 @@ class RippleFit:
     def _leanest(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:
         """Drop poles that only make up for errors in the table, which they also keep there."""
         while fit.plant.order > 1:
-            before = self._ripple, self._doubts.copy()
+            before, loss = (self._ripple, self._doubts.copy()), self._loss(u, fit)
             lean = Whitened.searched(self._left(u), band, max(fit.plant.order - 2, 1))
             if lean.plant.loss < _LEANER**2 * fit.plant.loss:
                 lean = self.improve(u, lean)
-            if lean.plant.loss > fit.plant.loss:
+            if self._loss(u, lean) > loss:
                 self._ripple, self._doubts = before
                 break
             fit = lean
@@ -134,7 +134,7 @@ class RippleFit:
         self._add(self._apart(orders, self._ripple.table.played().orders))
         most = max(fit.plant.order - 2 * len(orders), 1)
         lean = self.improve(u, Whitened.searched(self._left(u), band, most))
-        if lean.plant.loss < _LEANER * fit.plant.loss:
+        if self._loss(u, lean) < _LEANER * fit.plant.loss:
             return lean
         self._ripple, self._doubts = before
         return fit
@@ -154,6 +154,10 @@ class RippleFit:
             if is_settled:
                 break
         return fit
+
+    def _loss(self, u: Array, fit: Whitened) -> float:
+        """Return what the table really leaves. A step's own loss is only its forecast."""
+        return fit.refitted(self._left(u)).plant.loss
 
     def _left(self, u: Array) -> Signals:
         return Signals((u - u.mean() - self.load) / self._unit, self._y, np.zeros((0, len(u))))
@@ -207,9 +211,11 @@ class RippleFit:
         is_there[joint] = np.abs(ripple.table.phasors[joint]) ** 2 > SIGNIFICANT * noise
         table = replace(ripple.table, phasors=ripple.table.phasors * (is_there | ~is_slow))
         self._ripple = replace(ripple, table=table, variances=variances * is_there)
-        if not self._is_pinned:
-            # A line in the output may be two orders beating, and then it is no load of its own.
-            self._keep(is_there | is_slow)
+        # An order that has moved next to a slow one would cancel it, and both grow without bound.
+        is_twin = ~is_slow & ~np.isin(table.orders, self._apart(table.orders, self._slow))
+        # A line in the output may be two orders beating, and then it is no load of its own.
+        if (is_dropped := is_twin | ~(is_there | is_slow | self._is_pinned)).any():
+            self._keep(~is_dropped)
         return replace(fit, plant=step.fit)
 
     def _keep(self, kept: Array) -> None:
