@@ -77,8 +77,8 @@ class Whitened:
         return np.asarray(np.angle(zeros[(zeros.imag > 0) & is_lasting]))
 
     def step(self, data: Signals, loads: Array) -> "LoadStep":
-        """Fit the plant again, with the weights of these loads on its input."""
-        white = _filtered(replace(data, loads=loads), self.noise)
+        """Fit the plant again, with these loads on its input in place of the data's shapes."""
+        white = _filtered(replace(data, shapes=data.shapes[:0], loads=loads), self.noise)
         return LoadStep.of(self.plant, replace(white, loads=loads[:0]), white.loads)
 
 
@@ -87,9 +87,10 @@ def _filter(noise: Regression) -> tuple[Array, Array]:
 
 
 def _filtered(data: Signals, noise: Regression) -> Signals:
-    rows = np.vstack([data.u, data.y, *data.loads])
+    rows, shaped = np.vstack([data.u, data.y, data.shapes, *data.loads]), 2 + len(data.shapes)
     rows = reshape(rows - rows[:, :1], *_filter(noise))
-    return Signals(rows[0], rows[1], transients(noise.poles, len(data)), rows[2:])
+    shapes = np.vstack([transients(noise.poles, len(data)), rows[2:shaped]])
+    return Signals(rows[0], rows[1], shapes, rows[shaped:])
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,6 +63,8 @@ class RippleFit:
             math.ceil(allowed[0]), min(allowed[1] + 1, _SLOW / self._turns), dtype=float
         )
         self._slow = slow[: _MOST_SLOW * (self._turns >= WHOLE_TURN)]
+        # Left to it, the noise's model would put a notch on a slow order, and so hide it for good.
+        self._shapes = self._waves(self._slow)
         self._doubts, self._is_pinned = np.zeros(0), False
         self._built = nothing, AngleBasis(nothing, self._angles)
 
@@ -94,7 +96,8 @@ class RippleFit:
         now, before = (np.concatenate([angles[:lag], angles[:-lag]]) for lag in (1, 2))
         phases = np.vstack([np.outer(orders, (angles + now) / 2), np.outer(orders[:2], before)])
         loads = np.vstack([np.cos(phases), np.sin(phases)])
-        fit = Whitened.searched(replace(data, loads=loads), band, min(most, _FIRST_POLES))
+        first = replace(data, shapes=data.shapes[:0], loads=loads)
+        fit = Whitened.searched(first, band, min(most, _FIRST_POLES))
         self._add(np.append(found[:_JOINT], slow))
         table = replace(self._ripple.table, lead=fit.plant.delay + 0.5)
         self._ripple = replace(self._ripple, table=table)
@@ -102,11 +105,11 @@ class RippleFit:
         for _ in range(_FIRST_STEPS):
             self._find_more(fit)
             fit = self._joint_step(fit.refitted(self._left(u)), u)
-        fit = self.improve(u, Whitened.searched(self._left(u), band, most))
+        fit = self.improve(u, self._searched(u, band, most))
         if (fit := self._with_hidden_lines(u, band, fit)).plant.order == 1:
             return fit
         # Until then, the search may have spent poles on orders that were yet to be found.
-        fewer = Whitened.searched(self._left(u), band, fit.plant.order)
+        fewer = self._searched(u, band, fit.plant.order)
         if fewer.plant.order < fit.plant.order or len(fewer.hidden_lines()):
             fit = self._with_hidden_lines(u, band, self.improve(u, fewer))
         return self._leanest(u, band, fit)
@@ -115,7 +118,7 @@ class RippleFit:
         """Drop poles that only make up for errors in the table, which they also keep there."""
         while fit.plant.order > 1:
             before, loss = (self._ripple, self._doubts.copy()), self._loss(u, fit)
-            lean = Whitened.searched(self._left(u), band, max(fit.plant.order - 2, 1))
+            lean = self._searched(u, band, max(fit.plant.order - 2, 1))
             if lean.plant.loss < _LEANER**2 * fit.plant.loss:
                 lean = self.improve(u, lean)
             if self._loss(u, lean) > loss:
@@ -133,7 +136,7 @@ class RippleFit:
             return fit
         self._add(self._apart(orders, self._ripple.table.played().orders))
         most = max(fit.plant.order - 2 * len(orders), 1)
-        lean = self.improve(u, Whitened.searched(self._left(u), band, most))
+        lean = self.improve(u, self._searched(u, band, most))
         if self._loss(u, lean) < _LEANER * fit.plant.loss:
             return lean
         self._ripple, self._doubts = before
@@ -155,12 +158,21 @@ class RippleFit:
                 break
         return fit
 
+    def _searched(self, u: Array, band: tuple[float, float], most: int) -> Whitened:
+        """Search for the plant with the strong orders set free, so that it gives them no modes."""
+        orders = np.union1d(self._slow, self._ripple.table.played().orders[:_FIRST_JOINT])
+        return Whitened.searched(replace(self._left(u), shapes=self._waves(orders)), band, most)
+
+    def _waves(self, orders: Array) -> Array:
+        waves = np.exp(1j * np.outer(orders, self._angles))
+        return np.vstack([waves.real, waves.imag])
+
     def _loss(self, u: Array, fit: Whitened) -> float:
         """Return what the table really leaves. A step's own loss is only its forecast."""
         return fit.refitted(self._left(u)).plant.loss
 
     def _left(self, u: Array) -> Signals:
-        return Signals((u - u.mean() - self.load) / self._unit, self._y, np.zeros((0, len(u))))
+        return Signals((u - u.mean() - self.load) / self._unit, self._y, self._shapes)
 
     def _basis(self) -> AngleBasis:
         if self._built[0] is not self._ripple.table:
@@ -211,8 +223,10 @@ class RippleFit:
         is_there[joint] = np.abs(ripple.table.phasors[joint]) ** 2 > SIGNIFICANT * noise
         table = replace(ripple.table, phasors=ripple.table.phasors * (is_there | ~is_slow))
         self._ripple = replace(ripple, table=table, variances=variances * is_there)
-        # An order that has moved next to a slow one would cancel it, and both grow without bound.
-        is_twin = ~is_slow & ~np.isin(table.orders, self._apart(table.orders, self._slow))
+        # An order that has moved next to a whole one would cancel it, and both grow without bound.
+        fixed = table.orders[is_slow | (table.is_whole & (table.phasors != 0))]
+        is_near = np.abs(table.orders[:, None] - fixed) * self._turns < _APART / 3
+        is_twin = ~table.is_whole & is_near.any(axis=1)
         # A line in the output may be two orders beating, and then it is no load of its own.
         if (is_dropped := is_twin | ~(is_there | is_slow | self._is_pinned)).any():
             self._keep(~is_dropped)
