@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from benchmarks.processes import parameter_file, shipped
 from benchmarks.ripple.cogging import designed
 from benchmarks.ripple.shafts import TURN, Motor, Table
+from ddor_ros import Experiment
+from ddor_ros.parameters.factories import make_experiment
+from ddor_ros.sim.rig import Rig
+from ddor_ros.sim.scenario_file import ScenarioFile
 
-__all__ = ["MOTOR", "RIPPLE", "designed", "run"]
+__all__ = ["MOTOR", "RIPPLE", "designed", "run", "three_turns"]
 
 RIPPLE = Table([12, 36, 72, 20.7], [0.04j, 0.15, -0.03, 0.05 + 0.02j])
 MOTOR = Motor(RIPPLE)
@@ -21,3 +26,25 @@ def run(regulator, speeds, sizes=1.0, lost=(), motor=MOTOR):
 
     true, _, _, command = motor.run(control, len(speeds), speeds[0], sizes, seed=1)
     return true - speeds, command
+
+
+def three_turns(folder, seed, late=0.0):
+    """Record the shipped motor briefly. A share of the commands act a sample late, unlogged."""
+    values = shipped("cogging")
+    values["experiment"] |= {"duration": 4.0, "speed": [5.0]}
+    values["plant"]["seed"] = seed
+    values["plant"]["ripple_phases"][-1] += seed
+    file = ScenarioFile(parameter_file(folder, values), {})
+    rig, procedure = Rig(file.values("/plant")), make_experiment(file.values("/experiment"))
+    rng, last, log = np.random.default_rng(seed), None, []
+    while not procedure.finished:
+        timed, (reading,) = procedure.dt, rig.readings
+        commands = procedure.step(rig.stamp / 1e9, rig.readings)
+        if procedure.dt and not timed:
+            procedure.prepare()
+        if procedure.excited:
+            log.append((commands[0], reading.velocity, reading.position))
+        rig.advance(last if last and rng.random() < late else commands)
+        last = commands
+    u, y, angle = np.array(log).T
+    return Experiment(u, y, rig.dt, angle)

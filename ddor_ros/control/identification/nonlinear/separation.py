@@ -8,6 +8,7 @@ from scipy.signal import detrend, lfilter
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles
+from ddor_ros.control.identification.late_commands import commands_in_force
 from ddor_ros.control.identification.nonlinear.friction_fit import MOST_POLES, fit_friction
 from ddor_ros.control.identification.nonlinear.ripple_fit import WHOLE_TURN, RippleFit
 from ddor_ros.control.models.nonlinear.friction import Friction
@@ -30,6 +31,8 @@ _KNOWN = 0.8
 _SPARE = 2
 #: It is worth a warning if one of this many strongest orders is out of reach.
 _STRONGEST = 3
+#: So is this share of late commands.
+_NOTABLE = 0.01
 #: Many poles that score this well are modes, and no stand-ins for friction.
 _GOOD = 90.0
 #: The radians by which the angle's noise may put the ripple out of phase, the differences in which
@@ -47,16 +50,25 @@ class Separation:
         fit: The linear plant.
         ripple: The load that follows the angle, if that was asked for.
         friction: The dry friction, if there is any.
+        late: The number of commands that acted later than the record says.
     """
 
     record: Record
     fit: Fit
     ripple: Ripple | None = None
     friction: Friction | None = None
+    late: int = 0
 
     @property
     def doubts(self) -> list[str]:
-        """What a user should know of the ripple."""
+        """What a user should know of the record."""
+        late = (
+            f"{self.late} of {len(self.record)} commands reached the plant late, and the fit "
+            "allows for that. The computer or the network was busy during the record."
+        )
+        return self._ripple_doubts() + [late] * (self.late > _NOTABLE * len(self.record))
+
+    def _ripple_doubts(self) -> list[str]:
         if self.ripple is None:
             return []
         table = self.ripple.table
@@ -78,6 +90,18 @@ class Separation:
 
 def separate(record: Record, specification: Specification, progress: Progress) -> Separation:
     """Fit all that the specification asks for, or raise RecordError."""
+    parts = _separate(record, specification, progress)
+    low, load = specification.band(record.dt)[0], record.u - parts.record.u
+    applied = commands_in_force(record.u, load, parts.record.y, parts.fit.delay)
+    if not (late := int(np.count_nonzero(applied != record.u))):
+        return parts
+    progress("allowing for late commands")
+    again = _separate(Record(applied, record.y, record.dt, record.angle), specification, progress)
+    before, after = (each.fit.run.above(low).score() for each in (parts, again))
+    return replace(again, late=late) if after > before else parts
+
+
+def _separate(record: Record, specification: Specification, progress: Progress) -> Separation:
     band, order = specification.band(record.dt), specification.order
     if specification.per_turn:
         return _with_ripple(record, specification, specification.per_turn, progress)

@@ -10,7 +10,7 @@ from ddor_ros import DdorError, Experiment, Regulator
 from ddor_ros.control.identification.fit import silent
 from ddor_ros.control.identification.nonlinear.separation import separate
 from ddor_ros.control.models.specification import Specification
-from support.cogging import MOTOR, RIPPLE
+from support.cogging import MOTOR, RIPPLE, three_turns
 
 
 def test_the_orders_and_the_plant_are_found_together(cogging_design):
@@ -32,6 +32,18 @@ def test_a_slow_order_that_is_not_whole_is_not_taken_for_a_mode(seed, seconds):
     table = parts.ripple.table.played()
     assert parts.fit.order == 1
     assert abs(table.phasors[np.abs(table.orders - 2.478).argmin()]) == pytest.approx(0.02, 0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "late"), [(21, 0), (40, 0), (42, 0), (1, 0.08)])
+def test_three_turns_show_every_order_also_on_a_busy_computer(tmp_path, seed, late):
+    asked = Specification((0.5, 20), per_turn=(1, 400))
+    parts = separate(three_turns(tmp_path, seed, late), asked, silent)
+    table = parts.ripple.table.played()
+    sizes = [abs(table.phasors[np.abs(table.orders - order).argmin()]) for order in (1, 12, 14, 84)]
+    assert sizes == pytest.approx([0.01, 0.025, 0.035, 0.12], rel=0.06)
+    assert parts.fit.order == 1 and parts.fit.run.above(0.5).score() > 90
+    assert any("reached the plant late" in doubt for doubt in parts.doubts) == bool(late)
 
 
 @pytest.mark.parametrize(
