@@ -38,6 +38,7 @@ setup(
         "rosbags>=0.11.9,<0.12",
         "lz4",
         'backports.zstd; python_version < "3.14"',
+        "threadpoolctl>=3.0",
         "tqdm",
     ],
     extras_require={

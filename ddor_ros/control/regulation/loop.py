@@ -186,7 +186,7 @@ class Loop:
         residual = stage.advance(error, command)
         self._residuals.append(self._gaps.uncorrected(residual) if self._gaps else residual)
         if self._learns:
-            self._driven.append(stage.now.item(-1))
+            self._driven.append(stage.cells[-1])
         for old, _, _ in self._fading:
             old.advance(error, command)
         self._error = error

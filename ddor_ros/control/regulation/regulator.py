@@ -23,6 +23,7 @@ from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.tables.table_loop import TableLoop, make_loop
 from ddor_ros.control.synthesis.tracking import HORIZON
+from ddor_ros.control.threads import one_thread
 from ddor_ros.errors import DdorWarning, GainError, ParameterError, RunError
 
 Limits = tuple[float, float]
@@ -133,11 +134,12 @@ class Regulator:
             cycle,
         )
         each = with_limits(specification, records[0].joints, u_limits, u_rate)
-        design: Any = (
-            design_joints(records, each, paper=paper)
-            if len(each) > 1
-            else design_joint(records, each[0], paper)[0]
-        )
+        with one_thread():
+            design: Any = (
+                design_joints(records, each, paper=paper)
+                if len(each) > 1
+                else design_joint(records, each[0], paper)[0]
+            )
         for doubt in design.report.warnings:
             warnings.warn(doubt, DdorWarning, stacklevel=2)
         return cls(design)
@@ -272,8 +274,9 @@ class Regulator:
 
     def _adapt(self) -> None:
         batch = self.loop.take_batch()
-        if not self.frozen and (retune := self.identifier.update(batch)):
-            self._install(retune)
+        with one_thread():
+            if not self.frozen and (retune := self.identifier.update(batch)):
+                self._install(retune)
 
     def _install(self, retune: Update, checked: bool = False) -> None:
         told = self.loop.notice

@@ -1,5 +1,7 @@
 """One gain, arranged so that a sample takes a single matrix product."""
 
+from typing import Any
+
 import numpy as np
 
 from ddor_ros.control.arrays import Array
@@ -9,8 +11,6 @@ from ddor_ros.control.models.plant_model import PlantModel
 
 class Stage:
     """[z; e; u] -> [z⁺; the next command but for D·e; r], and behind them any `watched`·ζ."""
-
-    __slots__ = ("_feedback", "direct", "gain", "matrix", "now", "size", "spare", "wanted")
 
     def __init__(self, gain: Gain, model: PlantModel, state: Array, watched: Array | None) -> None:
         advance = np.column_stack(gain.controller(model))
@@ -28,6 +28,19 @@ class Stage:
         self.now[:size] = state
         self.spare = self.now.copy()
         self.wanted = float(feedback @ state)
+        self._open_cells()
+
+    def _open_cells(self) -> None:
+        # A memoryview reads and writes one number in half the time that its array takes.
+        self.cells: Any = self.now.data
+        self._spare_cells: Any = self.spare.data
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.endswith("cells")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._open_cells()
 
     @property
     def state(self) -> Array:
@@ -51,10 +64,12 @@ class Stage:
 
     def advance(self, error: float, command: float) -> float:
         """Take one sample and return its residual."""
-        old, new, size = self.now, self.spare, self.size
+        old, new, size = self.cells, self._spare_cells, self.size
         old[size] = error
         old[size + 1] = command
-        self.matrix.dot(old, new)
-        self.now, self.spare = new, old
-        self.wanted = new.item(size)
-        return float(new.item(size + 1))
+        self.matrix.dot(self.now, self.spare)
+        self.now, self.spare = self.spare, self.now
+        self.cells, self._spare_cells = new, old
+        self.wanted = new[size]
+        residual: float = new[size + 1]
+        return residual

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 from operator import le
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -57,19 +58,28 @@ class Mixer:
         matrix = np.vstack([onward, command, output @ onward, plant.c @ onward[-n:]])
         self._matrix = np.asfortranarray(linalg.block_diag(1.0, matrix))  # quicker by columns
         self._units = decoupler.units
-        self._pack: Callable[..., None] = struct.Struct(f"{3 * m}d").pack_into
         widest = [each.u_limits or (-math.inf, math.inf) for each in couplings]
         slews = np.array([(each.u_rate or math.inf) * dt for each in couplings])
         self._widest = *np.transpose(widest), slews
         self.confine(*self._widest)
         self.commands: list[float] = np.clip(start or [0.0] * m, self._low, self._high).tolist()
         self._matrix[1 + size : 1 + size + m, 0] = self.commands
-        self._buffers = [self._views(self._matrix[:, 0].copy()) for _ in range(2)]
+        self._open([self._matrix[:, 0].copy() for _ in range(2)])
         self.shortfall = self._nothing = [0.0] * m
         self.saturated = self._has_cut = False
 
-    def _views(self, whole: Array) -> tuple[Array, ...]:
-        return whole, whole[-3 * self._m :], *whole[-3 * self._m :].reshape(3, -1)
+    def _open(self, wholes: list[Array]) -> None:
+        ends = 3 * self._m
+        self._buffers = [(each, each[-ends:], *each[-ends:].reshape(3, -1)) for each in wholes]
+        self._pack: Callable[..., None] = struct.Struct(f"{ends}d").pack_into
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the views, whose copies would no longer share their buffer's memory."""
+        return vars(self) | {"_pack": None, "_buffers": [views[0] for views in self._buffers]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._open(state["_buffers"])
 
     @property
     def room(self) -> float:
