@@ -52,7 +52,7 @@ class Loop:
         self._stage = Stage(
             design.gain, design.model, np.zeros(len(design.gain.feedback)), self._watched
         )
-        # Stages that are fading out, oldest first: (stage, first sample, length of the fade).
+        # Stages that are fading out, newest first: (stage, first sample, length of the fade).
         self._fading: list[tuple[Stage, int, int]] = []
         self._residuals: list[float] = []
         self._driven: list[float] = []
@@ -246,12 +246,12 @@ class Loop:
         if self._stage.size != old.size:
             self._gaps = None
         self._set_recovery(gain)
-        left = sum(start + length - self.samples for _, start, length in self._fading[-1:])
+        left = sum(start + length - self.samples for _, start, length in self._fading[:1])
         if not retune.fade:
             self._fading.clear()
         # A small correction takes over the running fade, which one of its own would cut short.
         elif retune.state is not None or retune.fade > left:
-            self._fading.append((old, self.samples, max(retune.fade, left)))
+            self._fading.insert(0, (old, self.samples, max(retune.fade, left)))
 
     def _brought_up_to_date(self, gain: Gain, state: Array, sample: int) -> Array:
         """Let η run freely from an earlier sample, or [η; ξ] follow the residuals since then."""
@@ -317,16 +317,16 @@ class Loop:
 
     def _blend(self, error: float) -> float:
         """Mix the commands of the stages, each giving way to the next along a half cosine."""
-        command, share, newer, index = 0.0, 1.0, self._stage, len(self._fading)
+        command, share, newer, now = 0.0, 1.0, self._stage, self.samples
         shortfall = self._shortfall if self._reversals >= _SWINGING else None
-        while index:
-            index -= 1
-            older, start, length = self._fading[index]
-            if self.samples - start >= length:
-                del self._fading[: index + 1]
+        for older, start, length in self._fading:
+            if now - start >= length:
+                del self._fading[self._fading.index((older, start, length)) :]
                 break
-            weight = 0.5 - 0.5 * math.cos(math.pi * (self.samples - start) / length)
-            command += share * weight * newer.command(error, shortfall)
-            share *= 1 - weight
-            newer = older
-        return command + share * newer.command(error, shortfall)
+            weight = share * (0.5 - 0.5 * math.cos(math.pi * (now - start) / length))
+            command += weight * (newer.wanted + newer.direct * error)
+            if shortfall is not None:
+                command += weight * newer.relief(shortfall)
+            share, newer = share - weight, older
+        command += share * (newer.wanted + newer.direct * error)
+        return command if shortfall is None else command + share * newer.relief(shortfall)

@@ -47,13 +47,11 @@ class Stage:
         """z."""
         return self.now[: self.size]
 
-    def command(self, error: float, shortfall: Array | None) -> float:
-        """Return Kz + Dr, but with the recovery gain on the part of ζ that limits have caused."""
-        wanted = self.wanted + self.direct * error
-        if shortfall is None or not len(self.gain.recovery):
-            return wanted
-        relief = self.gain.recovery - self.gain.feedback[-len(shortfall) :]
-        return wanted + float(relief @ shortfall)
+    def relief(self, shortfall: Array) -> float:
+        """Return what the recovery gain changes, on the part of ζ that limits have caused."""
+        if not len(self.gain.recovery):
+            return 0.0
+        return float((self.gain.recovery - self.gain.feedback[-len(shortfall) :]) @ shortfall)
 
     def shift(self, change: Array) -> None:
         """Add to z. Of a change for an internal model of another order, η takes nothing."""
