@@ -20,8 +20,7 @@ RIGID = [Plant.continuous([40 / inertia], [1, 4 / inertia, 0], 0.002) for inerti
 #: The plants, the band, and the tones that are tried.
 FAMILIES = {
     "transmission": (TRANSMISSIONS, (0.2, 0.8), np.linspace(0.2, 0.7, 6)),
-    "rigid joint, 0.6 to 3.7 Hz": (RIGID, (0.5, 10), np.array([0.6, 1.3, 2.2, 3.7])),
-    "the same at 9 Hz": (RIGID, (0.5, 10), np.array([9.0])),
+    "rigid joint": (RIGID, (0.5, 10), np.array([0.6, 1.3, 2.2, 3.7, 5, 7, 9])),
 }
 
 

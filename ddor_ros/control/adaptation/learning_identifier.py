@@ -146,7 +146,8 @@ class LearningIdentifier:
         gain = self._shaped.gain if self._shaped else self._design.gain
         if axis := self._plan.axis:
             self._effort.seconds += _LOOK_SECONDS
-            place = locate(self._design.model, axis, self._plan.poles, history)
+            tones = math.tau * self._design.dt * gain.internal.frequencies_hz
+            place = locate(self._design.model, axis, self._plan.poles, history, tones)
             history.change = place or history.change
         has_changed = monitor.review(gain, has_retreated)
         if has_changed or has_retreated:
@@ -190,6 +191,7 @@ class LearningIdentifier:
             # In a short stretch, noise has not had its peaks yet.
             self._history.end - self._clipped_at < max(self._history.young / 2, _PEAKED),
             change if isinstance(change, LoadPosition) else None,
+            self._history.end - self._history.since,
         )
 
     def _retune(self, batch: Batch, tones: Tones | None, is_due: bool) -> Retune | None:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ddor_ros.control.adaptation.history import ResidualHistory
+from ddor_ros.control.adaptation.spectrum_fit import without_tones
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.coupled.spread import LoadAxis, LoadPosition
 from ddor_ros.control.models.orthonormal import run_bank
@@ -22,12 +23,12 @@ _PLACES, _EVIDENT = 41, 10.0
 
 
 def locate(
-    model: PlantModel, axis: LoadAxis, poles: Array, history: ResidualHistory
+    model: PlantModel, axis: LoadAxis, poles: Array, history: ResidualHistory, tones: Array
 ) -> LoadPosition | None:
     """Return the place that leaves the least unforeseen, if it is clearly not the one that is held.
 
     The load is foretold from its past, through filters with these poles. So the command's answer to
-    it is no evidence for another plant.
+    it is no evidence for another plant. Neither are the steady `tones`, which are taken out first.
     """
     both = np.array([history.residuals, history.driven])[:, -_LONGEST:]
     first = math.ceil(_LEAD_IN * both.shape[1])
@@ -36,9 +37,12 @@ def locate(
         return None
     # A window that starts at the loop's own start has no past, and any other gets a soft one.
     if both.shape[1] < history.end:
+        both = np.array([without_tones(row, tones, True) for row in both])
         both[:, :first] *= np.sin(np.linspace(0, np.pi / 2, first)) ** 2
     rest, cause = (np.vstack([run_bank(poles, row), row])[:, first:] for row in both)
-    rest, cause = (rows - rows.mean(axis=1, keepdims=True) for rows in (rest, cause))
+    turns = np.outer(np.arange(count), tones)
+    steady = np.linalg.qr(np.column_stack([np.ones(count), np.cos(turns), np.sin(turns)]))[0]
+    rest, cause = (rows - rows @ steady @ steady.T for rows in (rest, cause))
     places = np.append(np.linspace(axis.start, 1, _PLACES), history.change.gain - 1)[:, None, None]
     mixed = rest @ cause.T
     grams = rest @ rest.T - places * (mixed + mixed.T) + places**2 * (cause @ cause.T)

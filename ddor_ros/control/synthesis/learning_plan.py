@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -104,12 +105,25 @@ def first_gain(model: PlantModel, plan: LearningPlan, specification: Specificati
 
 
 def gain_for(
-    model: PlantModel, plan: LearningPlan, specification: Specification, internal: ToneModel
+    model: PlantModel,
+    plan: LearningPlan,
+    specification: Specification,
+    internal: ToneModel,
+    rounds: int = 1,
 ) -> ShapedGain:
-    """Return the gain for these tones and the plan's prior, or raise GainError."""
+    """Return the gain for these tones and the plan's prior, or raise GainError.
+
+    For several plants, each of the `rounds` starts from the last and can reach further.
+    """
     room, slew = specification.room(plan.unlimited_room), specification.slew(model.dt)
     shaper = LoopShaper(model, plan, specification.band(model.dt), Effort())
-    return shaper.shape(internal, plan.prior, Bounds(plan.max_sensitivity, plan.late, room, slew))
+    shape = partial(
+        shaper.shape, internal, plan.prior, Bounds(plan.max_sensitivity, plan.late, room, slew)
+    )
+    shaped = shape()
+    for _ in range(rounds - 1 if plan.axis else 0):
+        shaped = shape(shaped)
+    return shaped
 
 
 def _bank_poles(model: PlantModel, band: tuple[float, float]) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.spread import LoadPosition, PlantSpread
+from ddor_ros.control.models.coupled.spread import IN_PHASE, LoadPosition, PlantSpread
 from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange, RollOff
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.control.synthesis.youla import Responses
@@ -35,6 +35,10 @@ _UNSIGNED = 0.55
 #: On another plant, the tangent touches at this size, at which |S| is usually at its peak, and
 #: turns towards that plant's phase with this weight. The last figure bends it into a disc.
 _TOUCHED, _TOWARDS, _ROUND = 0.6, 0.6, 0.08
+#: On a weaker plant it also turns towards the last loop's phase, by up to this many radians.
+#: Under a right angle, the model and so all plants between stay on the same side of zero. That
+#: holds only for plants in phase, so the turn ends where any is not.
+_TURNED = 1.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Bounds:
         roll_off: A further bound on |T|, or None.
         has_clipped: Whether the command may have been limited under this load.
         position: The plant on which the error is to be least, if that is not the model.
+        age: The samples since the load last changed.
     """
 
     sensitivity: float
@@ -60,6 +65,7 @@ class Bounds:
     roll_off: RollOff | None = None
     has_clipped: bool = True
     position: LoadPosition | None = None
+    age: float = math.inf
 
     @property
     def is_nominal(self) -> bool:
@@ -74,11 +80,13 @@ class Bounds:
         is_blind: Array,
         spread: PlantSpread | None = None,
         top: float = math.pi,
+        near: Array | None = None,
     ) -> Array:
         """Return responses that must each stay within the unit disc: [bound, row, frequency].
 
         `is_blind` marks the frequencies at which the plant's phase is not known. `spread` is on the
-        same grid, and `top` is the band's upper edge.
+        same grid, and `top` is the band's upper edge. With `near`, the discs for its plants leave
+        the most room around that Q.
         """
         peak, one = _HEADROOM * self.sensitivity, np.array([[1.0], [0.0]])
         sensitivity, complementary = loops.a * loops.error, -loops.b * loops.command
@@ -106,27 +114,45 @@ class Bounds:
         if self.change != UNCHANGED:
             discs.append(calm_on(self.change, _CALM_EDGE))
         if spread is not None:
-            discs += _on_other_plants(spread, loops, peak, 1 / (1 + (angles / (1.5 * top)) ** 6))
+            acts = 1 / (1 + (angles / (1.5 * top)) ** 6)
+            discs += _on_other_plants(spread, loops, peak, acts, near)
         return np.array([_within_one(disc) for disc in discs])
 
 
 def _on_other_plants(
-    spread: PlantSpread, loops: Responses, peak: float, acts: Array
+    spread: PlantSpread, loops: Responses, peak: float, acts: Array, near: Array | None
 ) -> list[Array]:
     """Keep |S| under the peak on each plant, and its return difference R on one side of zero.
 
     |R|² is at least its tangent at any R₀. That is chosen between 1, where the loop does nothing,
-    and the plant's ratio, as far as it `acts` at a frequency.
+    and the plant's ratio, as far as it `acts` at a frequency. On a weaker plant R passes close to
+    zero, where a fixed R₀ would forbid most good loops. There it moves towards the R of `near`.
     """
     discs, one = [], np.array([[1.0], [0.0]])
+    free = np.clip(1 - (np.angle(spread.ratios) ** 2).max(0, initial=0) / IN_PHASE**2, 0, 1)
     for ratio, drift, doubt in zip(spread.ratios, spread.drifts, spread.doubts, strict=True):
         sensitivity, passed = drift * loops.a * loops.error, -ratio * loops.b * loops.command
         way = 1 + _TOWARDS * acts * ratio / np.abs(ratio)
         touched = _TOUCHED * np.clip(np.abs(ratio), 0.5, 1) ** acts * way / np.abs(way)
+        if near is not None:
+            returned = sensitivity + passed
+            touched = _moved(touched, returned[0] + returned[1] * near, np.abs(ratio), peak, free)
         rounded = math.sqrt(_ROUND) * (sensitivity + passed - touched * (1 + 1 / _ROUND) * one)
         parts = [sensitivity * spread.amplification / peak, _LIKELY * doubt * passed, rounded]
         discs.append(np.array(parts) / (np.abs(touched) * math.sqrt(1 + 1 / _ROUND)))
     return discs
+
+
+def _moved(touched: Array, wanted: Array, gain: Array, peak: float, free: Array) -> Array:
+    """Return the point nearest to `wanted` in a sector that widens as the plant's gain falls.
+
+    The nearest gives the most room, so a loop that was within its discs stays so.
+    """
+    share, size = free * np.clip(1 / gain - 1, 0, 1), np.abs(touched)
+    turn = np.clip(np.angle(wanted / touched), -share * _TURNED, share * _TURNED)
+    way = touched / size * np.exp(1j * turn)
+    least, most = (size + share * (end - size) for end in (gain / peak, _TOUCHED))
+    return np.asarray(way * np.clip((wanted / way).real, np.minimum(least, size), most))
 
 
 def risk_of(

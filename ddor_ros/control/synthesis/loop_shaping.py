@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -36,6 +37,10 @@ _MATCHED, _DEARER = 0.6, 1.2
 _INSIDE = 1.01
 #: A peak narrower than this share of its frequency falls between the points of the model's grid.
 _COARSE = 0.08
+#: On a plant other than the model, a tone's starting state is off, and the loop rings beside it.
+#: So the error there counts this many times more, within this share of the tone's frequency, and
+#: for this many radians of the tone: 20 periods.
+_RINGING, _RINGING_WIDTH, _RINGING_AGE = 20.0, 0.4, 40 * math.pi
 #: What it takes to set a problem up, and to solve it.
 _SETUP_SECONDS, _SOLVE_SECONDS = 2e-3, 7e-3
 
@@ -148,7 +153,6 @@ class LoopShaper:
         angles = np.unique(np.concatenate(parts))
         return np.asarray(angles[(angles > 0) & (angles <= np.pi)])
 
-    @np.errstate(all="ignore")
     def _best(
         self,
         family: YoulaFamily,
@@ -156,6 +160,20 @@ class LoopShaper:
         bounds: Bounds,
         last: ShapedGain | None,
         keep: bool,
+    ) -> ShapedGain | None:
+        """Look near the last loop first. Once the tones have changed, there may be none there."""
+        solve = partial(self._solve, family, spectrum, bounds, last, keep)
+        return solve(is_near=True) or (solve(is_near=False) if self._plan.spread else None)
+
+    @np.errstate(all="ignore")
+    def _solve(
+        self,
+        family: YoulaFamily,
+        spectrum: Spectrum,
+        bounds: Bounds,
+        last: ShapedGain | None,
+        keep: bool,
+        is_near: bool,
     ) -> ShapedGain | None:
         self._effort.seconds += _SETUP_SECONDS
         angles = self._grid(family, spectrum)
@@ -170,7 +188,13 @@ class LoopShaper:
         doubt = uncertainty.of_gain(self._model, angles)
         is_blind, spread = (doubt >= 1) & (angles > self._band[1]), self._plan.spread
         discs = bounds.discs(
-            angles, loops, risk, is_blind, spread and spread.at(angles), self._band[1]
+            angles,
+            loops,
+            risk,
+            is_blind,
+            spread and spread.at(angles),
+            self._band[1],
+            before if is_near else None,
         )
         was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
 
@@ -178,6 +202,8 @@ class LoopShaper:
         # The tones and the constant are taken to wander as fast as their observer follows.
         walk = np.abs(felt.b) ** 2 / (4 * np.sin(angles / 2) ** 2 + self._band[0] ** 2)
         power = (spectrum.density(angles) + self._plan.wander * walk) * shares
+        if spread is not None:
+            power *= _ringing(angles, family.internal.angles, bounds.age)
         on_error = np.sqrt(
             power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / angles) ** 2)
         )
@@ -221,3 +247,9 @@ class LoopShaper:
             float(np.dot(powers(before), [1, used]) / np.dot(powers(q), [1, used])),
             was_safe,
         )
+
+
+def _ringing(angles: Array, tones: Array, age: float) -> Array:
+    """Return the factor on the error's power that damps the loop beside new tones."""
+    apart = np.log(angles[:, None] / tones) / _RINGING_WIDTH
+    return np.asarray(1 + _RINGING * np.exp(-(apart**2) - (tones * age / _RINGING_AGE) ** 2).sum(1))

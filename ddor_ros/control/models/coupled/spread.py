@@ -1,5 +1,6 @@
 """The further plants on which a loop must keep its margins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +17,10 @@ _AROUND = (-2.4, -1.0, -0.4, 0.0, 0.4, 1.0, 2.4)
 _OUTWARD = 0.09
 #: A resonance between two others may keep only this share of the damping that the line gives it.
 _DAMPED = 0.5
+#: A pole of this size is a resonance, which reaches up to this multiple of its frequency.
+SHARP, _BEYOND = 0.7, 1.25
+#: Plants within this many radians of each other differ mainly in their gain.
+IN_PHASE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,7 @@ class PlantSpread:
         drifts: Likewise. They are 1 but for poles at 0 Hz or beyond, whose signs may differ.
         doubts: Likewise: the bound on each plant's error, as a share of its gain.
         amplification: The factor by which a decoupler's own feedback raises the sensitivity.
+        reach: The angle up to which a resonance may slide between the plants. See `reach_of`.
     """
 
     angles: Array
@@ -36,6 +42,7 @@ class PlantSpread:
     drifts: Array
     doubts: Array
     amplification: Array
+    reach: float = np.pi
 
     def at(self, angles: Array) -> "PlantSpread":
         """Return the same on another grid."""
@@ -59,7 +66,7 @@ class PlantSpread:
             way = drift / ratio - 1 + 1e-12
             nearest = -1 / way
             # Where the drifts differ or the plant is unknown, the line says nothing.
-            is_known = (np.abs(drift - 1) < 0.5) & (doubt < 1)
+            is_known = (np.abs(drift - 1) < 0.5) & (doubt < 1) & (self.angles < self.reach)
             is_passed = is_known & (np.abs(nearest - 0.5) < _PASSED)
             gap = nearest.imag * np.where(is_passed, _DAMPED, 1.0)
             for side in _AROUND if is_passed.any() else ():
@@ -105,6 +112,16 @@ class PlantSpread:
         returned = self.drifts * sensitivity + self.ratios * complementary
         turns = np.unwrap(np.angle(returned))[:, [0, -1]]
         return bool(np.all(np.abs(returned) > edge) and np.all(np.abs(turns) < np.pi / 2))
+
+
+def reach_of(poles: Array, delays: Sequence[int]) -> float:
+    """Return the angle up to which opposed phases of these plants mean a resonance between them.
+
+    Above their sharp poles, and where their delays may differ by a right angle, they do not. Two
+    fits of one joint often differ by a sample, and so have opposite signs at the Nyquist frequency.
+    """
+    sharp = np.angle(poles[(poles.imag > 0) & (np.abs(poles) > SHARP)])
+    return float(max(_BEYOND * sharp.max(initial=0), np.pi / 2 / (np.ptp(delays) + 1)))
 
 
 @dataclass(frozen=True, eq=False)

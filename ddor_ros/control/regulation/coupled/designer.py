@@ -20,6 +20,7 @@ from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.regulation.coupled.group_designer import GroupRequest, design_group
 from ddor_ros.control.regulation.coupled.loads import (
     central_first,
+    model_first,
     spread_of,
     spread_of_groups,
     too_far_apart,
@@ -69,8 +70,7 @@ def design_joint(
         except RecordError as error:
             raise RecordError(f"Plant {number} of {len(records)}: {error}") from None
         warnings += [f"Plant {number}: {doubt}" for doubt in doubts]
-    order = central_first(np.array([part.fit.model.typical_gain(*band) for part in parts]))
-    for index in order:
+    for index in model_first([part.fit for part in parts], band):
         part, record = parts[index], records[index]
         spread = spread_of([part.fit, *(other.fit for other in parts if other is not part)], band)
         is_opposed, refusal = too_far_apart(spread, specification, record.dt)

@@ -13,7 +13,7 @@ from ddor_ros.control.identification.fit import Fit, Progress
 from ddor_ros.control.identification.model_error import ModelError, grid_for
 from ddor_ros.control.identification.validation import FreeRun
 from ddor_ros.control.models.coupled.decoupler import Coupling
-from ddor_ros.control.models.coupled.spread import PlantSpread
+from ddor_ros.control.models.coupled.spread import PlantSpread, reach_of
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.realisation import with_delay
 from ddor_ros.control.models.specification import Specification
@@ -69,7 +69,7 @@ def design_group(
     for index, (name, own) in enumerate(zip(request.names, request.specifications, strict=True)):
         progress(f"shaping the loops, {name}")
         try:
-            design = _loop(fit, seen, angles, index, asked, request)
+            design = _loop(fits, seen, angles, index, asked, request)
         except DdorError as error:
             raise type(error)(f"{name}: {error}") from None
         report = replace(
@@ -117,14 +117,14 @@ def _best_decoupler(
 
 
 def _loop(
-    fit: CoupledFit,
+    fits: Sequence[CoupledFit],
     seen: Interaction,
     angles: Array,
     index: int,
     asked: Specification,
     request: GroupRequest,
 ) -> Design:
-    gain, bounds = seen.gains[index], seen.bounds[:, index]
+    fit, gain, bounds = fits[0], seen.gains[index], seen.bounds[:, index]
     tolerance = np.abs(gain) * (_MATCHED[0] + _MATCHED[1] * bounds[0])
     # Far above the band a loop hardly acts, so a rough match will do there.
     tolerance *= 1 + angles / (5 * fit.band[1])
@@ -154,7 +154,13 @@ def _loop(
         )
         asked = replace(asked, max_sensitivity=1.3 * peak)
     ratios = seen.ratios[:, index] * gain * a / b
-    spread = PlantSpread(angles, ratios, 1 + 0 * ratios, bounds[1:], seen.amplification.clip(1))
+    reach = reach_of(
+        np.concatenate([each.plant.poles() for each in fits]),
+        [each.predictor.delay for each in fits],
+    )
+    spread = PlantSpread(
+        angles, ratios, 1 + 0 * ratios, bounds[1:], seen.amplification.clip(1), reach
+    )
     return learning(tuned(own, asked, request.paper, doubts), own, 1.0, 0.0, spread)
 
 

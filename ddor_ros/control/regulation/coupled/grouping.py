@@ -114,7 +114,7 @@ def _answers(design: Design | None, own: Array, angles: Array, band: tuple[float
         if isinstance(plan, LearningPlan):
             rough = replace(plan, wander=plan.excitation**2 * band[0] / math.tau)
             with suppress(GainError):
-                gain = gain_for(design.model, rough, asked, internal).gain
+                gain = gain_for(design.model, rough, asked, internal, rounds=3).gain
         rows.append(1 - gain.sensitivity(design.model, angles))
     (a, b), passed = design.model.factors(angles), np.array(rows)
     return np.asarray(passed / ((1 - passed) * b / a + passed * own))

@@ -9,7 +9,7 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import grid_for
-from ddor_ros.control.models.coupled.spread import PlantSpread
+from ddor_ros.control.models.coupled.spread import IN_PHASE, SHARP, PlantSpread, reach_of
 from ddor_ros.control.models.orthonormal import stable_poles
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import RecordError
@@ -18,21 +18,33 @@ from ddor_ros.errors import RecordError
 _OPPOSED = math.radians(100)
 #: The points between the plants' sharp poles, where a resonance slides.
 _BETWEEN = 50
+#: A notch that is this many times slower still settles within some twelve periods.
+_SLOWER = 6.0
 
 
-def central_first(gains: Array) -> list[int]:
-    """Order plants by their typical gains: the middle one first, or of two the weaker.
+def central_first(gains: Array, stronger: bool = False) -> list[int]:
+    """Order plants by their gains: the middle one first, or of two the weaker or stronger."""
+    logs, share = np.log(gains), 0.55 if stronger else 0.45
+    return list(np.argsort(np.abs(logs - logs.min() - share * np.ptp(logs))).tolist())
 
-    A loop's speed is chosen on the first, and should do for the slowest.
+
+def model_first(fits: Sequence[Fit], band: tuple[float, float]) -> list[int]:
+    """Order fits by how well each would serve as the model.
+
+    A notch that is made for a weak plant rings on a stronger one. The other way round it is only
+    slower, by their ratio, but the loop then has room only if the plants are in phase.
     """
-    logs = np.log(gains)
-    return list(np.argsort(np.abs(logs - (0.55 * logs.min() + 0.45 * logs.max()))).tolist())
+    angles = np.geomspace(band[1] / 2, min(4 * band[1], np.pi / 2 + band[1] / 2), 40)
+    responses = np.array([b / a for a, b in (fit.model.factors(angles) for fit in fits)])
+    gains = np.array([fit.model.typical_gain(*band) for fit in fits])
+    is_in_phase = np.abs(np.angle(responses[:, None] / responses)).max() < IN_PHASE
+    return central_first(gains, is_in_phase and gains.max() < _SLOWER * gains.min())
 
 
 def spread_of(fits: Sequence[Fit], band: tuple[float, float]) -> PlantSpread:
     """Return the other fits beside the first."""
     poles = [fit.model.poles().astype(complex) for fit in fits]
-    upper = np.angle([pole for own in poles for pole in own if pole.imag > 0 and abs(pole) > 0.7])
+    upper = np.angle([pole for own in poles for pole in own if pole.imag > 0 and abs(pole) > SHARP])
     sliding = np.geomspace(upper.min(), upper.max(), _BETWEEN) if len(upper) > 1 else upper
     roots = np.concatenate([*poles, *(fit.model.zeros() for fit in fits)])
     angles = np.union1d(
@@ -46,8 +58,9 @@ def spread_of(fits: Sequence[Fit], band: tuple[float, float]) -> PlantSpread:
         responses.append(b / a * drifts[-1])
     doubts = [fit.error.uncertainty.of_gain(fit.model, angles) for fit in fits[1:]]
     ratios = np.array(responses[1:]) / responses[0]
+    reach = reach_of(np.concatenate(poles), [fit.delay for fit in fits])
     return PlantSpread(
-        angles, ratios, np.array(drifts[1:]) / drifts[0], np.array(doubts), 1 + 0 * angles
+        angles, ratios, np.array(drifts[1:]) / drifts[0], np.array(doubts), 1 + 0 * angles, reach
     )
 
 

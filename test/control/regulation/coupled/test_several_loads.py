@@ -5,8 +5,9 @@ import pytest
 
 from benchmarks.coupled.coupled_lock import scores
 from benchmarks.coupled.joints import COUPLED, Joints
-from benchmarks.coupled.several_loads import TRANSMISSIONS, score
-from benchmarks.scoring import controller_response, design
+from benchmarks.coupled.several_loads import RIGID, TRANSMISSIONS, from_the_ends, score
+from benchmarks.plants import Plant
+from benchmarks.scoring import close_loop, controller_response, design
 from ddor_ros import DdorError, Regulator, load_design, save_design
 
 
@@ -31,6 +32,43 @@ def test_landaus_transmission_locks_at_every_load_and_keeps_its_margin_on_all(ma
     feedback = controller_response(made, regulator.loop.gain, hertz)
     for plant in TRANSMISSIONS:
         assert np.abs(1 - feedback * plant.response(hertz)).min() > 1 / 2.2
+
+
+@pytest.fixture(scope="module")
+def rigid():
+    return from_the_ends("rigid joint").design
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("load", range(3))
+def test_a_fivefold_inertia_locks_high_in_the_band_with_every_gain_safe_on_all(rigid, load):
+    regulator, gains, hertz = Regulator(rigid), set(), np.geomspace(0.05, 249, 1500)
+    install = regulator._install
+    regulator._install = lambda retune: (gains.add(retune.gain), install(retune))
+    found = score(regulator, RIGID[load], 7.0)
+    assert found.lock < 12 and found.attenuation > 40 and len(gains) > 5
+    responses = np.array([plant.response(hertz) for plant in RIGID])
+    for gain in gains:
+        assert np.abs(1 - controller_response(rigid, gain, hertz) * responses).min() > 1 / 2.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("load", [0, 2])
+def test_a_steady_tone_is_no_evidence_for_another_load(rigid, load):
+    regulator, time = Regulator(rigid), np.arange(12_000) * rigid.dt
+    reference = np.sin(2 * np.pi * 3.7 * time) + 0.5
+    noise = np.random.default_rng(0).normal(0, 0.007, len(time))
+    errors = close_loop(RIGID[load], regulator, reference, noise)[0]
+    assert regulator.identifier.change.gain - 1 == pytest.approx(load / 2, abs=0.05)
+    assert np.abs(errors[3000:]).max() < 0.015
+
+
+def test_a_sample_more_of_delay_is_no_resonance():
+    rng = np.random.default_rng(0)
+    plants = [Plant.continuous([gain], [1, 10], 0.002, late) for gain, late in ((10, 1), (5, 2))]
+    regulator = design([plant.record(rng, count=4000) for plant in plants], (1, 10), constant=True)
+    assert np.abs(regulator.design.plan.spread.ratios).max() < 3
+    assert max(score(regulator, plant, 4.0).lock for plant in plants) < 6
 
 
 def test_records_too_far_apart_are_refused_with_the_frequency(ends):
