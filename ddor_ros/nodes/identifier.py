@@ -23,6 +23,7 @@ from ddor_ros.errors import DdorError, GainError
 from ddor_ros.nodes.common import gain_messages, messages
 from ddor_ros.nodes.common.background import Background
 from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.handshake import answer_handshake
 from ddor_ros.parameters.factories import load_designs
 from ddor_ros.records.design_file import design_to_json, save_ripples
 from ddor_ros.sim.self_design import design_from
@@ -84,6 +85,7 @@ class IdentifierNode(BaseNode):
                 Float64MultiArray, RECORD_TOPIC, self._on_record, messages.LATCHED
             )
         self._working = nullcontext if lockstep else Background().working
+        answer_handshake(self)
 
     def _on_record(self, message: Any) -> None:
         if self._joints:

@@ -111,19 +111,26 @@ class Regulation(Group):
     )
 
 
+#: The nodes that a run waits for, but can do without. One that is still starting takes a core
+#: from the first commands.
+OPTIONAL = ("recorder", "identifier")
+
+
 @dataclass(frozen=True)
 class Start(Group):
     """What must be there before the first command."""
 
     wait_for: Names = parameter(
         (),
-        "Of watchdog and recorder, those that must be listening before the first command. "
-        "By default the launch files name those that they start.",
+        "Of watchdog, recorder and identifier, those that must be listening before the first "
+        "command. By default the launch files name those that they start.",
     )
 
     def __post_init__(self) -> None:
-        for name in set(self.wait_for) - {"watchdog", "recorder"}:
-            raise ParameterError(f"wait_for may name watchdog and recorder, but not {name!r}.")
+        for name in set(self.wait_for) - {"watchdog", *OPTIONAL}:
+            raise ParameterError(
+                f"wait_for may name watchdog, recorder and identifier, but not {name!r}."
+            )
 
 
 @dataclass(frozen=True)

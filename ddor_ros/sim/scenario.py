@@ -16,7 +16,7 @@ from ddor_ros.parameters.factories import (
     make_experiment,
     make_supervisor,
 )
-from ddor_ros.parameters.robot import Excitation, Start, WatchdogOptions, Wiring
+from ddor_ros.parameters.robot import OPTIONAL, Excitation, Start, WatchdogOptions, Wiring
 from ddor_ros.parameters.roles import ROLES
 from ddor_ros.parameters.simulation import LaunchOptions
 from ddor_ros.sim.exosystem import Exosystem, has_reference
@@ -131,9 +131,10 @@ def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
     }
     # In lockstep the plant waits instead.
     if not leader.get("lockstep"):
-        leader.setdefault("wait_for", tuple(filter(wanted.get, ("watchdog", "recorder"))))
-    if not wanted["recorder"] and "wait_for" in leader:  # as in the dump of a recorded run
-        leader["wait_for"] = tuple(role for role in leader["wait_for"] if role != "recorder")
+        leader.setdefault("wait_for", tuple(filter(wanted.get, ("watchdog", *OPTIONAL))))
+    if "wait_for" in leader:  # the dump of another run may name more
+        unused = {role for role in OPTIONAL if not wanted[role]}
+        leader["wait_for"] = tuple(role for role in leader["wait_for"] if role not in unused)
     for role in build(Start, leader).wait_for:
         if not wanted[role]:
             raise ParameterError(f"wait_for names the {role}, which this run does not start.")

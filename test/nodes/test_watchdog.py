@@ -52,6 +52,14 @@ def test_after_ddor_regulator_deactivate_the_watchdog_holds_without_its_timeout(
     bench.run_until(lambda: "elbow is inactive" in run.output, values=[1.25])
 
 
+def test_the_first_command_waits_until_the_identifier_has_started(bench):
+    bench.start("regulator", wait_for=["identifier"])
+    bench.run_until(lambda: "the identifier is not listening" in bench.status)
+    assert bench.commands == []
+    bench.start("identifier")
+    bench.run_until(lambda: bench.commands)
+
+
 def test_no_command_is_sent_before_the_watchdog_of_the_same_launch_listens(bench):
     ours, other = ({"variables": {PARENT_VARIABLE: str(pid)}} for pid in (os.getpid(), 1))
     bench.start("regulator", ours, autostart=False, wait_for=["watchdog"])

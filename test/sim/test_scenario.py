@@ -34,7 +34,7 @@ def test_the_smallest_robot_file_is_enough(tmp_path, motor_design):
     assert list(team) == ["regulator", "identifier", "watchdog"]
     assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in environment(scenario)
     assert team["watchdog"]["limits.command_max"] == (20,)
-    assert team["regulator"]["wait_for"] == ("watchdog",)
+    assert team["regulator"]["wait_for"] == ("watchdog", "identifier")
     assert team["regulator"]["joints"] == ("on",)
 
 

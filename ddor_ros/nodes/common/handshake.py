@@ -1,4 +1,4 @@
-"""Holds the first command back until the watchdog and the recorder can hear it.
+"""Holds the first command back until the other nodes of its launch can hear it.
 
 ROS finds each pair of processes by itself, and one pair can take seconds longer than another. So
 the node in command calls, and the others answer with their names.
@@ -15,11 +15,11 @@ from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
 from ddor_ros.nodes.common.conventions import PARENT_VARIABLE
 from ddor_ros.parameters.declaration import build
-from ddor_ros.parameters.robot import Start
+from ddor_ros.parameters.robot import OPTIONAL, Start
 from ddor_ros.topics import ROLL_CALL_TOPIC
 
-#: A run may go on without its recorder, which is given this many seconds. The watchdog is needed.
-_RECORDER_PATIENCE = 15.0
+#: The seconds after which a run goes on without an optional node. The watchdog is needed.
+_PATIENCE = 15.0
 
 
 def _join(
@@ -70,7 +70,7 @@ class Handshake:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self.absent = set(build(Start, node.values).wait_for)
-        self._deadline = time.monotonic() + _RECORDER_PATIENCE
+        self._deadline = time.monotonic() + _PATIENCE
         if self.absent:
             _join(node, self._on_answer)(node.get_name(), _launch(), "")
 
@@ -80,7 +80,7 @@ class Handshake:
 
     def awaited(self) -> str:
         """Return why no command may be sent yet, or ""."""
-        if "recorder" in self.absent and time.monotonic() > self._deadline:
-            self.absent.remove("recorder")
-            self._node.get_logger().warning("The recorder has not answered. Starting without it.")
+        for name in self.absent & set(OPTIONAL) if time.monotonic() > self._deadline else ():
+            self.absent.remove(name)
+            self._node.get_logger().warning(f"The {name} has not answered. Starting without it.")
         return f"the {min(self.absent)} is not listening yet" if self.absent else ""
