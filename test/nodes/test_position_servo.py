@@ -146,7 +146,8 @@ def test_it_gives_way_to_another_sender_and_notices_a_lost_controller(robots):
     rival = robot.node.create_publisher(Float64MultiArray, TOPIC, 10)
 
     def fights():
-        rival.publish(Float64MultiArray(data=[HOME]))
+        # A position of its own would alternate with the regulator's, and count as steps.
+        rival.publish(Float64MultiArray(data=robot.commands[-1]))
         return robot.status.startswith("faulted")
 
     robot.run_until(fights, patience=0.02)
