@@ -148,6 +148,7 @@ def test_it_gives_way_to_another_sender_and_notices_a_lost_controller(robots):
     def fights():
         # A position of its own would alternate with the regulator's, and count as steps.
         rival.publish(Float64MultiArray(data=robot.commands[-1]))
+        robot.spin(0.005)  # or the robot takes this for the regulator's answer, and runs ahead
         return robot.status.startswith("faulted")
 
     robot.run_until(fights, patience=0.02)
