@@ -39,11 +39,9 @@ def test_a_stalled_regulator_goes_on_with_what_it_has_learned(bench):
     os.kill(regulator.popen.pid, signal.SIGSTOP)
     bench.run(33, patience=DT)
     os.kill(regulator.popen.pid, signal.SIGCONT)
-    bench.spin(0.1)
-    bench.run(20)
-    # A gap's safe commands pass for answers. The short spin keeps the robot from running ahead.
-    bench.run_until(lambda: bench.spin(0.003) or bench.recent_error(200) < 0.01)
-    assert int(bench.details["gaps"]) >= 1
+    # A gap's safe commands pass for answers, so only real time keeps the robot from running ahead.
+    bench.run_until(lambda: bench.spin(2 * DT) or bench.recent_error() < 0.01)
+    assert int(bench.details["gaps"]) >= 1 and not bench.status.startswith("faulted")
 
 
 def test_missed_cycles_and_late_commands_are_called_by_their_names(bench):
