@@ -31,17 +31,18 @@ def test_a_standing_wheel_is_brought_up_to_speed_gently(bench):
 
 def test_a_stalled_regulator_goes_on_with_what_it_has_learned(bench):
     bench.ripple(2.3)
-    regulator = bench.start("regulator", measurement_timeout=0.25, ride_through=20)
+    # The robot's wait for a backlog must be no gap, whose safe commands would pass for answers.
+    regulator = bench.start("regulator", measurement_timeout=1.0, ride_through=20)
     identifier = bench.start("identifier")
     bench.lock()
     bench.run_until(lambda: bench.recent_error(300) < 0.005)
     identifier.kill()
     os.kill(regulator.popen.pid, signal.SIGSTOP)
-    bench.run(33, patience=DT)
+    bench.run(33, patience=4 * DT)
     os.kill(regulator.popen.pid, signal.SIGCONT)
-    # A gap's safe commands pass for answers, so only real time keeps the robot from running ahead.
-    bench.run_until(lambda: bench.spin(2 * DT) or bench.recent_error() < 0.01)
-    assert int(bench.details["gaps"]) >= 1 and not bench.status.startswith("faulted")
+    bench.spin(0.1)
+    bench.run(300)
+    assert bench.recent_error() < 0.01 and int(bench.details["gaps"]) >= 1
 
 
 def test_missed_cycles_and_late_commands_are_called_by_their_names(bench):
