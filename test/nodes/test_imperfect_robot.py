@@ -1,7 +1,5 @@
 """Gaps, missing stamps, other clocks and dumped parameters, on real rclpy."""
 
-import os
-import signal
 import time
 
 import numpy as np
@@ -12,9 +10,12 @@ from rclpy.parameter import parameter_value_to_python
 from rosbags.interfaces import QosDurability
 from rosbags.rosbag2 import Reader
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
 from ddor_ros.errors import ParameterError
+from ddor_ros.nodes.common.messages import LATCHED
 from ddor_ros.sim.scenario import Scenario
+from ddor_ros.topics import MARKER_TOPIC
 from support.bench import DT, LIMIT
 
 pytestmark = pytest.mark.long
@@ -31,18 +32,17 @@ def test_a_standing_wheel_is_brought_up_to_speed_gently(bench):
 
 def test_a_stalled_regulator_goes_on_with_what_it_has_learned(bench):
     bench.ripple(2.3)
-    # The robot's wait for a backlog must be no gap, whose safe commands would pass for answers.
     regulator = bench.start("regulator", measurement_timeout=1.0, ride_through=20)
     identifier = bench.start("identifier")
     bench.lock()
     bench.run_until(lambda: bench.recent_error(300) < 0.005)
     identifier.kill()
-    os.kill(regulator.popen.pid, signal.SIGSTOP)
-    bench.run(33, patience=4 * DT)
-    os.kill(regulator.popen.pid, signal.SIGCONT)
+    with bench.stalling(regulator.popen.pid):
+        bench.run(33, patience=4 * DT)
     bench.spin(0.1)
     bench.run(300)
-    assert bench.recent_error() < 0.01 and int(bench.details["gaps"]) >= 1
+    assert bench.recent_error() < 0.01
+    bench.run_until(lambda: int(bench.details["gaps"]) >= 1)
 
 
 def test_missed_cycles_and_late_commands_are_called_by_their_names(bench):
@@ -55,9 +55,8 @@ def test_missed_cycles_and_late_commands_are_called_by_their_names(bench):
         lambda: "cycles are missed" in bench.status and int(bench.details["lost_samples"]) >= 25
     )
     assert "late" not in bench.status
-    os.kill(regulator.popen.pid, signal.SIGSTOP)
-    bench.run(20, patience=DT)
-    os.kill(regulator.popen.pid, signal.SIGCONT)
+    with bench.stalling(regulator.popen.pid):
+        bench.run(20, patience=DT)
     bench.wait(lambda: "of the commands come late" in bench.status)
     assert not bench.status.startswith("faulted") and int(bench.details["late_commands"]) > 0
     bench.run_until(lambda: bench.step(lost=True) or bench.status.startswith("faulted"))
@@ -68,14 +67,18 @@ def test_measurements_without_stamps_are_timed_by_their_sending(bench):
     regulator = bench.start("regulator", set_point=[1.0])
     message = JointState(name=["elbow"], position=[0.0])
     bench.wait(lambda: bench.states.get_subscription_count() and bench.status)
+
+    def send(counts):
+        for count in counts:
+            time.sleep(max(began + count * DT - time.monotonic(), 0))
+            bench.states.publish(message)
+        return count
+
     # A backlog, as at the start, would all get one time if it were stamped on being read.
-    os.kill(regulator.popen.pid, signal.SIGSTOP)
-    began = time.monotonic()
-    for count in range(150):
-        time.sleep(max(began + count * DT - time.monotonic(), 0))
-        bench.states.publish(message)
-        if count == 60:
-            os.kill(regulator.popen.pid, signal.SIGCONT)
+    with bench.stalling(regulator.popen.pid):
+        began = time.monotonic()
+        send(range(60))
+    count = send(range(60, 150))
     assert "rate of" not in regulator.output
     while not bench.commands or not bench.commands[-1][0]:
         count += 1
@@ -85,23 +88,21 @@ def test_measurements_without_stamps_are_timed_by_their_sending(bench):
 
 
 def test_the_recorder_logs_by_its_own_clock_and_keeps_the_quality_of_service(bench):
-    run = bench.launch("robot", bag="bag")
-    bench.wait(lambda: bench.states.get_subscription_count() == 2)
-    bench.run_until(lambda: len(bench.commands) > 50)
-    recorder, before = run.children()["recorder"], time.time_ns()
     # On one computer, only a message that waits to be received shows which clock was used.
-    os.kill(recorder, signal.SIGSTOP)
-    bench.run(5)
-    time.sleep(0.5)
-    resumed = time.time_ns()
-    os.kill(recorder, signal.SIGCONT)
-    bench.spin(1.0)
+    early = bench.node.create_publisher(String, MARKER_TOPIC, LATCHED)
+    early.publish(String(data="early"))
+    started = time.time_ns()
+    run = bench.launch("robot", bag="bag")
+    file = bench.folder / "bag" / "bag_0.mcap"
+    names = [f"{bench.namespace}/{topic}".encode() for topic in (MARKER_TOPIC, "joint_states")]
+    bench.run_until(lambda: len(bench.commands) > 50)
+    bench.run_until(lambda: all(name in file.read_bytes() for name in names))
     run.interrupt()
     assert run.wait() == 0
     with Reader(bench.folder / "bag") as bag:
         topics = {item.topic.removeprefix(f"{bench.namespace}/"): item for item in bag.connections}
-        times = np.array([time for _, time, _ in bag.messages([topics["joint_states"]])])
-    assert times[-1] > resumed and not np.any((before + 2e8 < times) & (times < resumed))
+        ((_, logged, _),) = bag.messages([topics[MARKER_TOPIC]])
+    assert started < logged < time.time_ns()
     kinds = {
         name: {q.durability for q in item.ext.offered_qos_profiles} for name, item in topics.items()
     }

@@ -148,7 +148,7 @@ def test_it_gives_way_to_another_sender_and_notices_a_lost_controller(robots):
     def fights():
         # A position of its own would alternate with the regulator's, and count as steps.
         rival.publish(Float64MultiArray(data=robot.commands[-1]))
-        robot.spin(0.005)  # or the robot takes this for the regulator's answer, and runs ahead
+        robot.spin(0.005)
         return robot.status.startswith("faulted")
 
     robot.run_until(fights, patience=0.02)
@@ -158,7 +158,7 @@ def test_it_gives_way_to_another_sender_and_notices_a_lost_controller(robots):
     assert robot.trigger("regulator/reset").success
     robot.run_until(lambda: robot.status.startswith("locked"))
 
-    robot.controller.destroy_subscription(robot.listener)
+    robot.controller.destroy_subscription(robot.listeners.pop())
     robot.run_until(lambda: robot.status.startswith("faulted"), patience=0.02)
     assert "No controller hears" in robot.status
     assert "still there" in robot.trigger("regulator/reset").message

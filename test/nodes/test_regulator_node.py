@@ -1,7 +1,6 @@
 """The regulator node on real rclpy, through the faults that real robots have."""
 
 import math
-import signal
 
 import numpy as np
 import pytest
@@ -104,9 +103,8 @@ def test_a_needless_reset_and_an_invalid_transition_change_nothing(bench):
 def test_after_a_stall_it_does_not_take_the_joints_back(bench):
     regulator = bench.start("regulator", measurement_timeout=2)
     bench.run_until(lambda: len(bench.commands) > 100)
-    regulator.popen.send_signal(signal.SIGSTOP)
-    bench.run(25, patience=0.1)
-    regulator.popen.send_signal(signal.SIGCONT)
+    with bench.stalling(regulator.popen.pid):
+        bench.run(25, patience=0.1)
     bench.run_until(lambda: bench.status.startswith("faulted"))
     assert "stale" in bench.status and bench.commands[-1] == [0.0]
 

@@ -105,8 +105,7 @@ def test_the_order_of_starting_does_not_matter(bench, order):
                 or (role, bench.namespace) in bench.node.get_node_names_and_namespaces()
             )
         )
-    bench.wait(lambda: started["plant"].popen.poll() == 0 and bench.status.startswith("locked"))
-    assert float(bench.details["frequencies_hz"]) == pytest.approx(2.3, rel=1e-4)
+    bench.wait(lambda: started["plant"].popen.poll() == 0 and bench.is_locked_on(2.3, 1e-4))
 
 
 def test_a_free_running_plant_is_regulated_and_ctrl_c_ends_it_quietly(bench):
@@ -118,8 +117,7 @@ def test_a_free_running_plant_is_regulated_and_ctrl_c_ends_it_quietly(bench):
     run = bench.launch(
         "sim", lockstep=False, designs=[], reference_timeout=5, plant=plant, **values
     )
-    bench.wait(lambda: bench.status.startswith("locked") and bench.details["frequencies_hz"])
-    assert float(bench.details["frequencies_hz"]) == pytest.approx(0.8, rel=0.03)
+    bench.wait(lambda: bench.is_locked_on(0.8, 0.03))
     run.interrupt()
     assert run.wait() == 0
 

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import os
+import signal
 import subprocess
 import time
 
@@ -11,6 +12,7 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.srv import ListParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
@@ -18,12 +20,16 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from benchmarks.plants import Plant
-from ddor_ros.nodes.common.messages import BY_WATCHDOG, joint_state, label_of
+from ddor_ros.nodes.common.dispatch import waiting
+from ddor_ros.nodes.common.messages import BY_WATCHDOG, joint_state, label_of, stamp_of
+from ddor_ros.topics import STATE_TOPIC
 from support.processes import Process, parameter_file
 
 DT = 0.01
 PLANT = Plant.continuous([20], [1, 10], DT, delay=0)
 LIMIT = 8.0
+#: After this many seconds without a command, no more are on their way.
+_QUIET = 0.1
 _NUMBERS = itertools.count()
 
 
@@ -45,14 +51,17 @@ class Bench:
             JointState, "joint_states", qos_profile_sensor_data
         )
         self.references = self.node.create_publisher(JointState, "reference", 100)
-        self.node.create_subscription(Float64MultiArray, "commands", self._on_command, 1000)
+        self.listeners = [
+            self.node.create_subscription(Float64MultiArray, "commands", self._on_command, 1000)
+        ]
+        self.node.create_subscription(JointState, STATE_TOPIC, self._on_state, 1000)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
         self.processes, self.commands, self.errors = [], [], []
         self._answers, self.expects_watchdog = 0, False
         self.field = "position"
         self.joints, self.status, self.details = ["elbow"], "", {}
         self.stamp, self.time = 1_700_000_000 * 10**9, 0.0
-        self.state, self._behind = np.zeros((1, 1)), False
+        self.state, self._served, self._answered_at = np.zeros((1, 1)), None, -math.inf
         self.reference = lambda time: math.sin(2 * math.pi * 2.3 * time)
         self.load = lambda time: 0.0
 
@@ -71,6 +80,9 @@ class Bench:
     def _on_command(self, message):
         self.commands.append(list(message.data))
         self._answers += (label_of(message) == BY_WATCHDOG) == self.expects_watchdog
+
+    def _on_state(self, message):
+        self._served = stamp_of(message)
 
     def _on_diagnostics(self, message):
         for status in message.status[:1]:
@@ -133,17 +145,45 @@ class Bench:
             )
             self.errors.append(self.output - self.reference(self.time))
         if not lost:
-            count = self._answers
-            self.publish(values, self.stamp + round(jitter * DT * 1e9))
-            answered = self.spin(patience, lambda: self._answers > count)
-            # Answers to a backlog would otherwise be taken for those to later measurements.
-            if answered and self._behind:
-                self.spin(0.4)
-            self._behind = not answered
+            self._measure(values, self.stamp + round(jitter * DT * 1e9), patience)
         if self.commands:
             push = gain * np.array(self.commands[-1]) + self.load(self.time)
             self.state = self.state @ PLANT.a.T + np.outer(push, PLANT.b)
         self.stamp, self.time = self.stamp + round(DT * 1e9), self.time + DT
+
+    def _measure(self, values, stamp, patience):
+        """Send a measurement, and wait for the answer to that very one.
+
+        A safe command or the answer to a backlog, if taken for it, would put this robot a sample
+        ahead for good. A regulator names the stamp in its state, just after the command. Other
+        senders are given time to fall quiet, whenever the last answer was not a prompt one.
+        """
+        count, is_prompt = self._answers, time.monotonic() < self._answered_at + _QUIET
+        self.publish(values, stamp)
+        if not self.spin(patience, lambda: self._answers > count and self._served in (None, stamp)):
+            self._served, self._answered_at = None, -math.inf
+            return
+        for _ in range(0 if is_prompt or self._served else 4):
+            count = self._answers
+            self.spin(_QUIET)
+            if self._answers == count:
+                break
+        for listener in self.listeners:
+            for message in waiting(listener):
+                self._on_command(message)
+        self._answered_at = time.monotonic()
+
+    @contextlib.contextmanager
+    def stalling(self, pid):
+        """Stop a process for a while."""
+        # Stopped in the middle of a message, it would keep a lock of Fast DDS's shared memory. Each
+        # sender then waits a second for that, and its messages are lost.
+        self.spin(0.05)
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(pid, signal.SIGCONT)
 
     def run_until(self, until, **options):
         """Step in real time while nothing answers."""
@@ -170,16 +210,36 @@ class Bench:
     def lock(self):
         self.run_until(lambda: self.status.startswith("locked") and self.recent_error() < 0.01)
 
+    def is_locked_on(self, hertz, share):
+        """The error can be small, and the status say so, before the tone is named well there."""
+        found = float(self.details.get("frequencies_hz") or 0)
+        return self.status.startswith("locked") and abs(found / hertz - 1) < share
+
     def lock_on(self, hertz, share):
-        """The error can be small, and the status say so, before the tone is named there."""
-        self.lock()
-        self.run_until(lambda: abs(float(self.details["frequencies_hz"] or 0) / hertz - 1) < share)
+        self.run_until(lambda: self.is_locked_on(hertz, share) and self.recent_error() < 0.01)
+
+    def be_discovered(self, node, wait=None):
+        """Return when a node knows of the clients made so far. Until then its replies are lost.
+
+        It learns of them in order, so it is enough that a newer one gets a harmless reply.
+        """
+        client = self.node.create_client(ListParameters, f"{node}/list_parameters")
+        asked, due = [], 0.0
+
+        def is_answered():
+            nonlocal due
+            if time.monotonic() > due and client.service_is_ready():
+                asked.append(client.call_async(ListParameters.Request()))
+                due = time.monotonic() + 0.5
+            return any(future.done() for future in asked)
+
+        (wait or self.wait)(is_answered)
+        self.node.destroy_client(client)
 
     def call(self, kind, name, **fields):
         client = self.node.create_client(kind, name)
         self.wait(client.service_is_ready)
-        # A reply is lost if the server has not yet discovered the client's end.
-        self.spin(0.2)
+        self.be_discovered(name.partition("/")[0])
         future = client.call_async(kind.Request(**fields))
         self.wait(future.done)
         self.node.destroy_client(client)

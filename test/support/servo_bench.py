@@ -28,8 +28,10 @@ class ServoBench(Bench):
         )
         self.controller.declare_parameter("joints", list(joints))
         self.controller.declare_parameter("interface_name", interface_name)
-        self.listener = self.controller.create_subscription(
-            Float64MultiArray, "~/commands", self._on_command, 1000
+        self.listeners.append(
+            self.controller.create_subscription(
+                Float64MultiArray, "~/commands", self._on_command, 1000
+            )
         )
         self.executor.add_node(self.controller)
         self.trajectories = self.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
@@ -81,6 +83,7 @@ class ServoBench(Bench):
             SetParametersAtomically, "regulator/set_parameters_atomically"
         )
         self.run_until(client.service_is_ready)
+        self.be_discovered("regulator", self.run_until)
         self.run(100)
         future = client.call_async(SetParametersAtomically.Request(parameters=parameters))
         self.run_until(future.done)
