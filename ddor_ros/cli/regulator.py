@@ -1,12 +1,13 @@
 """ddor regulator: commands for a running regulator, where `ros2` is missing."""
 
 import argparse
+import time
 from typing import Any
 
 from ddor_ros.cli.run import require_ros
 from ddor_ros.errors import RunError
 
-_PATIENCE = 10.0
+_PATIENCE, _INTRODUCTION = 10.0, 3.0
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -16,6 +17,8 @@ def execute(options: argparse.Namespace) -> int:
     from lifecycle_msgs.msg import Transition
     from lifecycle_msgs.srv import ChangeState
     from std_srvs.srv import Trigger
+
+    from ddor_ros.nodes.common.links.introduction import Introduction
 
     role = "identifier" if options.action == "save" else "regulator"
     regulator = "/".join(["", *filter(None, options.namespace.split("/")), role])
@@ -33,8 +36,10 @@ def execute(options: argparse.Namespace) -> int:
             raise RunError(f"{options.namespace!r} is not a ROS namespace.") from None
         if not client.wait_for_service(_PATIENCE):
             raise RunError(f"There is no {regulator}. Check --namespace and ROS_DOMAIN_ID.")
-        # A reply is lost if the server has not yet discovered this end.
-        rclpy.spin_once(node, timeout_sec=0.5)
+        introduction, deadline = Introduction(node, regulator), time.monotonic() + _INTRODUCTION
+        # A regulator that is slow to answer must still get the request, which may be to stop.
+        while not introduction.is_made() and time.monotonic() < deadline:
+            rclpy.spin_once(node, timeout_sec=0.05)
         future = client.call_async(request)
         rclpy.spin_until_future_complete(node, future, timeout_sec=_PATIENCE)
         answer = future.result()

@@ -12,7 +12,6 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState
-from rcl_interfaces.srv import ListParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
@@ -21,6 +20,7 @@ from std_srvs.srv import Trigger
 
 from benchmarks.plants import Plant
 from ddor_ros.nodes.common.dispatch import waiting
+from ddor_ros.nodes.common.links.introduction import Introduction
 from ddor_ros.nodes.common.messages import BY_WATCHDOG, joint_state, label_of, stamp_of
 from ddor_ros.topics import STATE_TOPIC
 from support.processes import Process, parameter_file
@@ -218,28 +218,10 @@ class Bench:
     def lock_on(self, hertz, share):
         self.run_until(lambda: self.is_locked_on(hertz, share) and self.recent_error() < 0.01)
 
-    def be_discovered(self, node, wait=None):
-        """Return when a node knows of the clients made so far. Until then its replies are lost.
-
-        It learns of them in order, so it is enough that a newer one gets a harmless reply.
-        """
-        client = self.node.create_client(ListParameters, f"{node}/list_parameters")
-        asked, due = [], 0.0
-
-        def is_answered():
-            nonlocal due
-            if time.monotonic() > due and client.service_is_ready():
-                asked.append(client.call_async(ListParameters.Request()))
-                due = time.monotonic() + 0.5
-            return any(future.done() for future in asked)
-
-        (wait or self.wait)(is_answered)
-        self.node.destroy_client(client)
-
     def call(self, kind, name, **fields):
         client = self.node.create_client(kind, name)
         self.wait(client.service_is_ready)
-        self.be_discovered(name.partition("/")[0])
+        self.wait(Introduction(self.node, name.partition("/")[0]).is_made)
         future = client.call_async(kind.Request(**fields))
         self.wait(future.done)
         self.node.destroy_client(client)

@@ -10,6 +10,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks.plants import Plant
+from ddor_ros.nodes.common.links.introduction import Introduction
 from support.bench import DT, Bench
 
 SERVO = Plant.continuous([900], [1, 42, 900], DT, delay=0)
@@ -83,7 +84,7 @@ class ServoBench(Bench):
             SetParametersAtomically, "regulator/set_parameters_atomically"
         )
         self.run_until(client.service_is_ready)
-        self.be_discovered("regulator", self.run_until)
+        self.run_until(Introduction(self.node, "regulator").is_made)
         self.run(100)
         future = client.call_async(SetParametersAtomically.Request(parameters=parameters))
         self.run_until(future.done)
