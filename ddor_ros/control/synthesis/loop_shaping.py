@@ -163,7 +163,7 @@ class LoopShaper:
     ) -> ShapedGain | None:
         """Look near the last loop first. Once the tones have changed, there may be none there."""
         solve = partial(self._solve, family, spectrum, bounds, last, keep)
-        return solve(is_near=True) or (solve(is_near=False) if self._plan.spread else None)
+        return solve(is_near=True) or (solve(is_near=False) if self._plan.axis else None)
 
     @np.errstate(all="ignore")
     def _solve(

@@ -18,7 +18,7 @@ _OUTWARD = 0.09
 #: A resonance between two others may keep only this share of the damping that the line gives it.
 _DAMPED = 0.5
 #: A pole of this size is a resonance, which reaches up to this multiple of its frequency.
-SHARP, _BEYOND = 0.7, 1.25
+_SHARP, _BEYOND = 0.7, 1.25
 #: Plants within this many radians of each other differ mainly in their gain.
 IN_PHASE = 1.0
 
@@ -114,14 +114,20 @@ class PlantSpread:
         return bool(np.all(np.abs(returned) > edge) and np.all(np.abs(turns) < np.pi / 2))
 
 
+def resonances_of(poles: Array) -> Array:
+    """Return the angles of the sharp poles."""
+    return np.asarray(np.angle(poles[(poles.imag > 0) & (np.abs(poles) > _SHARP)]))
+
+
 def reach_of(poles: Array, delays: Sequence[int]) -> float:
     """Return the angle up to which opposed phases of these plants mean a resonance between them.
 
     Above their sharp poles, and where their delays may differ by a right angle, they do not. Two
     fits of one joint often differ by a sample, and so have opposite signs at the Nyquist frequency.
     """
-    sharp = np.angle(poles[(poles.imag > 0) & (np.abs(poles) > SHARP)])
-    return float(max(_BEYOND * sharp.max(initial=0), np.pi / 2 / (np.ptp(delays) + 1)))
+    return float(
+        max(_BEYOND * resonances_of(poles).max(initial=0), np.pi / 2 / (np.ptp(delays) + 1))
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import grid_for
-from ddor_ros.control.models.coupled.spread import IN_PHASE, SHARP, PlantSpread, reach_of
+from ddor_ros.control.models.coupled.spread import IN_PHASE, PlantSpread, reach_of, resonances_of
 from ddor_ros.control.models.orthonormal import stable_poles
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import RecordError
@@ -44,7 +44,7 @@ def model_first(fits: Sequence[Fit], band: tuple[float, float]) -> list[int]:
 def spread_of(fits: Sequence[Fit], band: tuple[float, float]) -> PlantSpread:
     """Return the other fits beside the first."""
     poles = [fit.model.poles().astype(complex) for fit in fits]
-    upper = np.angle([pole for own in poles for pole in own if pole.imag > 0 and abs(pole) > SHARP])
+    upper = resonances_of(np.concatenate(poles))
     sliding = np.geomspace(upper.min(), upper.max(), _BETWEEN) if len(upper) > 1 else upper
     roots = np.concatenate([*poles, *(fit.model.zeros() for fit in fits)])
     angles = np.union1d(
