@@ -116,6 +116,12 @@ class PlantNode(BaseNode):
             return
         patience = self._pacing.patience if self._commands else 0.0
         is_lost = behind * self._rig.dt > _LONGEST_LAG + 10 * patience
+        if is_lost and self._commands:
+            self.get_logger().warning(
+                f"The computer is too busy: the plant is {behind * self._rig.dt:.2g} s behind, and "
+                "skips that on its last command. Raise patience to let it wait.",
+                throttle_duration_sec=5.0,
+            )
         steps = behind if is_lost or not self._commands else 1
         for _ in range(steps if self._commands else 0):
             self._rig.advance(self._commands or [])

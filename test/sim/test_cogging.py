@@ -10,14 +10,14 @@ from ddor_ros import load_design
 from ddor_ros.cli.main import main
 from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.summary import rms
-from support.processes import Process, ddor, parameter_file
+from support.processes import PATIENT, Process, ddor, parameter_file
 
 
 @pytest.mark.long
 def test_it_turns_the_motor_finds_its_ripple_removes_it_and_saves_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     experiment = shipped("cogging")["experiment"] | {"duration": 4.0, "speed": [5.0]}
-    patient = {"measurement_timeout": 5, "command_timeout": 5, "duration": 0}
+    patient = PATIENT | {"duration": 0}
     file = parameter_file(tmp_path / "p.yaml", "cogging", experiment=experiment, **patient)
     assert ddor("run", "experiment", "--params", file).returncode == 0
     assert main(["design", "--params", str(file)]) == 0

@@ -13,7 +13,7 @@ from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.summary import rms
 from ddor_ros.sim.rig import Rig
 from ddor_ros.sim.scenario import Scenario
-from support.processes import ROOT, ddor, parameter_file
+from support.processes import PATIENT, ROOT, ddor, parameter_file
 
 pytest.importorskip("mujoco")
 JOINTS = ["shoulder", "pitch"]
@@ -32,8 +32,7 @@ def test_two_of_its_joints_follow_a_trajectory_far_better_than_their_servos(
         "reference": {"waypoints": [0.7, 0.3, 0.4, 0.8]},
         "plant": base["plant"] | {"mujoco": str(ROOT / "config" / "servo_arm.xml")},
         "duration": 5,
-        "measurement_timeout": 5,
-        "command_timeout": 5,
+        **PATIENT,
     }
     file = str(parameter_file(tmp_path / "p.yaml", "servo_arm", **values))
     assert (

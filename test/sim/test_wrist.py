@@ -19,7 +19,7 @@ from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.summary import rms
 from ddor_ros.sim.rig import Rig
 from ddor_ros.sim.scenario import Scenario
-from support.processes import ddor, parameter_file
+from support.processes import PATIENT, ddor, parameter_file
 
 ASKED = Specification((1, 6), 2, True, u_limits=(-5, 5))
 
@@ -46,8 +46,7 @@ def test_it_goes_from_the_experiment_to_the_report_over_ros(tmp_path, monkeypatc
         "experiment": shipped("wrist")["experiment"] | {"duration": 3.0},
         "designs": ["pitch.json", "roll.json"],
         "duration": 4,
-        "measurement_timeout": 5,
-        "command_timeout": 5,
+        **PATIENT,
     }
     file = str(parameter_file(tmp_path / "p.yaml", "wrist", **values))
     assert ddor("run", "experiment", "--params", file).returncode == 0

@@ -11,6 +11,8 @@ import psutil
 import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
+#: With these, a simulation in real time may stall for seconds, and fall half a minute behind.
+PATIENT = {"patience": 3, "measurement_timeout": 5, "command_timeout": 5, "reference_timeout": 5}
 
 
 def environment():
