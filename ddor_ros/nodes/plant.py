@@ -10,6 +10,7 @@ from std_msgs.msg import Float64MultiArray, Int64
 
 from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.dispatch import waiting
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.simulation import Pacing, RecordOptions
 from ddor_ros.sim.linear_plant import LinearPlant
@@ -42,8 +43,12 @@ class PlantNode(BaseNode):
             self._ticks = self._answer_by = self._unanswered = 0
             self._is_answered = False
             self.every(self._rig.dt, self._catch_up)
-        topic = self.wiring.commands_topic
-        self.create_subscription(Float64MultiArray, topic, self._on_command, messages.RELIABLE)
+        self._listener = self.create_subscription(
+            Float64MultiArray,
+            self.wiring.commands_topic,
+            self._on_command if lockstep else self._on_answers,
+            messages.RELIABLE,
+        )
 
     def _offer_record(self) -> None:
         if isinstance(self._rig.plant, LinearPlant) and not self.values["designs"]:
@@ -62,21 +67,33 @@ class PlantNode(BaseNode):
             self.create_publisher(Clock, "/clock", 1) if self._pacing.publish_clock else None
         )
 
-    def _on_command(self, message: Any) -> None:
+    def _commands_in(self, message: Any) -> list[float] | None:
         commands = messages.commands_of(message, len(self.wiring.joints))
         if commands is None:
             self.get_logger().error(
                 f"A command needs {len(self.wiring.joints)} finite values. It is ignored.",
                 throttle_duration_sec=1.0,
             )
-        elif not self.wiring.lockstep:
+        return commands
+
+    def _on_answers(self, first: Any) -> None:
+        """Take all that have come, and then one step.
+
+        A step for each would keep a backlog going round for as long as the plant is behind, and
+        every command would be late by its length.
+        """
+        for commands in filter(None, map(self._commands_in, (first, *waiting(self._listener)))):
             self._commands, self._is_answered = commands, True
             self._unanswered -= 1
-            if self._unanswered <= 0:
-                self._answer_by = 0
-                self._catch_up()
+        if self._is_answered and self._unanswered <= 0:
+            self._answer_by = 0
+            self._catch_up()
+
+    def _on_command(self, message: Any) -> None:
+        commands = self._commands_in(message)
         # The regulator labels a command with its stamp, so that a repeat is not a second step.
-        elif self._sent_at is not None and messages.label_of(message) in ("", str(self._rig.stamp)):
+        is_due = messages.label_of(message) in ("", str(self._rig.stamp))
+        if commands is not None and self._sent_at is not None and is_due:
             self._rig.advance(commands)
             self._sent_at = None
             self._go_on()

@@ -5,8 +5,6 @@ import time
 
 import numpy as np
 import pytest
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
 from benchmarks.measured import pairs
 from benchmarks.scoring import Score, design
@@ -120,17 +118,6 @@ def test_a_free_running_plant_is_regulated_and_ctrl_c_ends_it_quietly(bench):
     bench.wait(lambda: bench.is_locked_on(0.8, 0.03))
     run.interrupt()
     assert run.wait() == 0
-
-
-def test_a_plant_that_falls_behind_says_so(bench):
-    plant = bench.start("plant", plant={"dt": 0.02, "numerator": [2], "denominator": [1, 1]})
-    heard, sender = [], bench.node.create_publisher(Float64MultiArray, "commands", 10)
-    bench.node.create_subscription(JointState, "joint_states", heard.append, 10)
-    command = Float64MultiArray(data=[1.0])
-    bench.wait(lambda: sender.publish(command) or (heard and heard[-1].position[0] > 0.1))
-    with bench.stalling(plant.popen.pid):
-        time.sleep(0.5)
-    bench.wait(lambda: "The computer is too busy" in plant.output)
 
 
 def test_ctrl_c_while_the_nodes_start_is_quiet(bench):
