@@ -118,7 +118,8 @@ class RippleFit:
         """Drop poles that only make up for errors in the table, which they also keep there."""
         while fit.plant.order > 1:
             before, loss = (self._ripple, self._doubts.copy()), self._loss(u, fit)
-            lean = self._searched(u, band, max(fit.plant.order - 2, 1))
+            # The table that suits the spare poles may be far off, so this plant first gets its own.
+            lean = self._joint_step(self._searched(u, band, max(fit.plant.order - 2, 1)), u)
             if lean.plant.loss < _LEANER**2 * fit.plant.loss:
                 lean = self.improve(u, lean)
             if self._loss(u, lean) > loss:

@@ -35,7 +35,7 @@ def test_a_slow_order_that_is_not_whole_is_not_taken_for_a_mode(seed, seconds):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "late"), [(21, 0), (40, 0), (42, 0), (1, 0.08)])
+@pytest.mark.parametrize(("seed", "late"), [(21, 0), (26, 0), (40, 0), (42, 0), (1, 0.08)])
 def test_three_turns_show_every_order_also_on_a_busy_computer(tmp_path, seed, late):
     asked = Specification((0.5, 20), per_turn=(1, 400))
     parts = separate(three_turns(tmp_path, seed, late), asked, silent)
