@@ -185,8 +185,8 @@ class Limits(Group):
     )
     correction_step: Floats = parameter(
         (0.01,),
-        "The most that a position command may move in one sample, beyond 1.5 times what its "
-        "reference moves.",
+        "The most that a position command may move in one sample beyond what its reference "
+        "moves, unless half of that move is more.",
         low=1e-9,
         is_live=True,
     )

@@ -268,7 +268,7 @@ class Channel:
         self._keep_to(
             max(min(centre - rules.correction, last), low),
             min(max(centre + rules.correction, last), high),
-            rules.correction_step + _AHEAD * speed,
+            max(speed + rules.correction_step, _AHEAD * speed),
         )
 
     def _keep_to(self, low: float, high: float, slew: float = math.inf) -> None:

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.plants import Plant
+from benchmarks.scoring import design
 from benchmarks.tasks import JOINTS, late_error, load_of
 from ddor_ros import Regulator, load_design
 from ddor_ros.control.regulation.identifier import make_identifier
@@ -88,6 +90,23 @@ def test_a_joint_that_wraps_is_followed_through_many_turns():
     made, wrap = joint.regulator().design, lambda angle: math.remainder(angle, math.tau)
     error, command, _ = supervised(made, task, 30, wrap=wrap, continuous=["joint"])
     assert np.abs(error[500:-50]).max() < 1e-3 and np.abs(command[500:-50]).max() < 2
+
+
+def test_a_servo_that_catches_up_after_lost_samples_adds_at_most_the_correction_step():
+    servo = Plant.continuous([900], [1, 42, 900], 0.01, delay=0)
+    made = design(servo.record(np.random.default_rng(0), count=3000), (1, 5), constant=True).design
+    supervisor = make_supervisor({"command_interface": "position"}, [made])
+    supervisor.activate()
+    state, commands, errors = np.zeros(2), [1.6], []
+    for k in range(700):
+        if k == 100:  # at up to 0.009 rad a sample
+            supervisor.follow(0, [5 * 10**9], np.array([[[4.6, 0.0, math.nan]]]))
+        if k < 100 or k % 40 > 2:
+            commands += supervisor.measure(k * 10**7, [Reading(1.6 + servo.c @ state)]) or []
+            errors.append(supervisor.channels[0].error)
+        state = servo.a @ state + servo.b * (commands[-1] - 1.6)
+    assert np.abs(np.diff(commands)).max() == pytest.approx(0.019, rel=0.01)
+    assert np.abs(errors[100:]).max() < 0.01 and commands[-1] == pytest.approx(4.6, abs=1e-3)
 
 
 def test_the_lead_stays_steady_while_messages_come_in_bursts():
