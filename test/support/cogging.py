@@ -28,12 +28,15 @@ def run(regulator, speeds, sizes=1.0, lost=(), motor=MOTOR):
     return true - speeds, command
 
 
-def three_turns(folder, seed, late=0.0):
+def three_turns(folder, seed, late=0.0, start=None):
     """Record the shipped motor briefly. A share of the commands act a sample late, unlogged."""
     values = shipped("cogging")
     values["experiment"] |= {"duration": 4.0, "speed": [5.0]}
-    values["plant"]["seed"] = seed
-    values["plant"]["ripple_phases"][-1] += seed
+    plant = values["plant"]
+    plant["seed"] = seed
+    plant["ripple_phases"][-1] += seed * (start is None)
+    turned = np.multiply(plant["ripple_orders"], start or 0.0)
+    plant["ripple_phases"] = (plant["ripple_phases"] + turned).tolist()
     file = ScenarioFile(parameter_file(folder, values), {})
     rig, procedure = Rig(file.values("/plant")), make_experiment(file.values("/experiment"))
     rng, last, log = np.random.default_rng(seed), None, []

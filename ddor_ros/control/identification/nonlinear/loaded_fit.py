@@ -23,6 +23,8 @@ _SEARCHED = 6000
 _NOISE_POLES = 2
 #: A zero outlasts the record if it decays by less than this exponent over it.
 _LASTING = 2.0
+#: A zero of the filter is a notch for the frequencies that it is within this share of.
+_NOTCH = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,16 @@ class Whitened:
         zeros, count = self.plant.model().zeros(), len(self.plant.residuals)
         is_lasting = np.abs(np.abs(zeros) - 1) < _LASTING / count
         return np.asarray(np.angle(zeros[(zeros.imag > 0) & is_lasting]))
+
+    def miss(self, data: Signals) -> Array:
+        """Return the changes in what the plant's filters leave of signals that are not whitened."""
+        return np.diff(regress(data, self.plant.poles, self.plant.delay).residuals)
+
+    def is_notched(self, angles: Array) -> Array:
+        """Say where the filter takes a line out, and so hides it from the plant's residuals."""
+        zeros = _filter(self.noise)[0]
+        gaps = np.abs(np.exp(1j * angles)[:, None] - zeros[zeros.imag > 0])
+        return np.asarray((gaps < _NOTCH * angles[:, None]).any(axis=1))
 
     def step(self, data: Signals, loads: Array) -> "LoadStep":
         """Fit the plant again, with these loads on its input in place of the data's shapes."""

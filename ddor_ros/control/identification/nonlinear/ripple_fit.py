@@ -129,15 +129,20 @@ class RippleFit:
         return fit
 
     def _with_hidden_lines(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:
-        """Try orders in place of the modes that may stand for them, and keep the better fit."""
-        lines, before = fit.hidden_lines(), (self._ripple, self._doubts.copy())
-        orders = lines / (abs(self._ripple.speed) or 1e-300)
-        orders = orders[(self._allowed[0] < orders) & (orders < self._allowed[1])]
-        if not len(orders):
+        """Try orders in place of the modes and notches that may hide them, and keep the better."""
+        before, speed = (self._ripple, self._doubts.copy()), abs(self._ripple.speed) or 1e-300
+        modes, known = fit.hidden_lines() / speed, self._ripple.table.played().orders
+        modes = modes[(self._allowed[0] < modes) & (modes < self._allowed[1])]
+        miss = fit.miss(self._left(u))
+        left = find_orders(miss, self._angles[: len(miss)], self._allowed)
+        left = self._apart(left[fit.is_notched(left * speed)], np.append(known, modes))
+        if not len(modes) + len(left):
             return fit
-        self._add(self._apart(orders, self._ripple.table.played().orders))
-        most = max(fit.plant.order - 2 * len(orders), 1)
-        lean = self.improve(u, self._searched(u, band, most))
+        self._add(new := np.append(self._apart(modes, known), left))
+        lean = self._searched(u, band, max(fit.plant.order - 2 * len(modes), 1), new)
+        lean = self._joint_step(self._joint_step(lean, u), u)
+        self._pin()
+        lean = self.improve(u, lean)
         if self._loss(u, lean) < _LEANER * fit.plant.loss:
             return lean
         self._ripple, self._doubts = before
@@ -159,9 +164,13 @@ class RippleFit:
                 break
         return fit
 
-    def _searched(self, u: Array, band: tuple[float, float], most: int) -> Whitened:
+    def _searched(
+        self, u: Array, band: tuple[float, float], most: int, new: Array | tuple[()] = ()
+    ) -> Whitened:
         """Search for the plant with the strong orders set free, so that it gives them no modes."""
-        orders = np.union1d(self._slow, self._ripple.table.played().orders[:_FIRST_JOINT])
+        orders = np.union1d(
+            np.append(self._slow, new), self._ripple.table.played().orders[:_FIRST_JOINT]
+        )
         return Whitened.searched(replace(self._left(u), shapes=self._waves(orders)), band, most)
 
     def _waves(self, orders: Array) -> Array:

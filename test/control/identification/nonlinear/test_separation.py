@@ -35,10 +35,20 @@ def test_a_slow_order_that_is_not_whole_is_not_taken_for_a_mode(seed, seconds):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "late"), [(21, 0), (26, 0), (40, 0), (42, 0), (1, 0.08)])
-def test_three_turns_show_every_order_also_on_a_busy_computer(tmp_path, seed, late):
+@pytest.mark.parametrize(
+    ("seed", "late", "start"),
+    [
+        (21, 0, None),
+        (26, 0, None),
+        (40, 0, None),
+        (42, 0, None),
+        (1090, 0, 0.203085),
+        (1, 0.08, None),
+    ],
+)
+def test_three_turns_show_every_order_also_on_a_busy_computer(tmp_path, seed, late, start):
     asked = Specification((0.5, 20), per_turn=(1, 400))
-    parts = separate(three_turns(tmp_path, seed, late), asked, silent)
+    parts = separate(three_turns(tmp_path, seed, late, start), asked, silent)
     table = parts.ripple.table.played()
     sizes = [abs(table.phasors[np.abs(table.orders - order).argmin()]) for order in (1, 12, 14, 84)]
     assert sizes == pytest.approx([0.01, 0.025, 0.035, 0.12], rel=0.06)
