@@ -13,8 +13,9 @@ _PACE = 0.1
 #: After this many samples without an angle its guess is no longer trusted, and this share of the
 #: command is left after each further one.
 _COASTED, _EASED = 16, 0.8
-#: The radians after which the phases are reduced, since large ones are slow and inexact.
-_REBASED = 16 * math.pi
+#: The waves are summed in single precision, whose cosine is several times as fast. The phases are
+#: reduced before the highest passes this many radians, which keeps each right to 0.0001.
+_REBASED = 500.0
 
 
 class RipplePlayer:
@@ -39,8 +40,10 @@ class RipplePlayer:
         """Play another table from the next sample on."""
         self.table = played = table.played()
         self._orders, self._lead = played.orders, played.lead
-        self._moved = _MOVED / played.orders.max(initial=1e-9)
-        self._waves = np.empty(len(played.orders))
+        highest = float(played.orders.max(initial=1e-9))
+        self._moved, self._rebased = _MOVED / highest, _REBASED / highest
+        self._rates = played.orders.astype(np.float32)
+        self._waves = np.empty_like(self._rates)
         self._weigh()
 
     def restart(self, missed: int) -> None:
@@ -72,6 +75,7 @@ class RipplePlayer:
         self._speed = (self.angle - self._place) / (1 + self._lost) if is_second else 0.0
         self._place, self._usual = self.angle, abs(self._speed)
         self._seen, self._lost = 1 + is_second, 0
+        self._weigh()
         return self._play() if is_second else 0.0
 
     def _coast(self, place: float) -> float:
@@ -86,10 +90,10 @@ class RipplePlayer:
         speed, waves = self._speed, self._waves
         self._usual += _PACE * (abs(speed) - self._usual)
         ahead = self._place + self._lead * speed - self._base
-        if abs(self._usual - self._weighed) > self._moved or abs(ahead) > _REBASED:
+        if abs(self._usual - self._weighed) > self._moved or abs(ahead) > self._rebased:
             self._weigh()
             ahead = self._lead * speed
-        np.multiply(self._orders, ahead, waves)
+        np.multiply(self._rates, float(ahead), waves)
         waves += self._phases
         self._command = float(np.cos(waves, waves).dot(self._sizes))
         return self._command
@@ -97,7 +101,6 @@ class RipplePlayer:
     def _weigh(self) -> None:
         self._base, self._weighed = self._place, self._usual
         angles = self._orders * self._usual
-        self._sizes = (
-            np.abs(self.table.phasors) * within(angles, self._reach) * np.cos(GAUSS * angles)
-        )
-        self._phases = (np.angle(self.table.phasors) + self._orders * self._base) % math.tau
+        sizes = np.abs(self.table.phasors) * within(angles, self._reach) * np.cos(GAUSS * angles)
+        phases = (np.angle(self.table.phasors) + self._orders * self._base) % math.tau
+        self._sizes, self._phases = sizes.astype(np.float32), phases.astype(np.float32)
