@@ -1,7 +1,7 @@
 """Where the numbers lie in a serialised JointState or array.
 
 Messages of one layout can then be decoded thousands at a time, as the rows of a matrix. `rosbags`
-builds an object for each, so that a bag loads about five times slower, as
+builds an object for each, so that a bag loads about four times slower, as
 benchmarks/cost/bag_cost.py measures. It decodes all other types.
 """
 

@@ -3,7 +3,7 @@
 No index is used, so a file that a crash has cut short gives all that was written. The format is
 specified at https://mcap.dev/spec.
 
-`mcap` and `rosbags` take about five times as long. From a cut file the first loses the last chunk,
+`mcap` and `rosbags` take two to five times as long. From a cut file the first loses the last chunk,
 and the second everything. benchmarks/cost/bag_cost.py measures both.
 """
 
