@@ -3,50 +3,60 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from operator import attrgetter
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 _PACKAGE = "ddor_ros."
 #: Old name to new, as "module" or "module:name". A name without a row has moved with its module.
 MOVED = {
+    "control.adaptation.tone_selection:Place": "control.adaptation.tone_selection:Tone",
     "control.channel": "control.supervision.channel",
     "control.data_matrices": "control.paper.data_matrices",
     "control.design": "control.models.design",
-    "control.designer": "control.regulation.designer",
+    "control.designer": "control.pipeline.designer",
     "control.disturbances": "control.identification.disturbances",
     "control.excitation": "control.supervision.excitation",
     "control.filters": "control.models.filter_bank",
     "control.fit": "control.identification.fit",
     "control.gain": "control.models.gain",
     "control.health": "control.supervision.health",
+    "control.identification.coupled.sameness": "control.identification.coupled.same_plant",
     "control.identifier": "control.regulation.identifier",
     "control.internal_model": "control.models.internal_model",
-    "control.lmi": "control.synthesis.lmi",
+    "control.lmi": "control.synthesis.solvers.lmi",
     "control.loop": "control.regulation.loop",
     "control.loop:Batch": "control.models.batch:Batch",
     "control.model": "control.models.plant_model",
     "control.model_error": "control.identification.model_error",
     "control.observer": "control.models.realisation",
-    "control.observer:with_kalman_filters": "control.synthesis.kalman:with_kalman_filters",
     "control.observer:_in_bank": "control.models.realisation:in_bank",
+    "control.observer:with_kalman_filters": "control.synthesis.kalman:with_kalman_filters",
     "control.orthonormal": "control.models.orthonormal",
     "control.paper_design": "control.paper.design",
     "control.paper_gain": "control.paper.gain",
     "control.paper_gain:PaperPlan": "control.models.plans:PaperPlan",
     "control.paper_identifier": "control.paper.identifier",
     "control.procedure": "control.supervision.experiment",
-    "control.procedure:Programme": "control.supervision.experiment:ExcitationPlan",
     "control.procedure:Procedure": "control.supervision.experiment:ExperimentSequence",
+    "control.procedure:Programme": "control.supervision.experiment:ExcitationPlan",
     "control.record": "control.models.record",
     "control.reference": "control.supervision.targets.reference",
     "control.regression": "control.identification.regression",
+    "control.regulation.coupled.designer": "control.pipeline.joints",
+    "control.regulation.coupled.group_designer": "control.pipeline.group_designer",
+    "control.regulation.coupled.group_screening": "control.pipeline.group_screening",
+    "control.regulation.coupled.grouping": "control.pipeline.grouping",
+    "control.regulation.coupled.loads": "control.pipeline.loads",
+    "control.regulation.designer": "control.pipeline.designer",
     "control.regulator": "control.regulation.regulator",
     "control.residual_identifier": "control.adaptation.residual_identifier",
     "control.resonance": "control.synthesis.resonance",
     "control.resonance:no_gain_at": "errors:no_gain_at",
-    "control.riccati": "control.synthesis.riccati",
+    "control.riccati": "control.synthesis.solvers.riccati",
     "control.safety": "control.supervision.safety",
     "control.safety:SafeCommand": "control.supervision.holds:SafeCommand",
     "control.sample_clock": "control.supervision.sample_clock",
@@ -55,15 +65,23 @@ MOVED = {
     "control.specification": "control.models.specification",
     "control.structure": "control.identification.order_search",
     "control.structure:StructureSearch": "control.identification.order_search:OrderSearch",
+    "control.supervision.safety:doubts_about": "control.supervision.safety:warnings_about",
     "control.supervisor": "control.supervision.supervisor",
+    "control.synthesis.coupled": "control.synthesis",
+    "control.synthesis.coupled.decoupling": "control.synthesis.decoupling",
+    "control.synthesis.coupled.interaction": "control.synthesis.interaction",
+    "control.synthesis.disc_program": "control.synthesis.solvers.disc_program",
+    "control.synthesis.lmi": "control.synthesis.solvers.lmi",
+    "control.synthesis.riccati": "control.synthesis.solvers.riccati",
+    "control.synthesis.scs_interrupts": "control.synthesis.solvers.scs_interrupts",
     "control.tones": "control.adaptation.sinusoid_fit",
     "control.tracker": "control.adaptation.frequency_tracker",
     "control.tracker:Sighting": "control.adaptation.frequency_tracker:ToneEstimate",
     "control.tracker:Tracker": "control.adaptation.frequency_tracker:FrequencyTracker",
     "control.tuner": "control.synthesis.gain_selection",
-    "control.tuner:TuningPlan": "control.models.plans:TuningPlan",
     "control.tuner:Tuned": "control.synthesis.gain_selection:RatedGain",
     "control.tuner:Tuner": "control.synthesis.gain_selection:GainSelector",
+    "control.tuner:TuningPlan": "control.models.plans:TuningPlan",
     "control.tuning_search": "control.synthesis.filter_selection",
     "control.tuning_search:Tuning": "control.synthesis.filter_selection:FilterChoice",
     "control.tuning_search:search_tuning": "control.synthesis.filter_selection:select_filters",
@@ -80,8 +98,8 @@ MOVED = {
     "nodes.messages": "nodes.common.messages",
     "nodes.processes": "nodes.common.processes",
     "nodes.roll_call": "nodes.common.handshake",
-    "nodes.roll_call:answer_roll_call": "nodes.common.handshake:answer_handshake",
     "nodes.roll_call:RollCall": "nodes.common.handshake:Handshake",
+    "nodes.roll_call:answer_roll_call": "nodes.common.handshake:answer_handshake",
     "nodes.status": "nodes.common.status",
     "records.assembly": "parameters.factories",
     "records.assembly:make_procedure": "parameters.factories:make_experiment",
@@ -111,10 +129,36 @@ MOVED = {
     "records.variables": "records.tables.variables",
     "sim.roles": "parameters.roles",
     "sim.settings": "parameters.simulation",
-    "sim.settings:Staging": "parameters.simulation:LaunchOptions",
-    "sim.settings:Recipe": "parameters.simulation:RecordOptions",
     "sim.settings:Demands": "parameters.simulation:DesignOptions",
+    "sim.settings:Recipe": "parameters.simulation:RecordOptions",
+    "sim.settings:Staging": "parameters.simulation:LaunchOptions",
 }
+#: Attributes, old name to new, of the classes that are marked `with_old_names`.
+_RENAMED = {
+    "angle": "omega",
+    "angles": "omegas",
+    "doubtful": "unconfirmed",
+    "doubts": "errors",
+    "wander": "load_drift",
+    "way": "path",
+}
+_Class = TypeVar("_Class", bound=type)
+
+
+def with_old_names(cls: _Class) -> _Class:
+    """Let a dataclass be read and built by the earlier names of its attributes too."""
+    known, build = {*dir(cls), *cls.__annotations__}, cls.__init__  # type: ignore[misc]
+    names = {old: new for old, new in _RENAMED.items() if new in known}
+    for old, new in names.items():
+        setattr(cls, old, property(attrgetter(new)))
+
+    @wraps(build)
+    def build_by_any_name(self: Any, *values: Any, **named: Any) -> None:
+        renamed = {names[old]: named.pop(old) for old in names.keys() & named.keys()}
+        build(self, *values, **named | renamed)
+
+    cls.__init__ = build_by_any_name  # type: ignore[misc]
+    return cls
 
 
 def _warn(old: str, new: str) -> None:
@@ -130,9 +174,8 @@ def _warn(old: str, new: str) -> None:
 
 def _home(module: str, name: str) -> tuple[ModuleType, str]:
     """Return the module that now holds a name of an old module, and what it is called there."""
-    new_module, _, new_name = MOVED.get(f"{module}:{name}", f"{MOVED[module]}:{name}").partition(
-        ":"
-    )
+    moved_along = f"{MOVED.get(module, module)}:{name}"
+    new_module, _, new_name = MOVED.get(f"{module}:{name}", moved_along).partition(":")
     return import_module(_PACKAGE + new_module), new_name
 
 
@@ -145,8 +188,8 @@ class _OldModule(ModuleType):
             setattr(*_home(self.__name__.removeprefix(_PACKAGE), name), value)
 
 
-class _FolderLoader(SourceFileLoader):
-    """Loads a folder that has taken an old module's name, and gives it that module's names."""
+class _KeptLoader(SourceFileLoader):
+    """Loads a file or folder at an old module's path, and gives it the names that it has lost."""
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
@@ -154,7 +197,8 @@ class _FolderLoader(SourceFileLoader):
 
         def old_name(name: str) -> Any:
             # The import system asks a folder for each of its modules before it loads that.
-            if name.startswith("__") or PathFinder.find_spec(name, module.__path__):
+            is_module = PathFinder.find_spec(name, vars(module).get("__path__", []))
+            if name.startswith("__") or is_module or not {key, f"{key}:{name}"} & MOVED.keys():
                 raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
             home, new_name = _home(key, name)
             value = getattr(home, new_name)
@@ -171,14 +215,16 @@ class OldNames:
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         """Return how to load an old module, or None for any other."""
-        if not name.startswith(_PACKAGE) or name.removeprefix(_PACKAGE) not in MOVED:
+        key = name.removeprefix(_PACKAGE)
+        if key == name or not any(old.partition(":")[0] == key for old in MOVED):
             return None
         spec = PathFinder.find_spec(name, path)
-        # A plain file of that name can only be a leftover of an earlier install.
-        if spec and spec.origin and spec.submodule_search_locations:
-            spec.loader = _FolderLoader(name, spec.origin)
+        # A plain file at the path of a moved module can only be a leftover of an earlier install.
+        if spec and spec.origin and (spec.submodule_search_locations or key not in MOVED):
+            spec.loader = _KeptLoader(name, spec.origin)
             return spec
-        return ModuleSpec(name, self)  # type: ignore[arg-type]
+        is_folder = any(old.startswith(f"{key}.") for old in MOVED)
+        return ModuleSpec(name, self, is_package=is_folder)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
         """Return the stand-in for an old module."""

@@ -1,4 +1,4 @@
-"""Every name of a release can still be imported. test/stored/1/names.txt lists the first one's."""
+"""Every name of a release can still be imported. test/stored/N/names.txt lists them."""
 
 import pickle
 import subprocess
@@ -14,7 +14,8 @@ import ddor_ros
 from ddor_ros.deprecated import MOVED
 from support.processes import ROOT, environment
 
-RELEASED = [line.split() for line in (ROOT / "test/stored/1/names.txt").read_text().splitlines()]
+LISTS = sorted(ROOT.glob("test/stored/*/names.txt"))
+RELEASED = [line.split() for file in LISTS for line in file.read_text().splitlines()]
 
 
 @pytest.fixture

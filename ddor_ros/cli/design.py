@@ -21,7 +21,7 @@ from ddor_ros.cli.forecast import forecast_of, load_log
 from ddor_ros.control.identification.nonlinear.separation import band_for
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.specification import Specification, with_limits
-from ddor_ros.control.regulation.coupled.designer import check_alike, design_joints
+from ddor_ros.control.pipeline.joints import check_alike, design_joints
 from ddor_ros.errors import ParameterError
 from ddor_ros.records.design_file import save_design
 from ddor_ros.records.experiment import Experiment

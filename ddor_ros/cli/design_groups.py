@@ -10,8 +10,8 @@ from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.record import MAX_JOINTS
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.regulation.coupled.designer import design_fitted, fit_plants
-from ddor_ros.control.regulation.coupled.grouping import group_joints
+from ddor_ros.control.pipeline.grouping import group_joints
+from ddor_ros.control.pipeline.joints import design_fitted, fit_plants
 from ddor_ros.errors import DdorError, ParameterError
 
 Outcomes = dict[tuple[str, ...], Outcome]
@@ -32,10 +32,10 @@ def coupled_where_needed(
     try:
         if len(joints) > MAX_JOINTS or asked[joints[0]].per_turn:
             raise ParameterError(f"That takes at most {MAX_JOINTS} joints, and no per_turn.")
-        fits, doubts, dt = _fits(bags, joints, asked)
+        fits, warnings, dt = _fits(bags, joints, asked)
     except DdorError as error:
-        doubt = f"The coupling is not known, so separate loops may be unstable together. {error}"
-        return _warned(outcomes, joints, doubt), [doubt]
+        warning = f"The coupling is not known, so separate loops may be unstable together. {error}"
+        return _warned(outcomes, joints, warning), [warning]
     designs = [alone[joint].joints[0] if joint in alone else None for joint in joints]
     grouping = group_joints(fits, designs, joints, dt)
     for places, reason in zip(grouping.groups, grouping.reasons, strict=True):
@@ -44,12 +44,12 @@ def coupled_where_needed(
             continue
         print(f"designing {', '.join(group)} together ...", file=sys.stderr, flush=True)
         try:
-            own = (fits, doubts, dt) if len(group) == len(joints) else _fits(bags, group, asked)
+            own = (fits, warnings, dt) if len(group) == len(joints) else _fits(bags, group, asked)
             outcome = _together(bags[0], group, asked, *own)
         except DdorError as error:
-            doubt = f"{reason} That design has failed, so do not run them together. {error}"
-            outcomes = _warned(outcomes, group, doubt)
-            grouping.reasons[grouping.reasons.index(reason)] = doubt
+            warning = f"{reason} That design has failed, so do not run them together. {error}"
+            outcomes = _warned(outcomes, group, warning)
+            grouping.reasons[grouping.reasons.index(reason)] = warning
         else:
             outcomes = {key: kept for key, kept in outcomes.items() if key[0] not in group}
             outcomes[group] = outcome
@@ -68,13 +68,13 @@ def _was_excited(bags: Sequence[ExperimentBag], joint: str) -> bool:
 def _fits(
     bags: Sequence[ExperimentBag], joints: Sequence[str], asked: dict[str, Specification]
 ) -> tuple[list[CoupledFit], list[str], float]:
-    """Return a fit for each bag, the doubts so far, and the sample time."""
+    """Return a fit for each bag, the warnings so far, and the sample time."""
     plants = [bag.turns_of(joints) for bag in bags]
     turns = [turn for plant in plants for turn in plant]
     with working_on([]) as progress:
-        fits, doubts = fit_plants(plants, replace(asked[joints[0]], order=None), joints, progress)
+        fits, warnings = fit_plants(plants, replace(asked[joints[0]], order=None), joints, progress)
     own = [bag.record_of(joint) for bag in bags for joint in joints]
-    return fits, notes_of(own) + doubts, turns[0].dt
+    return fits, notes_of(own) + warnings, turns[0].dt
 
 
 def _together(
@@ -82,19 +82,21 @@ def _together(
     group: tuple[str, ...],
     asked: dict[str, Specification],
     fits: list[CoupledFit],
-    doubts: list[str],
+    warnings: list[str],
     dt: float,
 ) -> Outcome:
     with working_on([]) as progress:
         each = [asked[joint] for joint in group]
-        made = design_fitted(fits, each, group, dt, doubts, progress=progress)
+        made = design_fitted(fits, each, group, dt, warnings, progress=progress)
     pairs = zip(made.joints, group, strict=True)
     bound = JointDesigns(tuple(replace(own, binding=bag.binding(joint)) for own, joint in pairs))
     return Outcome(bound, bag.name, group, sum(len(piece) for fit in fits for piece in fit.pieces))
 
 
-def _warned(outcomes: Outcomes, joints: Sequence[str], doubt: str) -> Outcomes:
+def _warned(outcomes: Outcomes, joints: Sequence[str], warning: str) -> Outcomes:
     return {
-        key: replace(own, design=with_warnings(own.joints[0], [doubt])) if key[0] in joints else own
+        key: replace(own, design=with_warnings(own.joints[0], [warning]))
+        if key[0] in joints
+        else own
         for key, own in outcomes.items()
     }

@@ -13,7 +13,7 @@ from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Binding, Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.regulation.coupled.designer import check_alike, design_joint
+from ddor_ros.control.pipeline.joints import check_alike, design_joint
 from ddor_ros.control.regulation.forecast import Forecast
 from ddor_ros.errors import DdorError, OutputError
 from ddor_ros.records.design_file import check_replaceable

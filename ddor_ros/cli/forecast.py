@@ -44,12 +44,12 @@ def load_log(options: argparse.Namespace) -> Experiment | None:
 
 
 def forecast_of(design: Design, log: Experiment) -> Forecast:
-    """Return the forecast, with all doubts among its warnings."""
+    """Return the forecast, with all cautions among its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DdorWarning)
         forecast = Regulator(design).forecast(log)
-    doubts = [str(item.message) for item in caught if item.category is DdorWarning]
-    return replace(forecast, warnings=(*(f"In the log: {note}" for note in log.notes), *doubts))
+    cautions = [str(item.message) for item in caught if item.category is DdorWarning]
+    return replace(forecast, warnings=(*(f"In the log: {note}" for note in log.notes), *cautions))
 
 
 def _number(text: str) -> float:

@@ -11,7 +11,7 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.supervision.safety import Reading, doubts_about
+from ddor_ros.control.supervision.safety import Reading, warnings_about
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common import messages
@@ -132,10 +132,10 @@ class RegulatorNode(LifecycleNode, BaseNode):
         self._is_due, self._interface = False, self._controller.interface
         values = {**self.values, "command_interface": self._interface}
         supervisor.set_rules(rules_for(values, [channel.design for channel in supervisor.channels]))
-        for doubt in (
-            () if self.wiring.lockstep else doubts_about([c.rules for c in supervisor.channels])
+        for caution in (
+            () if self.wiring.lockstep else warnings_about([c.rules for c in supervisor.channels])
         ):
-            self.get_logger().warning(doubt)
+            self.get_logger().warning(caution)
         port.look()
         port.mark(self._interface == "position")
         port.take_over()

@@ -11,6 +11,14 @@ from ddor_ros.control.models.coupled.spread import LoadAxis, PlantSpread
 from ddor_ros.control.models.coupled.system import System
 from ddor_ros.errors import ParameterError
 
+#: The fields that have another name in a file.
+STORED_AS = {"omegas": "angles", "errors": "doubts", "load_drift": "wander"}
+
+
+def as_stored(value: Any) -> dict[str, Any]:
+    """Return a dataclass's fields under their names in a file."""
+    return asdict(value, dict_factory=lambda pairs: {STORED_AS.get(k, k): v for k, v in pairs})
+
 
 def decoupler_content(decoupler: Decoupler) -> dict[str, Any]:
     """Return what is stored of a decoupler."""
@@ -50,7 +58,7 @@ def read_coupling(stored: dict[str, Any], decouplers: list[Decoupler]) -> Coupli
 def spread_content(spread: PlantSpread) -> dict[str, Any]:
     """Return what is stored of further plants. A complex value is a pair."""
     pairs = {name: getattr(spread, name) for name in ("ratios", "drifts")}
-    return asdict(spread) | {name: np.stack([z.real, z.imag], -1) for name, z in pairs.items()}
+    return as_stored(spread) | {name: np.stack([z.real, z.imag], -1) for name, z in pairs.items()}
 
 
 def read_spread(stored: dict[str, Any]) -> PlantSpread:

@@ -1,6 +1,6 @@
 """The plans in a design file, read back and checked."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,18 @@ from ddor_ros.control.models.specification import MAX_LATE
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.errors import ParameterError
-from ddor_ros.records.design_groups import read_axis, read_spread, spread_content
+from ddor_ros.records.design_groups import (
+    STORED_AS,
+    as_stored,
+    read_axis,
+    read_spread,
+    spread_content,
+)
 
 
 def plan_content(plan: PaperPlan | TuningPlan) -> dict[str, Any]:
     """Return what is stored of a plan. JSON has no complex numbers, so a pole is a pair."""
-    content = asdict(plan)
+    content = as_stored(plan)
     if isinstance(plan, LearningPlan):
         content["poles"] = np.column_stack([plan.poles.real, plan.poles.imag])
         content["spread"] = plan.spread and spread_content(plan.spread)
@@ -42,13 +48,12 @@ def tuning_plan(stored: dict[str, Any], n: int) -> TuningPlan:
     """Read the plan for tones alone."""
     bounds = stored["uncertainty"]
     shape = (max(len(bounds["angles"]), 2),)
+    names = [STORED_AS.get(field.name, field.name) for field in fields(Uncertainty)]
     rows = max(len(stored["feedbacks"]), 1)
     return TuningPlan(
         feedbacks=finite_array("feedbacks", stored["feedbacks"], (rows, 2 * n)),
         recovery=finite_array("recovery", stored["recovery"], (2 * n,)),
-        uncertainty=Uncertainty(
-            *(finite_array(field.name, bounds[field.name], shape) for field in fields(Uncertainty))
-        ),
+        uncertainty=Uncertainty(*(finite_array(name, bounds[name], shape) for name in names)),
         max_sensitivity=positive("max_sensitivity", stored["max_sensitivity"]),
         noise_share=positive("noise_share", stored["noise_share"]),
         effort=positive("effort", stored["effort"]),
@@ -77,7 +82,7 @@ def learning_plan(stored: dict[str, Any], n: int) -> LearningPlan:
         drifts=finite_array("drifts", stored["drifts"], (max(len(stored["drifts"]), 1), m)),
         late=whole("late", stored["late"], 0, MAX_LATE),
         excitation=positive("excitation", stored["excitation"]),
-        wander=positive("wander", stored["wander"]) if stored.get("wander") else 0.0,
+        load_drift=positive("wander", stored["wander"]) if stored.get("wander") else 0.0,
         spread=read_spread(stored["spread"]) if stored.get("spread") else None,
         axis=read_axis(stored["axis"], n) if stored.get("axis") else None,
     )

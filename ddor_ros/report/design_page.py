@@ -38,7 +38,7 @@ def design_page(
     low, high = design.specification.band_hz
     page.paragraph(
         f"The plant from {names[1]} to {names[2]} is fitted with order {report.order}, "
-        f"{'with doubts' if report.warnings else 'without warnings'}. The regulator covers up to "
+        f"{'with warnings' if report.warnings else 'without warnings'}. The regulator covers up to "
         f"{design.specification.tones} tone(s) from {low:g} to {high:g} Hz.",
         "note" if report.warnings else "good",
     )
@@ -124,10 +124,10 @@ def _response(design: Design, fit: Fit) -> bytes:
     hertz = _hertz(design)
     angles = 2 * np.pi * design.dt * hertz
     a, b = fit.model.factors(angles)
-    doubt = fit.error.uncertainty.relative(fit.model, angles)
+    relative = fit.error.uncertainty.relative(fit.model, angles)
     gain, phase = 20 * np.log10(np.abs(b / a) + 1e-300), np.degrees(np.unwrap(np.angle(b / a)))
-    bounds = (gain + 20 * np.log10(np.clip(1 + side * doubt, 0.1, 100)) for side in (-1, 1))
-    spread = np.where(doubt < 1, np.degrees(np.arcsin(np.minimum(doubt, 1))), 180)
+    bounds = (gain + 20 * np.log10(np.clip(1 + side * relative, 0.1, 100)) for side in (-1, 1))
+    spread = np.where(relative < 1, np.degrees(np.arcsin(np.minimum(relative, 1))), 180)
     top.plot(hertz, gain, label="model")
     top.fill_between(hertz, *bounds, alpha=0.25, label="uncertainty")
     bottom.plot(hertz, phase)

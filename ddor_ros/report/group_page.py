@@ -16,7 +16,7 @@ def group_page(design: JointDesigns, source: str, names: Sequence[str]) -> Page:
     page, report = Page(f"Design from {source}"), design.report
     page.paragraph(
         f"{', '.join(names)} are fitted together with {report.order} states, "
-        f"{'with doubts' if report.warnings else 'without warnings'}. Behind a decoupler, each "
+        f"{'with warnings' if report.warnings else 'without warnings'}. Behind a decoupler, each "
         "has a loop of its own.",
         "note" if report.warnings else "good",
     )

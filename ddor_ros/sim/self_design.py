@@ -9,7 +9,7 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.regulation.designer import make_design
+from ddor_ros.control.pipeline.designer import make_design
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.simulation import DesignOptions, Paper
 

@@ -1,6 +1,6 @@
 """Finds a change in the plant's gain or delay, which would otherwise pass for a load.
 
-With a right model, the command has no effect on the residual. So its past cannot help to foretell
+With a right model, the command has no effect on the residual. So its past cannot help to predict
 the residual, once the residual's own past is used. Under one linear gain the two pasts say much the
 same, but they part whenever the command is limited or the gain changes.
 """
@@ -22,7 +22,7 @@ _LAGS = 8
 _GAINS, _DELAYS = np.geomspace(1 / 8, 8, 73), np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16])
 #: The samples that come before the first one that is judged.
 LEAD_IN = _LAGS + int(_DELAYS[-1])
-#: A change must lower the power that cannot be foretold by the first factor, and the power itself
+#: A change must lower the power that cannot be predicted by the first factor, and the power itself
 #: by the second: the command then causes most of what the loop sees, which no load does.
 _EVIDENT, _DOMINANT = 2.0, 3.0
 #: A command that has been at both limits is as good as an experiment. The first factor may then be
@@ -40,8 +40,8 @@ class ChangeDetector:
     """Tries each gain and delay on a stretch of the run."""
 
     def __init__(self, model: PlantModel, uncertainty: Uncertainty) -> None:
-        self._angles = angles = uncertainty.angles
-        self._doubt = np.minimum(uncertainty.of_gain(model, angles), 1.0) ** 2
+        self._omegas = omegas = uncertainty.omegas
+        self._uncertainty = np.minimum(uncertainty.of_gain(model, omegas), 1.0) ** 2
 
     def evident_change(
         self, residuals: Array, driven: Array, held: PlantChange, has_swung: bool
@@ -63,7 +63,7 @@ class ChangeDetector:
         return found if np.any(_DOMINANT * powers[:, 0] < powers[:, 1:].min(axis=1)) else None
 
     def is_driven(self, load: Array, driven: Array) -> bool:
-        """Say whether the command helps to foretell what is taken for the load, in any way."""
+        """Say whether the command helps to predict what is taken for the load, in any way."""
         lags = 2 * _LAGS
         rows = np.hstack(
             [sliding_window_view(part - part.mean(), lags + 1) for part in (driven, load)]
@@ -83,7 +83,7 @@ class ChangeDetector:
         """
         window = signal.windows.tukey(len(driven), 0.2)
         power = np.abs(np.fft.rfft(signal.detrend(driven) * window, 2 * len(driven))) ** 2
-        power *= np.interp(np.linspace(0, np.pi, len(power)), self._angles, self._doubt)
+        power *= np.interp(np.linspace(0, np.pi, len(power)), self._omegas, self._uncertainty)
         return np.asarray(linalg.toeplitz(np.fft.irfft(power)[: lags + 1]))
 
 
@@ -96,7 +96,7 @@ def _is_same(one: PlantChange, other: PlantChange) -> bool:
 
 
 def _likeliest(
-    residuals: Array, driven: Array, held: PlantChange, doubt: Array
+    residuals: Array, driven: Array, held: PlantChange, model_error: Array
 ) -> tuple[PlantChange, float]:
     """Return the change that leaves the least unforeseen, and the factor by which it beats `held`.
 
@@ -115,7 +115,7 @@ def _likeliest(
         cause = lagged(driven, delay)
         rest = whole - held.gain * cause
         mixed, more = rest.T @ cause, (gains - held.gain)[:, None, None]
-        grams = rest.T @ rest + doubt - more * (mixed + mixed.T) + more**2 * (cause.T @ cause)
+        grams = rest.T @ rest + model_error - more * (mixed + mixed.T) + more**2 * (cause.T @ cause)
         floor = 1e-13 * (np.vdot(rest, rest) + more**2 * np.vdot(cause, cause)) + 1e-300
         return np.asarray(np.linalg.cholesky(grams + floor * np.eye(_LAGS + 1))[:, -1, -1] ** 2)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ddor_ros.control.adaptation.sinusoid_fit import ToneFit, fit_tones, unexplained
 from ddor_ros.control.arrays import Array
+from ddor_ros.deprecated import with_old_names
 
 # The tracker works on blocks, each the mean of a few samples.
 
@@ -48,11 +49,12 @@ _SPOILT, _SPOILT_BY_CHANCE, _SIMPLER = 1.3, 60, 0.9
 #: Two fits agree on a tone within these: the standard error and the shift as shares of the
 #: frequency, the radians that the shift makes over the window, and the phasor's change as a share.
 #: Wider ones lock sooner, and more often on a transient.
-_SURE, _SAME_ANGLE, _SAME_TURN, _SAME_PHASOR = 0.02, 0.025, 1.5, 0.2
+_SURE, _SAME_OMEGA, _SAME_TURN, _SAME_PHASOR = 0.02, 0.025, 1.5, 0.2
 #: Share of the strongest agreed tone under which one in doubt cannot bias it much.
 _MINOR = 0.2
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class ToneEstimate:
     """The tones that two fits in a row agree on. Times are in samples of the stream.
@@ -60,7 +62,7 @@ class ToneEstimate:
     Attributes:
         sample: The sample for which the phasors hold.
         span: The length of the window.
-        angles: The frequencies in radians per sample.
+        omegas: The frequencies in radians per sample.
         errors: Their standard errors.
         sweeps: Their rates of change.
         phasors: The complex amplitudes.
@@ -70,7 +72,7 @@ class ToneEstimate:
 
     sample: int
     span: int
-    angles: Array
+    omegas: Array
     errors: Array
     sweeps: Array
     phasors: Array
@@ -139,18 +141,18 @@ class FrequencyTracker:
     def _is_mature(self, fit: ToneFit) -> bool:
         """Say whether the fit is good enough for a missed forecast to mean a change."""
         count = len(fit.residuals)
-        slowest = fit.angles[self._agreed].min(initial=math.pi)
+        slowest = fit.omegas[self._agreed].min(initial=math.pi)
         return self._settled and count >= _CHECKABLE and slowest * count > _MATURE
 
     def _gap_limit(self) -> float:
         return _GROWTH * len(self._window) * self._block
 
-    def explains(self, angles: Array) -> bool:
+    def explains(self, omegas: Array) -> bool:
         """Say whether tones of just these frequencies fit the window about as well as any."""
         if self._fit is None:
             return True
         window = self._window[: len(self._window) - self._fresh]
-        left = unexplained(window, angles * self._block)
+        left = unexplained(window, omegas * self._block)
         return left < (1 + _CHANCE / len(window)) * self._fit.variance
 
     def _look_for_change(self, fit: ToneFit) -> None:
@@ -185,7 +187,7 @@ class FrequencyTracker:
             return
         window = self._history[-length:]
         fit = fit_tones(window, self._most, np.zeros(0), np.zeros(0))
-        if len(fit.angles) and fit.is_stationary(_harmless(window) / 4):
+        if len(fit.omegas) and fit.is_stationary(_harmless(window) / 4):
             self._accept(fit, window)
 
     def _refit(self) -> None:
@@ -193,18 +195,18 @@ class FrequencyTracker:
         guess = (last.at(self._fresh)[0], last.sweeps) if last else (np.zeros(0), np.zeros(0))
         fit = fit_tones(window, self._most, *guess)
         # A young fit needs every sample more than it needs the last digit.
-        young = self._settled and fit.angles.min(initial=math.pi) * len(window) < _OLD
+        young = self._settled and fit.omegas.min(initial=math.pi) * len(window) < _OLD
         harmless = _harmless(window) * (1.0 if young else 1e-12)
-        if np.any(np.abs(fit.sweeps) * len(window) > _WIDEST_SWEEP * fit.angles):
+        if np.any(np.abs(fit.sweeps) * len(window) > _WIDEST_SWEEP * fit.omegas):
             window = window[len(window) // 3 :]
-            fit = fit_tones(window, self._most, fit.angles, fit.sweeps)
+            fit = fit_tones(window, self._most, fit.omegas, fit.sweeps)
         elif len(window) >= _DIVISIBLE and not (
             fit.is_stationary(harmless) and (self._settled or len(window) > _PAST_TRANSIENTS)
         ):
             # A transient or an old change at the window's start shows as a better fit without it.
             tail = window[len(window) // 3 :]
-            shorter = fit_tones(tail, self._most, fit.angles, fit.sweeps)
-            simpler = len(shorter.angles) < len(fit.angles) and _covers(shorter)
+            shorter = fit_tones(tail, self._most, fit.omegas, fit.sweeps)
+            simpler = len(shorter.omegas) < len(fit.omegas) and _covers(shorter)
             ratio = (
                 _SIMPLER
                 if simpler and not self._settled
@@ -215,17 +217,17 @@ class FrequencyTracker:
         self._accept(fit, window)
 
     def _accept(self, fit: ToneFit, window: Array) -> None:
-        """Make this the current fit, and see which of its tones the last one foretold."""
-        angles, phasors = self._fit.at(self._fresh) if self._fit else (np.zeros(0), np.zeros(0))
+        """Make this the current fit, and see which of its tones the last one predicted."""
+        omegas, phasors = self._fit.at(self._fresh) if self._fit else (np.zeros(0), np.zeros(0))
         self._window, self._fit, self._fresh, self._checked = window, fit, 0, 0
         self._noise = fit.noise()
         errors = np.sqrt(self._noise * fit.spread[0])
-        self._agreed = (fit.angles * len(window) > _SEEN) & (errors < _SURE * fit.angles)
+        self._agreed = (fit.omegas * len(window) > _SEEN) & (errors < _SURE * fit.omegas)
         self._agreed &= ~fit.fading()
-        if len(angles):
-            nearest = np.abs(fit.angles[:, None] - angles).argmin(axis=1)
-            drift = np.abs(fit.angles - angles[nearest])
-            self._agreed &= drift < np.minimum(_SAME_ANGLE * fit.angles, _SAME_TURN / len(window))
+        if len(omegas):
+            nearest = np.abs(fit.omegas[:, None] - omegas).argmin(axis=1)
+            drift = np.abs(fit.omegas - omegas[nearest])
+            self._agreed &= drift < np.minimum(_SAME_OMEGA * fit.omegas, _SAME_TURN / len(window))
             self._agreed &= np.abs(fit.phasors - phasors[nearest]) < _SAME_PHASOR * np.abs(
                 fit.phasors
             )
@@ -241,16 +243,16 @@ class FrequencyTracker:
             return None
         if not self._settled:
             # Beside a large unknown, a few periods of a tone are not enough to go by.
-            keep = keep & (fit.angles * len(fit.residuals) > _ALONE)
+            keep = keep & (fit.omegas * len(fit.residuals) > _ALONE)
         if not keep.any():
             return None
         # A block's mean stands for its centre, and is a little smaller than the tone itself.
-        angles, phasors = fit.at(self._fresh + (len(self._pending) + (block + 1) / 2) / block)
-        shrink = np.sinc(angles / (2 * math.pi)) / np.sinc(angles / block / (2 * math.pi))
+        omegas, phasors = fit.at(self._fresh + (len(self._pending) + (block + 1) / 2) / block)
+        shrink = np.sinc(omegas / (2 * math.pi)) / np.sinc(omegas / block / (2 * math.pi))
         return ToneEstimate(
             sample=self._end,
             span=len(fit.residuals) * block,
-            angles=angles[keep] / block,
+            omegas=omegas[keep] / block,
             errors=np.sqrt(self._noise * fit.spread[0])[keep] / block,
             sweeps=fit.sweeps[keep] / block**2,
             phasors=(phasors / shrink)[keep],
@@ -266,4 +268,4 @@ def _harmless(window: Array) -> float:
 
 def _covers(fit: ToneFit) -> bool:
     """Say whether the window holds a whole period of each of its tones."""
-    return bool(len(fit.angles) and fit.angles.min() * len(fit.residuals) > 2 * math.pi)
+    return bool(len(fit.omegas) and fit.omegas.min() * len(fit.residuals) > 2 * math.pi)

@@ -106,9 +106,9 @@ class ResidualHistory:
 
     def expect(self, tones: Tones | None) -> None:
         """Take the coming samples to be these tones, and a rest like the one so far."""
-        rest = self._rest(tones, tones.span if tones and len(tones.angles) else self.young)
+        rest = self._rest(tones, tones.span if tones and len(tones.omegas) else self.young)
         sizes = np.abs(tones.phasors) if tones else np.zeros(0)
-        floor = _SLIGHT * np.array([sizes.sum(), sizes @ tones.angles if tones else 0.0])
+        floor = _SLIGHT * np.array([sizes.sum(), sizes @ tones.omegas if tones else 0.0])
         self._expected = tones, rest.mean(), _powers(rest - rest.mean()) + floor**2
         self._loud, self._miss = _SURPRISE * self._expected[2], 0.0
 
@@ -120,7 +120,7 @@ class ResidualHistory:
         self.is_loud = bool(np.any(powers > self._loud))
         self._expected = tones, mean, usual + _FOLLOWS * np.maximum(powers - usual, 0)
         # Tones that slip out of phase do so slowly too, but are no drift.
-        size = np.abs(tones.phasors) @ tones.angles if tones else 0.0
+        size = np.abs(tones.phasors) @ tones.omegas if tones else 0.0
         self._miss += min(count / _AVERAGED, 1) * (powers[1] - self._miss)
         least = max(_SUSTAINED / _SURPRISE * self._loud[1], (_SLIPPED * size) ** 2)
         has_slipped = size > 0 and self._miss > least

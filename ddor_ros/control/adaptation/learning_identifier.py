@@ -11,7 +11,7 @@ from ddor_ros.control.adaptation.plant_monitor import PlantMonitor
 from ddor_ros.control.adaptation.spectrum_fit import fit_spectrum, without_tones
 from ddor_ros.control.adaptation.starting_state import starting_state
 from ddor_ros.control.adaptation.tone_search import Tones, ToneSearch
-from ddor_ros.control.adaptation.tone_selection import Place, ToneSelector
+from ddor_ros.control.adaptation.tone_selection import Tone, ToneSelector
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.coupled.spread import LoadPosition
@@ -72,7 +72,7 @@ class LearningIdentifier:
         self._spectrum = plan.prior
         self._tones: Tones | None = None
         self._shaped: ShapedGain | None = None
-        self._places: list[Place] = []
+        self._chosen: list[Tone] = []
         self._look_at = self._shape_at = float(_FIRST_LOOK)
         self._earned, self._retreats, self._clipped_at = _SAVED, 0, 0
         self._headroom, self._weight, self._slew = np.zeros(2), 0.0, math.inf
@@ -116,7 +116,7 @@ class LearningIdentifier:
         """Compute the gain for the tones in force again, or raise GainError."""
         held = self._in_force(batch)
         self._shaped = self._shaper.shape(self._internal(held), self._spectrum, self._bounds())
-        self._places = held
+        self._chosen = held
         return Retune(self._shaped.gain, fade=2 * self._design.batch, notice=self._monitor.notice)
 
     def _take(self, batch: Batch) -> None:
@@ -147,8 +147,8 @@ class LearningIdentifier:
         if axis := self._plan.axis:
             self._effort.seconds += _LOOK_SECONDS
             tones = math.tau * self._design.dt * gain.internal.frequencies_hz
-            place = locate(self._design.model, axis, self._plan.poles, history, tones)
-            history.change = place or history.change
+            position = locate(self._design.model, axis, self._plan.poles, history, tones)
+            history.change = position or history.change
         has_changed = monitor.review(gain, has_retreated)
         if has_changed or has_retreated:
             self._shaped = None
@@ -163,19 +163,19 @@ class LearningIdentifier:
         history.expect(self._tones)
         return self._retune(batch, self._tones, batch.end >= self._shape_at)
 
-    def _in_force(self, batch: Batch) -> list[Place]:
+    def _in_force(self, batch: Batch) -> list[Tone]:
         running = ToneModel(batch.theta, self._design.specification.constant, self._design.dt)
         if self._shaped and not np.array_equal(self._shaped.gain.internal.theta, batch.theta):
             self._shaped = None  # the loop has refused it, or someone else has set the gain
         phasors = running.unpack(running.transition @ batch.state)
         if self._shaped is None:
-            return list(map(Place, running.angles, phasors))
-        pairs = zip(self._places, phasors, strict=False)
-        return [place._replace(phasor=phasor, sweep=0.0) for place, phasor in pairs]
+            return list(map(Tone, running.omegas, phasors))
+        pairs = zip(self._chosen, phasors, strict=False)
+        return [tone._replace(phasor=phasor, sweep=0.0) for tone, phasor in pairs]
 
-    def _internal(self, places: list[Place]) -> ToneModel:
+    def _internal(self, chosen: list[Tone]) -> ToneModel:
         specification, dt = self._design.specification, self._design.dt
-        hertz = np.clip(_angles(places) / (math.tau * dt), *specification.band_hz)
+        hertz = np.clip(_omegas(chosen) / (math.tau * dt), *specification.band_hz)
         return ToneModel(hertz, specification.constant, dt)
 
     def _bounds(self) -> Bounds:
@@ -204,9 +204,9 @@ class LearningIdentifier:
         if self._shaped is None and held:
             choices.append([])
         self.refusal = self._selector.refusal
-        for places in choices:
+        for chosen in choices:
             try:
-                return self._shape(places, held, tones, is_due)
+                return self._shape(chosen, held, tones, is_due)
             except GainError as error:
                 self.refusal = str(error)
         if self._shaped is None and not self._bounds().is_nominal:
@@ -215,46 +215,46 @@ class LearningIdentifier:
             return Retune(mildest, kept, batch.end - 1, notice=self._monitor.notice)
         return None
 
-    def _learn(self, places: list[Place]) -> None:
+    def _learn(self, chosen: list[Tone]) -> None:
         history, constant = self._history, self._design.specification.constant
         self._effort.seconds += _SPECTRUM_SECONDS
         history.forget_overload()
-        rest = without_tones(history.load(len(history)), _angles(places), constant)
+        rest = without_tones(history.load(len(history)), _omegas(chosen), constant)
         self._spectrum = fit_spectrum(rest, self._plan) or self._spectrum
 
     def _shape(
-        self, places: list[Place], held: list[Place], tones: Tones | None, is_due: bool
+        self, chosen: list[Tone], held: list[Tone], tones: Tones | None, is_due: bool
     ) -> Retune | None:
         last, moved = self._shaped, math.inf
-        if len(places) == len(held):
-            shift = np.abs(_angles(places) - _angles(held)).max(initial=0)
+        if len(chosen) == len(held):
+            shift = np.abs(_omegas(chosen) - _omegas(held)).max(initial=0)
             moved = shift and (shift / last.family.decay if last else math.inf)
-        is_fresh = moved > (_RESEED_SWEEP if any(place.sweep for place in places) else _RESEED)
+        is_fresh = moved > (_RESEED_SWEEP if any(tone.sweep for tone in chosen) else _RESEED)
         is_due |= is_fresh
         if not moved:
-            self._places = places
+            self._chosen = chosen
         if not (is_due or moved):
             return None
         # Nothing is learned from what may be the loop's own oscillation.
         if is_due and not self._monitor.is_on_trial:
             self._shape_at = self._next(_SHAPE_AFTER)
-            self._learn(places)
-        internal = self._internal(places)
+            self._learn(chosen)
+        internal = self._internal(chosen)
         shaped = self._shaper.shape(internal, self._spectrum, self._bounds(), last, not is_due)
         if not moved and shaped.was_safe and shaped.improvement < _WORTHWHILE:
             return None
-        self._shaped, self._places = shaped, places
+        self._shaped, self._chosen = shaped, chosen
         is_urgent = last is None and not self._bounds().is_nominal
         fade = 0 if is_urgent else self._fade(shaped) if is_due else self._design.batch
         retune = Retune(shaped.gain, fade=fade, notice=self._monitor.notice)
-        return self._from_new_state(retune, places, tones) if is_fresh else retune
+        return self._from_new_state(retune, chosen, tones) if is_fresh else retune
 
     def _fade(self, shaped: ShapedGain) -> int:
         """A sudden change of Q leaves the plant on the old one's course, and is felt as a bump."""
         slowly = max(_FADE * self._history.young, _SETTLINGS * shaped.family.settling)
         return round(max(min(slowly, _LONGEST_FADE * self._history.memory), 2 * self._design.batch))
 
-    def _from_new_state(self, retune: Retune, places: list[Place], tones: Tones | None) -> Retune:
+    def _from_new_state(self, retune: Retune, chosen: list[Tone], tones: Tones | None) -> Retune:
         history = self._history
         residuals = history.residuals[-tones.span :] if tones else history.residuals
         if self._plan.axis and self._tones and tones:
@@ -267,16 +267,16 @@ class LearningIdentifier:
         start = Tones(
             history.end,
             len(residuals),
-            _angles(places),
-            np.array([place.error for place in places]),
-            np.array([place.sweep for place in places]),
-            np.array([place.phasor for place in places], dtype=complex),
+            _omegas(chosen),
+            np.array([tone.error for tone in chosen]),
+            np.array([tone.sweep for tone in chosen]),
+            np.array([tone.phasor for tone in chosen], dtype=complex),
             tones.offset if tones else float(residuals.mean()),
         )
         state = starting_state(self._design.model, self._plan, retune.gain, start, residuals)
-        fade = math.ceil(math.pi / places[0].angle) if places and retune.fade else retune.fade
+        fade = math.ceil(math.pi / chosen[0].omega) if chosen and retune.fade else retune.fade
         return replace(retune, state=state, sample=history.end, fade=fade)
 
 
-def _angles(places: list[Place]) -> Array:
-    return np.array([place.angle for place in places])
+def _omegas(chosen: list[Tone]) -> Array:
+    return np.array([tone.omega for tone in chosen])

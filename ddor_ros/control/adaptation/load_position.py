@@ -27,7 +27,7 @@ def locate(
 ) -> LoadPosition | None:
     """Return the place that leaves the least unforeseen, if it is clearly not the one that is held.
 
-    The load is foretold from its past, through filters with these poles. So the command's answer to
+    The load is predicted from its past through filters with these poles. So the command's answer to
     it is no evidence for another plant. Neither are the steady `tones`, which are taken out first.
     """
     both = np.array([history.residuals, history.driven])[:, -_LONGEST:]

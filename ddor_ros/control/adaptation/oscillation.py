@@ -36,23 +36,23 @@ class Oscillation:
     """A suspect.
 
     Attributes:
-        angle: Its frequency in radians per sample.
+        omega: Its frequency in radians per sample.
         power: That of the residual's differences near this frequency, at the end.
         is_runaway: Whether it has grown as no load does.
     """
 
-    angle: float
+    omega: float
     power: float
     is_runaway: bool = False
 
     @property
     def trial(self) -> int:
         """The samples for which the loop is softened before the verdict."""
-        return max(math.ceil(_TRIAL * math.tau / self.angle), 2 * _SHORTEST)
+        return max(math.ceil(_TRIAL * math.tau / self.omega), 2 * _SHORTEST)
 
     def power_in(self, load: Array) -> float:
         """Return what other samples have of it."""
-        return _power_near(np.diff(load), self.angle)
+        return _power_near(np.diff(load), self.omega)
 
 
 def find_oscillation(history: ResidualHistory, is_diverging: bool) -> Oscillation | None:
@@ -70,20 +70,20 @@ def find_oscillation(history: ResidualHistory, is_diverging: bool) -> Oscillatio
             # Fast growth would smear the line, so it is taken out.
             level = stretch * np.exp(np.linspace(2, 0, count) * max(rates.mean(), 0))
             periods = int(np.abs(np.fft.rfft(level * np.hanning(count))).argmax())
-            angle, recent = math.tau * periods / count, level[count // 2 :]
+            omega, recent = math.tau * periods / count, level[count // 2 :]
             is_cycling = swung >= _CYCLING and abs(2 * periods - swung) < _REGULAR * swung
-            power = _power_near(recent, angle)
+            power = _power_near(recent, omega)
             is_narrow = periods >= _PERIODS and power > _NARROW * recent.var()
             is_loud = powers[-1] > _LOUD * np.var(past)
             if is_narrow and (is_diverging or is_cycling or (is_growing and is_loud)):
-                return Oscillation(angle, power, is_growing and powers[-1] > _RUNAWAY * powers[0])
+                return Oscillation(omega, power, is_growing and powers[-1] > _RUNAWAY * powers[0])
         count *= 2
     return None
 
 
-def _power_near(signal: Array, angle: float) -> float:
+def _power_near(signal: Array, omega: float) -> float:
     """Return the mean square within a quarter of this frequency, or within the resolution."""
-    window, centre = np.hanning(len(signal)), angle * len(signal) / math.tau
+    window, centre = np.hanning(len(signal)), omega * len(signal) / math.tau
     density = np.abs(np.fft.rfft((signal - signal.mean()) * window)) ** 2
     near = np.abs(np.arange(len(density)) - centre) <= max(centre / 4, 1.5)
     return float(2 * density[near].sum() / (len(signal) * (window @ window)))

@@ -68,7 +68,7 @@ class PlantMonitor:
         if change != UNCHANGED and not self._has_axis:
             found.append(f"it now acts with {change}")
         if self._proven:
-            hertz = self._proven.angle / _BELOW / (math.tau * self._model.dt)
+            hertz = self._proven.omega / _BELOW / (math.tau * self._model.dt)
             found.append(f"the loop oscillated at {hertz:.3g} Hz")
         if not found:
             return ""
@@ -114,14 +114,14 @@ class PlantMonitor:
             is_diverging or self._detector.is_driven(history.load(count), history.driven[-count:])
         ):
             return False
-        passed = abs(1 - gain.sensitivity(self._model, np.array([suspect.angle]))[0])
+        passed = abs(1 - gain.sensitivity(self._model, np.array([suspect.omega]))[0])
         self._soften(suspect, _SOFTER * float(np.clip(passed, _LEAST_PASSED, 1.0)))
         return True
 
     def _soften(self, suspect: Oscillation, level: float) -> None:
         last = self.roll_off or RollOff(math.pi, 1.0)
         self.roll_off = RollOff(
-            min(_BELOW * suspect.angle, last.angle), min(level, _SOFTER * last.level)
+            min(_BELOW * suspect.omega, last.omega), min(level, _SOFTER * last.level)
         )
         self._suspect, self._verdict_at = suspect, self._history.end + suspect.trial
 
@@ -135,9 +135,9 @@ class PlantMonitor:
         else:
             left = suspect.power_in(history.load(suspect.trial // 2))
         if left < suspect.power / _CALMED:
-            if suspect.is_runaway or abs(suspect.angle - self._warned) < _SAME * suspect.angle:
+            if suspect.is_runaway or abs(suspect.omega - self._warned) < _SAME * suspect.omega:
                 self._proven = self.roll_off
-            self._warned, self._ringing = suspect.angle, suspect
+            self._warned, self._ringing = suspect.omega, suspect
             history.keep_only(suspect.trial // 4)
         elif not _STEADY < left / suspect.power < 1 / _STEADY and self.roll_off.level > _FAINTEST:
             self._soften(replace(suspect, power=max(left, suspect.power)), 1.0)

@@ -49,9 +49,9 @@ _USUAL_DECAY = 0.1
 
 @dataclass(frozen=True)
 class _Slot:
-    """One tone of the internal model: its angle, standard error and phasor."""
+    """One tone of the internal model: its frequency, standard error and phasor."""
 
-    angle: float
+    omega: float
     error: float
     phasor: complex
     moved: float = 0.0
@@ -94,34 +94,34 @@ class ResidualIdentifier:
         seen = self._worth_regulating(estimate)
         if not seen:
             return None
-        self.excitation = seen[0].angle / max(seen[0].error, 1e-16)
-        long_seen = estimate.angles[estimate.angles * estimate.span > _KNOWN_AFTER]
-        if estimate.complete and len(long_seen) == len(estimate.angles):
+        self.excitation = seen[0].omega / max(seen[0].error, 1e-16)
+        long_seen = estimate.omegas[estimate.omegas * estimate.span > _KNOWN_AFTER]
+        if estimate.complete and len(long_seen) == len(estimate.omegas):
             self._known = long_seen
         running = ToneModel(batch.theta, self._design.specification.constant, self._design.dt)
         values = running.unpack(running.transition @ batch.state)
         held = [
-            _Slot(angle, self._errors.get(tone, math.inf), value)
-            for tone, angle, value in zip(batch.theta, running.angles, values, strict=False)
+            _Slot(omega, self._errors.get(tone, math.inf), value)
+            for tone, omega, value in zip(batch.theta, running.omegas, values, strict=False)
         ]
         slots, stale = self._assign(seen, held, estimate)
         if len(slots) == len(held) and not any(slot.moved for slot in slots):
             return None
         # Tones in force give way only to evidence against them, which a short window may lack.
         new = any(slot.moved > _RESEED for slot in slots)
-        if new and held and self._tracker.explains(running.angles):
+        if new and held and self._tracker.explains(running.omegas):
             return None
         # A change in the plant bends a known tone for a while, which looks like one nearby.
         for slot in slots:
-            nearby = slot.moved > _RESEED and np.any(np.abs(self._known / slot.angle - 1) < _BENT)
-            if nearby and slot.angle * estimate.span < _DISTINCT_AFTER:
+            nearby = slot.moved > _RESEED and np.any(np.abs(self._known / slot.omega - 1) < _BENT)
+            if nearby and slot.omega * estimate.span < _DISTINCT_AFTER:
                 return None
         constant = estimate.offset if estimate.complete and not stale else values[-1:].sum()
         try:
             return self._retune(slots, len(held), constant, estimate.sample)
         except GainError as error:
             self.refusal = str(error)
-            self._retry_at = batch.end + int(2 * math.pi / slots[0].angle)
+            self._retry_at = batch.end + int(2 * math.pi / slots[0].omega)
             return None
 
     def synthesise(self, batch: Batch) -> Retune:
@@ -134,28 +134,28 @@ class ResidualIdentifier:
         """Return the tones in the band that the model can be trusted at, strongest first."""
         low, high = self._band
         model = self._design.model
-        sizes = np.abs(estimate.phasors / model.factors(estimate.angles)[0])
-        inside = (estimate.angles > low * (1 - _BAND_MARGIN)) & (
-            estimate.angles < high * (1 + _BAND_MARGIN)
+        sizes = np.abs(estimate.phasors / model.factors(estimate.omegas)[0])
+        inside = (estimate.omegas > low * (1 - _BAND_MARGIN)) & (
+            estimate.omegas < high * (1 + _BAND_MARGIN)
         )
         self._loudest = max(self._loudest, sizes[inside].max(initial=0))
         wanted = inside & (sizes > _NEGLIGIBLE * max(sizes.max(), self._loudest / _REMEMBERED))
-        unknown = wanted & (self._uncertainty.relative(model, estimate.angles) >= 1)
-        unknown &= np.abs(model.factors(estimate.angles)[0]) > _ON_A_POLE
+        unknown = wanted & (self._uncertainty.relative(model, estimate.omegas) >= 1)
+        unknown &= np.abs(model.factors(estimate.omegas)[0]) > _ON_A_POLE
         if unknown.any():
-            hertz = estimate.angles[unknown][0] / (2 * math.pi * model.dt)
+            hertz = estimate.omegas[unknown][0] / (2 * math.pi * model.dt)
             self.refusal = (
                 f"A tone at {hertz:.4g} Hz is left alone, since the record does not show the "
                 "plant's gain there. Record again with more excitation at that frequency."
             )
         # A sweeping tone is aimed at half-way to the next update.
-        angles = np.clip(estimate.angles + estimate.sweeps * self._design.batch / 2, low, high)
+        omegas = np.clip(estimate.omegas + estimate.sweeps * self._design.batch / 2, low, high)
         order = [index for index in np.argsort(-sizes) if wanted[index] and not unknown[index]]
         errors = np.where(estimate.sweeps != 0, 0.0, estimate.errors)
         seen: list[_Slot] = []
         for index in order:
-            if all(slot.angle != angles[index] for slot in seen):
-                seen.append(_Slot(angles[index], errors[index], estimate.phasors[index]))
+            if all(slot.omega != omegas[index] for slot in seen):
+                seen.append(_Slot(omegas[index], errors[index], estimate.phasors[index]))
         return seen
 
     def _assign(
@@ -163,17 +163,17 @@ class ResidualIdentifier:
     ) -> tuple[list[_Slot], bool]:
         """Merge the tones seen with those in force. Also say if any in force went unseen."""
         most = self._design.specification.tones
-        decay = self._tuned.decay if self._tuned else _USUAL_DECAY * seen[0].angle
+        decay = self._tuned.decay if self._tuned else _USUAL_DECAY * seen[0].omega
         free = list(held)
 
         def match(tone: _Slot) -> _Slot | None:
-            near = min(free, key=lambda old: abs(old.angle - tone.angle), default=None)
-            return near if near and abs(near.angle / tone.angle - 1) < _SAME_TONE else None
+            near = min(free, key=lambda old: abs(old.omega - tone.omega), default=None)
+            return near if near and abs(near.omega / tone.omega - 1) < _SAME_TONE else None
 
         # With more tones than places, one in force yields only to a clearly stronger one.
         if len(seen) > most:
             merit = self._selector.leftover(
-                np.array([tone.angle for tone in seen]), self._first_row
+                np.array([tone.omega for tone in seen]), self._first_row
             )
             merit *= [abs(tone.phasor) * (_HYSTERESIS if match(tone) else 1.0) for tone in seen]
             seen = [seen[index] for index in np.argsort(-merit)[:most]]
@@ -181,21 +181,21 @@ class ResidualIdentifier:
         for tone in seen:
             old = match(tone)
             if old is None:
-                slots.append(_Slot(tone.angle, tone.error, tone.phasor, math.inf))
+                slots.append(_Slot(tone.omega, tone.error, tone.phasor, math.inf))
                 continue
             free.remove(old)
-            shift = abs(tone.angle - old.angle)
+            shift = abs(tone.omega - old.omega)
             better = tone.error < old.error / _SHARPER or shift > _OFF_BY * tone.error
             if better and shift > (_LEAST_SHIFT if tone.error else _LEAST_SWEEP) * decay:
-                slots.append(_Slot(tone.angle, tone.error, tone.phasor, shift / decay))
+                slots.append(_Slot(tone.omega, tone.error, tone.phasor, shift / decay))
             else:
-                slots.append(_Slot(old.angle, old.error, tone.phasor))
+                slots.append(_Slot(old.omega, old.error, tone.phasor))
         # A tone that is not seen keeps its place until the window is long enough to miss it.
         stale = [
             old
             for old in sorted(free, key=lambda old: -abs(old.phasor))
-            if not (estimate.complete and old.angle * estimate.span > _MISSED_AFTER)
-            and all(abs(old.angle / slot.angle - 1) > _CROWDED for slot in slots)
+            if not (estimate.complete and old.omega * estimate.span > _MISSED_AFTER)
+            and all(abs(old.omega / slot.omega - 1) > _CROWDED for slot in slots)
         ]
         while len(slots) + len(stale) > most:
             newcomers = [slot for slot in slots if slot.moved == math.inf]
@@ -204,11 +204,11 @@ class ResidualIdentifier:
                 slots.remove(weakest)
             else:
                 stale.pop()
-        return sorted(slots + stale, key=lambda slot: slot.angle), bool(stale)
+        return sorted(slots + stale, key=lambda slot: slot.omega), bool(stale)
 
     def _retune(self, slots: list[_Slot], held: int, constant: complex, sample: int) -> Retune:
         design = self._design
-        hertz = np.array([slot.angle for slot in slots]) / (2 * math.pi * design.dt)
+        hertz = np.array([slot.omega for slot in slots]) / (2 * math.pi * design.dt)
         internal = ToneModel(
             np.clip(hertz, *design.specification.band_hz), design.specification.constant, design.dt
         )
@@ -228,4 +228,4 @@ class ResidualIdentifier:
 
     def _fade(self, internal: ToneModel) -> int:
         """Return half a period of the slowest tone, in samples."""
-        return math.ceil(math.pi / min(internal.angles, default=self._band[0]))
+        return math.ceil(math.pi / min(internal.omegas, default=self._band[0]))

@@ -8,6 +8,7 @@ from scipy import fft
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.effort import Effort
+from ddor_ros.deprecated import with_old_names
 
 #: Noise powers that a component must remove near its frequency to be real: six standard deviations.
 _SIGNIFICANT = 36.0
@@ -36,20 +37,21 @@ _STEPS, _LONGEST_STEP, _CONVERGED = 15, 2.5, 0.02
 _STEP_SECONDS, _WAVE_SECONDS = 1.5e-4, 7e-8
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class ToneFit:
-    """offset + Σ Re(phasor·exp(j(angle·t + sweep·t²/2))), with t = 0 at the window's last sample.
+    """offset + Σ Re(phasor·exp(j(omega·t + sweep·t²/2))), with t = 0 at the window's last sample.
 
     Attributes:
-        angles: The frequencies in radians per sample.
+        omegas: The frequencies in radians per sample.
         sweeps: Their rates of change; zero for a steady tone.
         phasors: The complex amplitudes.
         offset: The constant.
         residuals: What is left of the window.
-        spread: The variance of each angle, then of each phasor, per unit of noise power.
+        spread: The variance of each frequency, then of each phasor, per unit of noise power.
     """
 
-    angles: Array
+    omegas: Array
     sweeps: Array
     phasors: Array
     offset: float
@@ -64,31 +66,31 @@ class ToneFit:
     @property
     def variance(self) -> float:
         """The noise power, corrected for the number of parameters."""
-        used = 1 + 3 * len(self.angles) + np.count_nonzero(self.sweeps)
+        used = 1 + 3 * len(self.omegas) + np.count_nonzero(self.sweeps)
         return self.energy / max(len(self.residuals) - int(used), 1)
 
     def at(self, time: float) -> tuple[Array, Array]:
-        """Return the angles and phasors at another time."""
-        turn = self.angles * time + self.sweeps * time**2 / 2
-        return self.angles + self.sweeps * time, self.phasors * np.exp(1j * turn)
+        """Return the frequencies and phasors at another time."""
+        turn = self.omegas * time + self.sweeps * time**2 / 2
+        return self.omegas + self.sweeps * time, self.phasors * np.exp(1j * turn)
 
     def predict(self, times: Array) -> Array:
         """Return the signal at these times."""
-        waves = _waves(self.angles, self.sweeps, times)
+        waves = _waves(self.omegas, self.sweeps, times)
         return np.asarray(self.offset + (self.phasors @ waves).real)
 
     def swings(self) -> Array:
         """Return half of each tone's range within the window, which a slow one does not fill."""
         times = np.linspace(1.0 - len(self.residuals), 0.0, 9)
         seen = np.ptp(
-            (self.phasors[:, None] * _waves(self.angles, self.sweeps, times)).real, axis=1
+            (self.phasors[:, None] * _waves(self.omegas, self.sweeps, times)).real, axis=1
         )
         return np.where(self.is_drift, seen / 2, np.abs(self.phasors))
 
     @property
     def is_drift(self) -> Array:
         """Mark the tones of which the window holds less than half a period."""
-        return np.asarray(self.angles * len(self.residuals) < math.pi)
+        return np.asarray(self.omegas * len(self.residuals) < math.pi)
 
     def is_stationary(self, tolerance: float) -> bool:
         """Say whether no part of the window is fitted much worse than some part could be.
@@ -96,7 +98,7 @@ class ToneFit:
         `tolerance` is a mean square that counts for nothing.
         """
         times = np.arange(1.0 - len(self.residuals), 1.0)
-        waves = _waves(self.angles, self.sweeps, times)
+        waves = _waves(self.omegas, self.sweeps, times)
         basis = np.vstack([waves.real, waves.imag, np.ones(len(times))])
         parts = list(
             zip(np.array_split(basis, 3, 1), np.array_split(self.residuals, 3), strict=True)
@@ -112,9 +114,9 @@ class ToneFit:
 
     def fading(self) -> Array:
         """Mark the tones that shrink markedly over the window, as the end of a transient does."""
-        count, k = len(self.residuals), len(self.angles)
+        count, k = len(self.residuals), len(self.omegas)
         times = np.arange(1.0 - count, 1.0)
-        waves = _waves(self.angles, self.sweeps, times)
+        waves = _waves(self.omegas, self.sweeps, times)
         ramps = self.phasors[:, None] * waves * times / count
         basis = np.vstack([ramps.real, ramps.imag, waves.real, waves.imag, np.ones(count)])
         inverse = _inverse(basis)
@@ -127,7 +129,7 @@ class ToneFit:
         count = len(self.residuals)
         power = np.abs(fft.rfft(self.residuals)[1:]) ** 2 / count
         levels = []
-        for centre in (self.angles * count / (2 * math.pi)).astype(int):
+        for centre in (self.omegas * count / (2 * math.pi)).astype(int):
             width = max(8, centre // 6)
             levels.append(np.median(power[max(centre - width, 0) : centre + width]))
         lost = self.variance * count / max(self.energy, 1e-300)
@@ -137,7 +139,7 @@ class ToneFit:
 
 
 def fit_tones(
-    window: Array, most: int, angles: Array, sweeps: Array, effort: Effort | None = None
+    window: Array, most: int, omegas: Array, sweeps: Array, effort: Effort | None = None
 ) -> ToneFit:
     """Fit up to `most` tones, starting from a guess, and keep those that stand out from noise."""
     count, effort = len(window), effort or Effort()
@@ -146,7 +148,7 @@ def fit_tones(
     fit = _pruned(
         window,
         effort,
-        _refine(window, effort, angles[:most], sweeps[:most], sweeps[:most] != 0),
+        _refine(window, effort, omegas[:most], sweeps[:most], sweeps[:most] != 0),
         floor,
     )
     for _ in range(2 * most):
@@ -157,9 +159,9 @@ def fit_tones(
     return _pruned(window, effort, fit, floor)
 
 
-def unexplained(window: Array, angles: Array) -> float:
+def unexplained(window: Array, omegas: Array) -> float:
     """Return the noise power that is left by tones of just these frequencies."""
-    waves = _waves(angles, 0 * angles, np.arange(float(len(window))))
+    waves = _waves(omegas, 0 * omegas, np.arange(float(len(window))))
     return _left_by(np.vstack([waves.real, waves.imag, np.ones(len(window))]), window)
 
 
@@ -168,22 +170,22 @@ def _left_by(basis: Array, window: Array) -> float:
     return float(left @ left) / max(len(window) - len(basis), 1)
 
 
-def _waves(angles: Array, sweeps: Array, times: Array) -> Array:
-    return np.asarray(np.exp(1j * (angles[:, None] + sweeps[:, None] * times / 2) * times))
+def _waves(omegas: Array, sweeps: Array, times: Array) -> Array:
+    return np.asarray(np.exp(1j * (omegas[:, None] + sweeps[:, None] * times / 2) * times))
 
 
 def _refine(
-    window: Array, effort: Effort, angles: Array, sweeps: Array, sweeping: Array
+    window: Array, effort: Effort, omegas: Array, sweeps: Array, sweeping: Array
 ) -> ToneFit:
     """Fit by Gauss-Newton steps on the frequencies, with the amplitudes solved at each."""
-    count, k = len(window), len(angles)
+    count, k = len(window), len(omegas)
     times = np.arange(1.0 - count, 1.0)
     ramp = times / count
     best: ToneFit | None = None
     step = np.zeros(k + np.count_nonzero(sweeping))
     for _ in range(_STEPS):
         effort.seconds += _STEP_SECONDS + _WAVE_SECONDS * count * k
-        waves = _waves(angles, sweeps, times)
+        waves = _waves(omegas, sweeps, times)
         basis = np.vstack([waves.real, -waves.imag, np.ones(count)])
         weights = _inverse(basis) @ (basis @ window)
         phasors = weights[:k] + 1j * weights[k:-1]
@@ -196,7 +198,7 @@ def _refine(
             inverse = _inverse(tangent)
             variances = np.diag(inverse)
             spread = [variances[:k] / count**2, variances[len(step) : -1].reshape(2, k).sum(axis=0)]
-            best = ToneFit(angles, sweeps, phasors, weights[-1], residuals, np.array(spread))
+            best = ToneFit(omegas, sweeps, phasors, weights[-1], residuals, np.array(spread))
             pull = tangent @ residuals
             full = inverse @ pull
             if full @ pull < _CONVERGED * best.variance:
@@ -206,7 +208,7 @@ def _refine(
             )
         if not np.abs(step).max(initial=0) > 1e-11:
             break
-        angles = np.clip(best.angles + step[:k] / count, 0.5 / count, math.pi - 0.5 / count)
+        omegas = np.clip(best.omegas + step[:k] / count, 0.5 / count, math.pi - 0.5 / count)
         sweeps = best.sweeps.copy()
         sweeps[sweeping] += step[k:] / count**2
     assert best is not None
@@ -233,15 +235,15 @@ def _extended(
         return None
     sweeping = fit.sweeps != 0
     options = []
-    can_sweep = ~sweeping & (fit.angles * count > _SWEEP_AFTER)
+    can_sweep = ~sweeping & (fit.omegas * count > _SWEEP_AFTER)
     if can_sweep.any():
-        swept = _refine(window, effort, fit.angles, fit.sweeps, sweeping | can_sweep)
+        swept = _refine(window, effort, fit.omegas, fit.sweeps, sweeping | can_sweep)
         if _is_sound(swept) and fit.energy - swept.energy > _SIGNIFICANT * swept.variance:
             options.append((swept.energy / _SWEEP_PREFERRED, swept))
-    if len(fit.angles) < most:
-        angles = np.append(fit.angles, 2 * math.pi * (peak + 2) / length)
+    if len(fit.omegas) < most:
+        omegas = np.append(fit.omegas, 2 * math.pi * (peak + 2) / length)
         more = _refine(
-            window, effort, angles, np.append(fit.sweeps, 0.0), np.append(sweeping, False)
+            window, effort, omegas, np.append(fit.sweeps, 0.0), np.append(sweeping, False)
         )
         if _is_sound(more) and fit.energy - more.energy > needed:
             options.append((more.energy, more))
@@ -250,13 +252,13 @@ def _extended(
 
 def _is_sound(fit: ToneFit) -> bool:
     count = len(fit.residuals)
-    apart = np.all(np.diff(np.sort(fit.angles)) * count > _RESOLVED)
-    return bool(apart and np.all(np.abs(fit.sweeps) * count < 0.5 * fit.angles))
+    apart = np.all(np.diff(np.sort(fit.omegas)) * count > _RESOLVED)
+    return bool(apart and np.all(np.abs(fit.sweeps) * count < 0.5 * fit.omegas))
 
 
 def _pruned(window: Array, effort: Effort, fit: ToneFit, floor: float) -> ToneFit:
     """Drop tones and sweeps, weakest first, while the fit is as good without them."""
-    while len(fit.angles):
+    while len(fit.omegas):
         noise = np.maximum(fit.noise(), floor / _SIGNIFICANT)
         sweeping = fit.sweeps != 0
         strength = np.abs(fit.phasors) ** 2 / fit.spread[1] / noise
@@ -264,16 +266,16 @@ def _pruned(window: Array, effort: Effort, fit: ToneFit, floor: float) -> ToneFi
         keep = np.arange(len(strength)) != weakest
         trials = []
         if strength[weakest] < _SIGNIFICANT or not _is_sound(fit):
-            trials.append((weakest, fit.angles[keep], fit.sweeps[keep]))
+            trials.append((weakest, fit.omegas[keep], fit.sweeps[keep]))
         count = len(window)
         for index in np.flatnonzero(sweeping).tolist():
             bend = np.abs(fit.phasors[index] * fit.sweeps[index]) ** 2 * count**5 / 1440
             if bend < 10 * _SIGNIFICANT * noise[index]:
                 only = np.arange(len(strength)) == index
-                centred = fit.angles - only * fit.sweeps * count / 2
+                centred = fit.omegas - only * fit.sweeps * count / 2
                 trials.append((index, centred, fit.sweeps * ~only))
-        for index, angles, sweeps in trials:
-            simpler = _refine(window, effort, angles, sweeps, sweeps != 0)
+        for index, omegas, sweeps in trials:
+            simpler = _refine(window, effort, omegas, sweeps, sweeps != 0)
             if simpler.energy - fit.energy < _SIGNIFICANT * noise[index] or not _is_sound(fit):
                 fit = simpler
                 break

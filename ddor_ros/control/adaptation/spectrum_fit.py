@@ -29,9 +29,9 @@ def tapered(count: int) -> Array:
     return np.asarray(np.sin(np.pi * np.minimum((np.arange(count) + 0.5) / count, 0.5)) ** 2)
 
 
-def without_tones(signal: Array, angles: Array, constant: bool) -> Array:
-    """Return a signal less its tones at these angles, and less its mean if asked."""
-    turns = np.outer(angles, np.arange(len(signal)))
+def without_tones(signal: Array, omegas: Array, constant: bool) -> Array:
+    """Return a signal less its tones at these frequencies, and less its mean if asked."""
+    turns = np.outer(omegas, np.arange(len(signal)))
     rows = np.vstack([np.cos(turns), np.sin(turns), np.ones((int(constant), len(signal)))])
     weighted = rows * tapered(len(signal)) ** 2
     sizes = np.linalg.lstsq(weighted @ rows.T, weighted @ signal, rcond=1e-12)[0]

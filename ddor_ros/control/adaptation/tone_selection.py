@@ -33,18 +33,18 @@ _ON_A_POLE = 0.01
 _SHARPER, _OFF_BY = 1.5, 4
 
 
-class Place(NamedTuple):
+class Tone(NamedTuple):
     """One tone of an internal model.
 
     Attributes:
-        angle: Its frequency in radians per sample.
+        omega: Its frequency in radians per sample.
         phasor: Its complex amplitude in the residual.
-        error: The angle's standard error: infinite if not known, and zero for a sweeping tone.
-        sweep: The angle's rate of change.
+        error: Its standard error: infinite if not known, and zero for a sweeping tone.
+        sweep: Its rate of change.
         is_sure: Whether it has been seen well enough to outlast a silence.
     """
 
-    angle: float
+    omega: float
     phasor: complex
     error: float = math.inf
     sweep: float = 0.0
@@ -65,68 +65,68 @@ class ToneSelector:
         self._loudest = self.excitation = 0.0
         self.refusal = ""
 
-    def select(self, tones: Tones, held: list[Place]) -> list[Place]:
+    def select(self, tones: Tones, held: list[Tone]) -> list[Tone]:
         """Return the strongest tones, ascending. While none is seen, the sure ones stay."""
-        sizes = np.abs(tones.phasors / self._design.model.factors(tones.angles)[0])
+        sizes = np.abs(tones.phasors / self._design.model.factors(tones.omegas)[0])
         is_wanted = self._worth_regulating(tones, sizes)
         wanted = [index for index in np.argsort(-sizes).tolist() if is_wanted[index]]
         if not wanted:
             return [old for old in held if old.is_sure or not _is_missed(old, tones)]
-        self.excitation = float(tones.angles[wanted[0]] / max(tones.errors[wanted[0]], 1e-16))
+        self.excitation = float(tones.omegas[wanted[0]] / max(tones.errors[wanted[0]], 1e-16))
         free, entries = list(held), []
         for index in wanted:
-            new = self._place(tones, index)
-            old = min(free, key=lambda old: abs(old.angle - new.angle), default=None)
-            if old is not None and abs(old.angle - new.angle) < _SAME_TONE * new.angle:
+            new = self._tone(tones, index)
+            old = min(free, key=lambda old: abs(old.omega - new.omega), default=None)
+            if old is not None and abs(old.omega - new.omega) < _SAME_TONE * new.omega:
                 free.remove(old)
                 entries.append((sizes[index] * _HYSTERESIS, _better(old, new, tones.span)))
             else:
                 entries.append((sizes[index], new))
         for old in free:
             if not _is_missed(old, tones):
-                a = self._design.model.factors(np.array([old.angle]))[0][0]
+                a = self._design.model.factors(np.array([old.omega]))[0][0]
                 entries.append((_UNSEEN * abs(old.phasor / a), old))
         entries.sort(key=lambda entry: -entry[0])
-        best = {place.angle: place for _, place in entries[: self._design.specification.tones]}
-        return [best[angle] for angle in sorted(best)]
+        best = {tone.omega: tone for _, tone in entries[: self._design.specification.tones]}
+        return [best[omega] for omega in sorted(best)]
 
-    def _place(self, tones: Tones, index: int) -> Place:
+    def _tone(self, tones: Tones, index: int) -> Tone:
         sweep = float(tones.sweeps[index])
         error = 0.0 if sweep else float(tones.errors[index])
         # A sweeping tone is aimed at half-way to the next update.
-        angle = float(np.clip(tones.angles[index] + sweep * self._design.batch / 2, *self._band))
-        is_sure = not sweep and error < _SURE * angle and angle * tones.span > _SURE_AFTER
-        return Place(angle, tones.phasors[index], error, sweep, is_sure)
+        omega = float(np.clip(tones.omegas[index] + sweep * self._design.batch / 2, *self._band))
+        is_sure = not sweep and error < _SURE * omega and omega * tones.span > _SURE_AFTER
+        return Tone(omega, tones.phasors[index], error, sweep, is_sure)
 
     def _worth_regulating(self, tones: Tones, sizes: Array) -> Array:
         """Mark the tones in the band at which the model can be trusted."""
-        (low, high), model, angles = self._band, self._design.model, tones.angles
-        inside = (angles > low * (1 - _BAND_MARGIN)) & (angles < high * (1 + _BAND_MARGIN))
+        (low, high), model, omegas = self._band, self._design.model, tones.omegas
+        inside = (omegas > low * (1 - _BAND_MARGIN)) & (omegas < high * (1 + _BAND_MARGIN))
         self._loudest = max(self._loudest, sizes[inside].max(initial=0))
         wanted = inside & (
             sizes > _NEGLIGIBLE * max(sizes.max(initial=0), self._loudest / _REMEMBERED)
         )
-        unknown = wanted & (self._uncertainty.relative(model, angles) >= 1)
-        unknown &= np.abs(model.factors(angles)[0]) > _ON_A_POLE
+        unknown = wanted & (self._uncertainty.relative(model, omegas) >= 1)
+        unknown &= np.abs(model.factors(omegas)[0]) > _ON_A_POLE
         self.refusal = "".join(
-            f"A tone at {angle / (math.tau * model.dt):.4g} Hz is left alone, since the record "
+            f"A tone at {omega / (math.tau * model.dt):.4g} Hz is left alone, since the record "
             "does not show the plant's gain there. Record again with more excitation at that "
             "frequency."
-            for angle in angles[unknown][:1]
+            for omega in omegas[unknown][:1]
         )
         return np.asarray(wanted & ~unknown)
 
 
-def _is_missed(old: Place, tones: Tones) -> bool:
-    is_in_doubt = np.any(np.abs(tones.doubtful - old.angle) < _SAME_TONE * old.angle)
-    return old.angle * tones.span > _MISSED_AFTER and not is_in_doubt
+def _is_missed(old: Tone, tones: Tones) -> bool:
+    is_unconfirmed = np.any(np.abs(tones.unconfirmed - old.omega) < _SAME_TONE * old.omega)
+    return old.omega * tones.span > _MISSED_AFTER and not is_unconfirmed
 
 
-def _better(old: Place, new: Place, span: int) -> Place:
+def _better(old: Tone, new: Tone, span: int) -> Tone:
     """Return the new estimate of a tone, or the old frequency with the new phasor."""
     is_no_better = (
-        0 < old.error < _SHARPER * new.error and abs(old.angle - new.angle) < _OFF_BY * new.error
+        0 < old.error < _SHARPER * new.error and abs(old.omega - new.omega) < _OFF_BY * new.error
     )
-    if is_no_better or (old.is_sure and new.angle * span < _SURE_AFTER):
+    if is_no_better or (old.is_sure and new.omega * span < _SURE_AFTER):
         return old._replace(phasor=new.phasor, is_sure=old.is_sure or new.is_sure)
     return new

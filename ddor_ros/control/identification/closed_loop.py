@@ -11,7 +11,7 @@ from ddor_ros.control.arrays import Array
 
 #: The past samples in a law, which is enough for a PID with a filter and some delay.
 _LAGS, _GLANCED = 6, 20_000
-#: A law leaves under this share of what the command's own past does not foretell, and explains all
+#: A law leaves under this share of what the command's own past does not predict, and explains all
 #: but the second share of the command in every octave. A log may have noise that the law never saw.
 _LEFT, _EXPLAINED = 0.35, 0.5
 #: A law that acts a sample later must be exact to this share, or it could be a plant.
@@ -27,7 +27,7 @@ _VALUES, _CHANGING = 4, 0.3
 _LEVEL = 0.5
 #: An integrator raises the gain at the lowest lines by this factor.
 _RISE = 2.0
-#: Feedback is there if one signal foretells the other with this F statistic.
+#: Feedback is there if one signal predicts the other with this F statistic.
 _FED_BACK = 4.0
 
 
@@ -65,7 +65,7 @@ def _follows(command: Array, measured: Array) -> bool:
     if whole > _LEFT * alone:
         return False
     weights = np.linalg.lstsq(triangle[:-1, :-1], triangle[:-1, -1], rcond=1e-9)[0]
-    # A smooth excitation is foretold by the command's past too. But that takes more poles near 1
+    # A smooth excitation is predicted by the command's past too. But that takes more poles near 1
     # than a controller has, or else no law makes it from the output.
     poles = weights[1 : 1 + _LAGS]
     if np.abs(poles).sum() > _MEMORY:

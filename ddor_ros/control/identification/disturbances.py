@@ -21,8 +21,8 @@ def undriven_modes(fit: Regression) -> Array:
 
 def ripple_shapes(modes: Array, count: int) -> Array:
     """Return regressors that stand for those of the modes that oscillate."""
-    angles = np.angle(modes)
-    waves = np.exp(1j * np.outer(angles[angles * count > 50], np.arange(count)))
+    omegas = np.angle(modes)
+    waves = np.exp(1j * np.outer(omegas[omegas * count > 50], np.arange(count)))
     # The slow envelopes take up the error in each frequency.
     time = np.linspace(-1, 1, count)
     shapes = np.vstack([waves, waves * time, waves * time**2])

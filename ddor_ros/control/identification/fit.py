@@ -68,7 +68,7 @@ class Fit:
         return self.validation.score(self.held_out)
 
     def validation_score_above(self, low: float) -> float:
-        """Return the same score without the frequencies under an angle per sample."""
+        """Return the same score without the frequencies under an frequency."""
         return self.validation.above(low).score(self.held_out)
 
 
@@ -173,7 +173,7 @@ def _split(u: Array) -> int:
 
 
 def _whitened(data: Signals, noise: Regression, top: float) -> Signals:
-    """Filter both signals so that the noise on the output becomes white, up to the angle `top`."""
+    """Filter both signals so that the noise on the output becomes white, up to `top` rad/sample."""
     zeros, poles = stable_poles(noise.model().poles(), 1e-9), noise.poles
     if top < 1:
         zeros, poles = np.append(zeros, 0.0), np.append(poles, np.exp(-top))

@@ -11,7 +11,7 @@ from scipy import ndimage, signal
 
 from ddor_ros.control.arrays import Array
 
-#: The samples of each signal from which the output is foretold, and the most that are fitted.
+#: The samples of each signal from which the output is predicted, and the most that are fitted.
 _TAPS, _FITTED = 24, 20_000
 #: The most samples by which a command is taken to be late.
 _LATEST = 3
@@ -21,7 +21,7 @@ _SURE = 25.0
 #: surprises in the output give just as often.
 _ODDS = 4
 _REFITS, _SWEEPS = 4, 12
-#: No output is foretold better than to this share of its size.
+#: No output is predicted better than to this share of its size.
 _FLOOR = 1e-7
 
 
@@ -55,7 +55,7 @@ def commands_in_force(logged: Array, load: Array, y: Array, delay: int) -> Array
 
 
 class _Surprises:
-    """What the output's own past, and the commands from `first` samples back, do not foretell."""
+    """What the output's own past, and the commands from `first` samples back, do not predict."""
 
     def __init__(self, u: Array, y: Array, first: int) -> None:
         self._y, self._unit = (y[first:] - y.mean()) / y.std(), float(u.std())

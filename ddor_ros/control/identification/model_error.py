@@ -43,47 +43,47 @@ class ModelError:
     ) -> "ModelError":
         """Estimate the errors of `fit`, for an output in units of 1/`gain`."""
         model, n = fit.model(), fit.order
-        angles = grid_for(band, np.concatenate([model.poles(), model.zeros()]))
-        states = model.bank.response(np.exp(1j * angles))
-        noise = spectrum(fit.residuals, angles)
+        omegas = grid_for(band, np.concatenate([model.poles(), model.zeros()]))
+        states = model.bank.response(np.exp(1j * omegas))
+        noise = spectrum(fit.residuals, omegas)
         of_a = -SIGMAS * np.sqrt(noise) * (fit.root[:n].T @ states)
         of_b = SIGMAS * np.sqrt(noise) * (fit.root[n : 2 * n].T @ states)
-        coupling = (of_a * of_b.conj()).sum(axis=0) * np.exp(1j * angles * fit.delay) * gain
+        coupling = (of_a * of_b.conj()).sum(axis=0) * np.exp(1j * omegas * fit.delay) * gain
         aa, bb = (np.abs(of_a) ** 2).sum(axis=0), (np.abs(of_b) ** 2).sum(axis=0)
 
         u = data.u[: len(fit.residuals)]
         driven = model.input_weights @ run_bank(fit.poles, u)
         size = np.abs(model.input_weights @ states)
         covering = covering_poles(band, len(u))
-        misfit, spread, leaked = _missed_dynamics(u, fit.residuals, covering, angles, True)
+        misfit, spread, leaked = _missed_dynamics(u, fit.residuals, covering, omegas, True)
         deviation = np.sqrt(spread * (noise + (_NOISE_FLOOR * driven.std()) ** 2))
         # A very clean record vouches for its order, and with it for frequencies it never saw.
         few_more = np.append(fit.poles, np.exp(-np.geomspace(*band, 3)))
-        spread = _missed_dynamics(u, fit.residuals, few_more, angles)[1]
+        spread = _missed_dynamics(u, fit.residuals, few_more, omegas)[1]
         vouched = _DISTRUST * np.sqrt(spread * (noise + (1e-3 * _NOISE_FLOOR * driven.std()) ** 2))
         excused = np.maximum(deviation, np.minimum(leaked, _MOST_LEAK * size))
         misfit = np.maximum(misfit - (SIGMAS + 1) * excused, 0.0)
         deviation = np.minimum(deviation, vouched)
-        unseen = np.minimum(SIGMAS / 2 * deviation, unseen_share(angles, band) * size)
+        unseen = np.minimum(SIGMAS / 2 * deviation, unseen_share(omegas, band) * size)
         extra = unseen + misfit
         return cls(
-            Uncertainty(angles, aa, (bb + extra**2) * gain**2, coupling.real, coupling.imag),
-            Uncertainty(angles, aa, bb * gain**2, coupling.real, coupling.imag),
+            Uncertainty(omegas, aa, (bb + extra**2) * gain**2, coupling.real, coupling.imag),
+            Uncertainty(omegas, aa, bb * gain**2, coupling.real, coupling.imag),
             deviation / np.maximum(size, 1e-300),
         )
 
 
-def unseen_share(angles: Array, band: tuple[float, float]) -> Array:
+def unseen_share(omegas: Array, band: tuple[float, float]) -> Array:
     """Return the share of its gain by which a fit may be off where the record says nothing."""
-    return np.asarray(np.interp(angles, [band[0] / 1.5, 2 * band[0]], _EXTRAPOLATION))
+    return np.asarray(np.interp(omegas, [band[0] / 1.5, 2 * band[0]], _EXTRAPOLATION))
 
 
 def grid_for(band: tuple[float, float], roots: Array) -> Array:
-    """Return angles that cover the band closely, and every sharp pole or zero."""
+    """Return frequencies that cover the band closely, and every sharp pole or zero."""
     low, high = band
     sharp = roots[(roots.imag > 0) & (np.abs(np.abs(roots) - 1) < 0.1 * np.angle(roots))]
     offsets = np.array([-3, -1.5, -0.6, 0, 0.6, 1.5, 3])
-    angles = np.concatenate(
+    omegas = np.concatenate(
         [
             np.geomspace(low / 300, low / 3, 25),
             np.geomspace(low / 3, np.pi, 150),
@@ -92,15 +92,15 @@ def grid_for(band: tuple[float, float], roots: Array) -> Array:
             (np.angle(sharp)[:, None] + np.abs(np.abs(sharp) - 1)[:, None] * offsets).ravel(),
         ]
     )
-    return np.unique(np.clip(angles, low / 300, np.pi))
+    return np.unique(np.clip(omegas, low / 300, np.pi))
 
 
-def spectrum(residuals: Array, angles: Array) -> Array:
-    """Return the residuals' power density, averaged over ±25% around each angle."""
+def spectrum(residuals: Array, omegas: Array) -> Array:
+    """Return the residuals' power density, averaged over ±25% around each frequency."""
     window = np.hanning(len(residuals))
     power = np.abs(np.fft.rfft(residuals * window)) ** 2 / (window @ window)
     total = np.concatenate([[0.0], np.cumsum(power)])
-    centre = angles / np.pi * (len(power) - 1)
+    centre = omegas / np.pi * (len(power) - 1)
     width = np.maximum(0.25 * centre, 8)
     first = np.clip(centre - width, 0, len(power) - 1).astype(int)
     last = np.clip(centre + width + 1, 1, len(power)).astype(int)
@@ -115,7 +115,7 @@ def covering_poles(band: tuple[float, float], count: int) -> Array:
 
 
 def _missed_dynamics(
-    u: Array, residuals: Array, poles: Array, angles: Array, with_leak: bool = False
+    u: Array, residuals: Array, poles: Array, omegas: Array, with_leak: bool = False
 ) -> tuple[Array, Array, Array]:
     """Regress the residuals on the past input through filters with these poles.
 
@@ -132,14 +132,14 @@ def _missed_dynamics(
     rows[-1] = 1.0
     values, vectors = np.linalg.eigh(rows @ rows.T)
     root = vectors / np.sqrt(np.where(values > 1e-15 * values[-1], values, 1e-22 * values[-1]))
-    shaped = root[: len(poles)].T @ orthonormal_bank(poles).response(np.exp(1j * angles))
+    shaped = root[: len(poles)].T @ orthonormal_bank(poles).response(np.exp(1j * omegas))
     weights = root.T @ (rows @ residuals) * (values > 1e-15 * values[-1])
     found, spread = np.abs(weights @ shaped), (np.abs(shaped) ** 2).sum(axis=0)
     if not with_leak:
         return found, spread, 0 * spread
-    noise = spectrum(residuals - root @ weights @ rows, angles)
+    noise = spectrum(residuals - root @ weights @ rows, omegas)
     size = fft.next_fast_len(count, real=True)
-    colour = np.sqrt(np.interp(2 * np.pi * fft.rfftfreq(size), angles, noise))
+    colour = np.sqrt(np.interp(2 * np.pi * fft.rfftfreq(size), omegas, noise))
     for row in rows:
         row[:] = fft.irfft(colour * fft.rfft(row, size), size)[:count]
     leaked = (shaped.conj() * (root.T @ (rows @ rows.T) @ root @ shaped)).real.sum(axis=0)

@@ -92,8 +92,8 @@ class OrderSearch:
     def _felt(self, fit: Regression) -> float:
         """Return the residuals' power where a loop works, with every octave counting alike."""
         power = np.abs(np.fft.rfft(fit.residuals * tukey(len(fit.residuals), 0.05))) ** 2
-        angles, (low, high) = np.linspace(0, np.pi, len(power)), self._band
-        weights = angles**2 / (angles**2 + low**2) ** 1.5 / (1 + (angles / (_REACH * high)) ** 4)
+        omegas, (low, high) = np.linspace(0, np.pi, len(power)), self._band
+        weights = omegas**2 / (omegas**2 + low**2) ** 1.5 / (1 + (omegas / (_REACH * high)) ** 4)
         return float(power @ weights / weights.sum()) / len(fit.residuals) + ROUND_OFF
 
     def _fit(self, poles: Array, delay: int, passes: int = _PASSES) -> Regression:

@@ -187,8 +187,8 @@ def _non_linear_share(record: Record, band: tuple[float, float], fit: Fit) -> fl
 def _screen_excitation(
     specification: Specification, fit: Fit, band: tuple[float, float]
 ) -> list[str]:
-    angles = np.geomspace(*band, 50)
-    blind = np.interp(angles, fit.error.uncertainty.angles, fit.error.resolution) > _BLIND
+    omegas = np.geomspace(*band, 50)
+    blind = np.interp(omegas, fit.error.uncertainty.omegas, fit.error.resolution) > _BLIND
     low, high = specification.band_hz
     if blind.mean() > 0.75:
         raise RecordError(
@@ -209,12 +209,12 @@ def _screen_gain(specification: Specification, fit: Fit, band: tuple[float, floa
     """Refuse a zero of the plant that the record cannot tell from one on a regulated frequency."""
     model, scatter = fit.model, fit.error.scatter
 
-    def look_at(angle: float, around: Array) -> tuple[float, float, float]:
+    def look_at(omega: float, around: Array) -> tuple[float, float, float]:
         """Return the gain over the largest around it, its doubt, and the least doubt around."""
-        angles = np.concatenate([[angle], around])
-        a, b = model.factors(angles)
+        omegas = np.concatenate([[omega], around])
+        a, b = model.factors(omegas)
         gains = np.abs(b) / np.maximum(np.abs(a), 1e-300)
-        doubt = scatter.relative(model, angles)
+        doubt = scatter.relative(model, omegas)
         return gains[0] / gains[1:].max(), doubt[0], doubt[1:].min()
 
     if specification.constant:
@@ -223,13 +223,13 @@ def _screen_gain(specification: Specification, fit: Fit, band: tuple[float, floa
             raise no_gain_at(0.0)
     warnings = []
     for zero in model.zeros() if specification.tones else ():
-        angle = float(np.angle(zero))
-        if not (band[0] <= angle <= band[1] and abs(abs(zero) - 1) < 0.02 * angle):
+        omega = float(np.angle(zero))
+        if not (band[0] <= omega <= band[1] and abs(abs(zero) - 1) < 0.02 * omega):
             continue
-        if np.abs(model.poles() - zero).min() < 0.02 * angle:
+        if np.abs(model.poles() - zero).min() < 0.02 * omega:
             continue
-        hertz = angle / (2 * np.pi * model.dt)
-        depth, doubt, _ = look_at(angle, np.minimum(angle * np.array([0.8, 1.2]), np.pi))
+        hertz = omega / (2 * np.pi * model.dt)
+        depth, doubt, _ = look_at(omega, np.minimum(omega * np.array([0.8, 1.2]), np.pi))
         # In a wide band, only a record that pins the gain to nothing rules out the design.
         proven = depth * (1 + doubt) < 0.05 and correlation_time(fit.run.miss) < 1.5
         if (doubt > 0.9 or depth < 1e-4) and (proven or band[1] < 1.5 * band[0]):

@@ -69,7 +69,7 @@ class FreeRun:
         return float(100 * (1 - np.linalg.norm(self.miss[part]) / (spread or 1.0)))
 
     def above(self, low: float) -> "FreeRun":
-        """Return the same run without the frequencies under an angle, where friction drifts."""
+        """Return the same run without the frequencies under `omega`, where friction drifts."""
         both = np.array([self.measured, self.simulated])
         sections = butter(3, low / np.pi, "highpass", output="sos")
         measured, simulated = sosfilt(sections, both - both[:, :1])

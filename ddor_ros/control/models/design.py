@@ -25,7 +25,7 @@ class DesignReport:
         peak_sensitivity: The largest |S| for tones across the band.
         robustness: The factor by which the model's error bounds may grow before stability is lost.
         lock_periods: The expected lock time for tones across the band: the median and the worst.
-        warnings: Doubts about the record or the design.
+        warnings: Warnings about the record or the design.
         validation_fit_in_band: The validation score without the frequencies under the band, where
             a joint with friction drifts.
         friction: The dry friction in units of the command, if the record shows any.

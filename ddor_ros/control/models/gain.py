@@ -18,7 +18,7 @@ class YoulaFilter:
     Attributes:
         bank: (A, B).
         direct: D, the command for each unit of this sample's residual.
-        forecast: Weights on z that foretell the error, in place of a sample that is lost.
+        forecast: Weights on z that predict the error, in place of a sample that is lost.
     """
 
     bank: FilterBank
@@ -92,11 +92,11 @@ class Gain:
         closed = a + np.outer(by_error, output) + np.outer(by_command, self.feedback)
         return closed, by_error + self.direct * by_command, output
 
-    def sensitivity(self, model: PlantModel, angles: Array) -> Array:
-        """Return the response from a disturbance of the output to e, at angles per sample."""
+    def sensitivity(self, model: PlantModel, omegas: Array) -> Array:
+        """Return the response from a disturbance of the output to e, at frequencies."""
         closed, by_residual, output = self.closed_loop(model)
-        states = FilterBank(closed, by_residual).response(np.exp(1j * angles))
-        return np.asarray(model.factors(angles)[0] * (1 + output @ states))
+        states = FilterBank(closed, by_residual).response(np.exp(1j * omegas))
+        return np.asarray(model.factors(omegas)[0] * (1 + output @ states))
 
     def check(self, model: PlantModel) -> None:
         """Raise a DdorError unless this gain fits the model and stabilises it."""

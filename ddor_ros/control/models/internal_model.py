@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.deprecated import with_old_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class CompanionModel:
         return np.asarray(np.sort(np.angle(poles[poles.imag > 0])) / (2 * np.pi * self.dt))
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class ToneModel:
     """One rotation for each tone, then one state for the constant.
@@ -77,14 +79,14 @@ class ToneModel:
         return self.theta
 
     @property
-    def angles(self) -> Array:
+    def omegas(self) -> Array:
         """The tones' frequencies in radians per sample."""
         return np.asarray(2 * np.pi * self.dt * self.theta)
 
     @property
     def poles(self) -> Array:
         """The poles in the z-plane: the tones, the constant, then the tones' conjugates."""
-        upper = np.exp(1j * self.angles)
+        upper = np.exp(1j * self.omegas)
         return np.concatenate([upper, np.ones(int(self.constant)), upper.conj()])
 
     @property
@@ -92,9 +94,9 @@ class ToneModel:
         """The block diagonal of rotations."""
         matrix = np.eye(2 * len(self.theta) + self.constant)
         real = 2 * np.arange(len(self.theta))
-        matrix[real, real] = matrix[real + 1, real + 1] = np.cos(self.angles)
-        matrix[real + 1, real] = np.sin(self.angles)
-        matrix[real, real + 1] = -np.sin(self.angles)
+        matrix[real, real] = matrix[real + 1, real + 1] = np.cos(self.omegas)
+        matrix[real + 1, real] = np.sin(self.omegas)
+        matrix[real, real + 1] = -np.sin(self.omegas)
         return matrix
 
     def pack(self, phasors: Array) -> Array:

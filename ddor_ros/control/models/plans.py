@@ -6,6 +6,7 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.coupled.spread import LoadAxis, PlantSpread
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
+from ddor_ros.deprecated import with_old_names
 
 #: Without limits, the command may move this many times as far as the record's RMS.
 _UNLIMITED = 30.0
@@ -47,7 +48,7 @@ class TuningPlan:
         max_sensitivity: The peak sensitivity that no gain exceeds.
         noise_share: The share of the sensor noise's power that may reach the output for free.
         effort: How much more command sensor noise may cause than a tone of its size would.
-        disturbance: The spectrum of what disturbed the record, at `uncertainty.angles`, in units
+        disturbance: The spectrum of what disturbed the record, at `uncertainty.omegas`, in units
             of the power that may be left in the error for free.
     """
 
@@ -60,6 +61,7 @@ class TuningPlan:
     disturbance: Array
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class LearningPlan(TuningPlan):
     """What it takes to learn the whole residual, beyond its tones.
@@ -67,11 +69,11 @@ class LearningPlan(TuningPlan):
     Attributes:
         poles: Those of the orthonormal bank on the residual.
         prior: The spectrum that is assumed until the residual shows another.
-        drifts: Rows of weights on the bank that foretell ever faster drift under a sensor's noise.
+        drifts: Rows of weights on the bank that predict ever faster drift under a sensor's noise.
             One stands in for lost samples, where fitted weights would be too sure of themselves.
         late: The samples by which any command may be late.
         excitation: The RMS of the record's command, which stands in for missing limits.
-        wander: The variance that a load gains in each sample which the loop stays ready for,
+        load_drift: The variance that a load gains in each sample which the loop stays ready for,
             however quiet the residual is: friction turns round, and a table can be wrong.
         spread: Further plants on which every gain keeps its margins, or None.
         axis: The line along which those differ most, or None.
@@ -82,7 +84,7 @@ class LearningPlan(TuningPlan):
     drifts: Array
     late: int
     excitation: float
-    wander: float = 0.0
+    load_drift: float = 0.0
     spread: PlantSpread | None = None
     axis: LoadAxis | None = None
 

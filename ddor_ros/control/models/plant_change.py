@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.deprecated import with_old_names
 
 
 @dataclass(frozen=True)
@@ -14,9 +15,9 @@ class PlantChange:
     gain: float
     delay: int
 
-    def response(self, angles: Array) -> Array:
-        """Return the plant over the model, at angles per sample."""
-        return np.asarray(self.gain * np.exp(-1j * angles * self.delay))
+    def response(self, omegas: Array) -> Array:
+        """Return the plant over the model, at frequencies."""
+        return np.asarray(self.gain * np.exp(-1j * omegas * self.delay))
 
     def corrected(self, residuals: Array, driven: Array) -> Array:
         """Return the residuals that a model of this plant would have. `driven` is H₂ζ_u."""
@@ -31,9 +32,10 @@ class PlantChange:
 UNCHANGED = PlantChange(1.0, 0)
 
 
+@with_old_names
 @dataclass(frozen=True)
 class RollOff:
-    """The model is not to be trusted from `angle` up, so |T| stays under `level` there."""
+    """The model is not to be trusted from `omega` up, so |T| stays under `level` there."""
 
-    angle: float
+    omega: float
     level: float

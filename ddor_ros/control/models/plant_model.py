@@ -72,12 +72,12 @@ class PlantModel:
         finite = np.abs(bottom) > 1e-9 * np.abs(top)
         return np.asarray(top[finite] / bottom[finite])
 
-    def factors(self, angles: Array) -> tuple[Array, Array]:
-        """Return the stable factors (a, b) of the plant b/a, at angles in radians per sample."""
-        states = self.bank.response(np.exp(1j * angles))
+    def factors(self, omegas: Array) -> tuple[Array, Array]:
+        """Return the stable factors (a, b) of the plant b/a, at frequencies in rad/sample."""
+        states = self.bank.response(np.exp(1j * omegas))
         return 1 - self.output_weights @ states, self.input_weights @ states
 
     def typical_gain(self, low: float, high: float) -> float:
-        """Return the median gain between two angles, on a log axis."""
+        """Return the median gain between two frequencies, on a log axis."""
         a, b = self.factors(np.geomspace(low, high, 33))
         return float(np.median(np.abs(b) / np.maximum(np.abs(a), 1e-300)))

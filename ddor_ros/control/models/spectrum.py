@@ -17,9 +17,9 @@ class Spectrum:
 
     Attributes:
         bank: The filters (A, B).
-        predictor: The weights that foretell the next sample best.
-        variance: That of w, the part which cannot be foretold.
-        resolution: The angle per sample under which the data said nothing.
+        predictor: The weights that predict the next sample best.
+        variance: That of w, the part which cannot be predicted.
+        resolution: The frequency under which the data said nothing.
     """
 
     bank: FilterBank
@@ -27,13 +27,13 @@ class Spectrum:
     variance: float
     resolution: float = 0.0
 
-    def whitening(self, angles: Array) -> Array:
-        """Return the response from x to w, at angles per sample."""
-        return np.asarray(1 - self.predictor @ self.bank.response(np.exp(1j * angles)))
+    def whitening(self, omegas: Array) -> Array:
+        """Return the response from x to w, at frequencies."""
+        return np.asarray(1 - self.predictor @ self.bank.response(np.exp(1j * omegas)))
 
-    def density(self, angles: Array) -> Array:
+    def density(self, omegas: Array) -> Array:
         """Return the power density. Under the resolution, where the fit is free, it is level."""
-        whitening = self.whitening(np.maximum(angles, self.resolution))
+        whitening = self.whitening(np.maximum(omegas, self.resolution))
         return np.asarray(self.variance / np.abs(whitening) ** 2)
 
     def poles(self) -> Array:

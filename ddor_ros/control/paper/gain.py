@@ -8,8 +8,8 @@ from ddor_ros.control.models.internal_model import CompanionModel
 from ddor_ros.control.models.plans import PaperPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.synthesis.resonance import check_non_resonance
-from ddor_ros.control.synthesis.riccati import LqProblem, solve_riccati
 from ddor_ros.control.synthesis.solvers import Solver
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem, solve_riccati
 
 
 def cascade(model: PlantModel, internal: CompanionModel) -> tuple[Array, Array]:

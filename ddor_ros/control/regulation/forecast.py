@@ -31,7 +31,7 @@ class Forecast:
         error: The regulator's error for each sample of the log.
         logged_error: The log's.
         dt: The sample time in seconds.
-        warnings: Doubts about the log.
+        warnings: Warnings about the log.
     """
 
     error_rms: float
@@ -76,20 +76,27 @@ def make_forecast(
         error = float(sensor @ state) + residual
         run[:, k] = error, (command := step(error))
         state = plant @ state + drive * (command - held) + model.output_weights * residual
-    doubts = []
+    cautions = []
     if abs(log.y.mean()) > _OFF_ZERO * log.y.std():
-        doubts.append(
+        cautions.append(
             f"The log's error stays near {log.y.mean():.3g}. If that is the measurement, subtract "
             "the reference from it."
         )
     if half * design.dt * design.specification.band_hz[0] < 2:
-        doubts.append(
+        cautions.append(
             "The log is under four periods of the band's lower edge, so the forecast is rough."
         )
     sizes = (float(np.sqrt(np.mean(signal[half:] ** 2))) for signal in (run[0], log.y))
     spreads = (float(signal[half:].std()) for signal in (run[1], log.u))
     return Forecast(
-        next(sizes), next(sizes), next(spreads), next(spreads), run[0], log.y, log.dt, tuple(doubts)
+        next(sizes),
+        next(sizes),
+        next(spreads),
+        next(spreads),
+        run[0],
+        log.y,
+        log.dt,
+        tuple(cautions),
     )
 
 

@@ -90,10 +90,10 @@ def state_at_rest(gain: Gain, model: PlantModel, state: Array, missed: int) -> t
     """Return z and the error for a plant that only the tones move, some samples after `state`."""
     internal = gain.internal
     assert isinstance(internal, ToneModel)
-    angles = internal.angles
-    phasors = internal.unpack(state[: len(gain.injection)])[: len(angles)]
-    phasors = phasors * np.exp(1j * angles * missed)
-    points, errors = np.exp(1j * angles), phasors / model.factors(angles)[0]
+    omegas = internal.omegas
+    phasors = internal.unpack(state[: len(gain.injection)])[: len(omegas)]
+    phasors = phasors * np.exp(1j * omegas * missed)
+    points, errors = np.exp(1j * omegas), phasors / model.factors(omegas)[0]
     parts = [
         internal.pack(np.append(phasors, [0.0] * internal.constant)),
         (gain.youla.bank.response(points) @ phasors).real if gain.youla else np.zeros(0),

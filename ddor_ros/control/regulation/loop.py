@@ -171,8 +171,8 @@ class Loop:
             if stage.gain.youla:
                 self._gaps = gaps or GapFilter(self._model, stage.size)
                 self._gaps.lose(stage)
-            foretold = float(stage.gain.forecast @ stage.state)
-            return foretold if abs(foretold) < _LARGEST_ERROR else 0.0
+            predicted = float(stage.gain.forecast @ stage.state)
+            return predicted if abs(predicted) < _LARGEST_ERROR else 0.0
         if gaps is not None:
             change = gaps.correction(stage, error)
             for each in (stage, *(old for old, _, _ in self._fading if old.gain.youla)):

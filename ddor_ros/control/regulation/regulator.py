@@ -17,7 +17,7 @@ from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.regulation.coupled.designer import check_alike, design_joint, design_joints
+from ddor_ros.control.pipeline.joints import check_alike, design_joint, design_joints
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
@@ -140,8 +140,8 @@ class Regulator:
                 if len(each) > 1
                 else design_joint(records, each[0], paper)[0]
             )
-        for doubt in design.report.warnings:
-            warnings.warn(doubt, DdorWarning, stacklevel=2)
+        for caution in design.report.warnings:
+            warnings.warn(caution, DdorWarning, stacklevel=2)
         return cls(design)
 
     def step(self, error: float, *, angle: float | None = None) -> float:
@@ -216,8 +216,8 @@ class Regulator:
             return lambda error: twin.step(error, angle=next(angles, None))
 
         forecast = make_forecast(self.design, log, start)
-        for doubt in forecast.warnings:
-            warnings.warn(doubt, DdorWarning, stacklevel=2)
+        for caution in forecast.warnings:
+            warnings.warn(caution, DdorWarning, stacklevel=2)
         return forecast
 
     def ripple(self, angles: ArrayLike) -> Array:

@@ -77,7 +77,7 @@ class JointRules:
         return ""
 
 
-def doubts_about(rules: Sequence[JointRules]) -> Iterator[str]:
+def warnings_about(rules: Sequence[JointRules]) -> Iterator[str]:
     """Yield what a user should know about these rules."""
     endless = -math.inf, math.inf
     if free := [j.name for j in rules if j.command == endless and not j.is_positioned]:

@@ -31,9 +31,9 @@ class CommandPrice:
     """
 
     def __init__(self, model: PlantModel, plan: LearningPlan) -> None:
-        angles = plan.uncertainty.angles
-        left = np.abs(loop_paths(model, angles, plan.recovery[None])[1, 0]) ** 2
-        self._harm = _CLIPPED_FOR * float(left @ np.gradient(angles)) / np.pi
+        omegas = plan.uncertainty.omegas
+        left = np.abs(loop_paths(model, omegas, plan.recovery[None])[1, 0]) ** 2
+        self._harm = _CLIPPED_FOR * float(left @ np.gradient(omegas)) / np.pi
 
     def first_weight(
         self, error: float, command: float, bounds: Bounds, last: float | None

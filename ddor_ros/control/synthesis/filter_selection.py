@@ -17,8 +17,8 @@ from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.synthesis.gain_selection import SETTLED, GainSelector, RatedGain
 from ddor_ros.control.synthesis.kalman import with_kalman_filters
-from ddor_ros.control.synthesis.riccati import LqProblem
 from ddor_ros.control.synthesis.solvers import make_solver
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem
 from ddor_ros.errors import GainError
 
 #: With this share of white sensor noise in the output, the loop adds 0.2 dB to the noise floor.
@@ -110,13 +110,13 @@ def _tolerances(fit: Fit, band: tuple[float, float]) -> tuple[float, float, Arra
     Where sensor noise dominates, the loop should be quiet. Where friction or other loads
     dominate, as on a robot's joint, it should be as stiff as the margins allow.
     """
-    angles = fit.error.uncertainty.angles
-    density = spectrum(fit.run.miss, angles) / np.var(fit.run.measured)
-    noise = float(np.median(density[angles > np.pi / 2]))
+    omegas = fit.error.uncertainty.omegas
+    density = spectrum(fit.run.miss, omegas) / np.var(fit.run.measured)
+    noise = float(np.median(density[omegas > np.pi / 2]))
     excess = np.maximum(density - 2 * noise, 0.0)
-    power = float((excess * (angles > band[0] / 2)) @ np.gradient(angles)) / np.pi
+    power = float((excess * (omegas > band[0] / 2)) @ np.gradient(omegas)) / np.pi
     if power < max(20 * noise, _HARMLESS**2):
-        return _NOISE_SHARE, _EFFORT, np.zeros(len(angles))
+        return _NOISE_SHARE, _EFFORT, np.zeros(len(omegas))
     return (
         0.5,
         _EFFORT * np.clip(_USUAL_NOISE / math.sqrt(noise + 1e-20), 1, 100),
@@ -126,8 +126,8 @@ def _tolerances(fit: Fit, band: tuple[float, float]) -> tuple[float, float, Arra
 
 def _levels(model: PlantModel, band: tuple[float, float]) -> Array:
     """Return plant gains, falling. A loop weighted by 1/level² acts where the gain is higher."""
-    angles = np.geomspace(band[0], max(band[1], min(5 * band[1], 2.0)), 100)
-    a, b = model.factors(angles)
+    omegas = np.geomspace(band[0], max(band[1], min(5 * band[1], 2.0)), 100)
+    a, b = model.factors(omegas)
     gains = np.abs(b) / np.maximum(np.abs(a), 1e-300)
     top = 3 * np.quantile(gains, 0.97)
     bottom = max(min(np.quantile(gains, 0.03) / 3, top / 50), top * 1e-7)
@@ -155,8 +155,8 @@ def _safe_under_limits(fit: Fit, feedbacks: Array, band: tuple[float, float]) ->
     function of a rate limit gives the same condition.
     """
     a, b, _ = fit.model.minimal()
-    angles = fit.error.uncertainty.angles
-    z = np.exp(1j * angles[angles > band[0] / 30] + 1e-9)
+    omegas = fit.error.uncertainty.omegas
+    z = np.exp(1j * omegas[omegas > band[0] / 30] + 1e-9)
     returned = 1 - feedbacks @ FilterBank(a, b).response(z)
     return int(np.flatnonzero(returned.real.min(axis=1) > 0.05).max(initial=0))
 
@@ -191,7 +191,7 @@ def _evaluate(model: PlantModel, plan: TuningPlan, specification: Specification)
             continue
         probes.append((internal, tuned))
         # The selector's cost leaves out the filters' own transients, which disturbances excite.
-        recovery = _recovery(model, tuned.gain, internal.angles if len(tones) else np.zeros(1))
+        recovery = _recovery(model, tuned.gain, internal.omegas if len(tones) else np.zeros(1))
         periods.append(min((tuned.cost + recovery / 3) / period, _NEVER))
     rows = sorted(tuned.choice[0] for _, tuned in probes if tuned)
     usual = rows[len(rows) // 2] if rows else None
@@ -209,13 +209,13 @@ def _tone_sets(specification: Specification) -> list[Array]:
     return sets
 
 
-def _recovery(model: PlantModel, gain: Gain, angles: Array) -> float:
+def _recovery(model: PlantModel, gain: Gain, omegas: Array) -> float:
     """Return the samples that the loop needs after tones start at the plant's input or output."""
     closed, by_residual, output = gain.closed_loop(model)
     d, n = len(gain.injection), model.order
-    z = np.exp(1j * angles)
+    z = np.exp(1j * omegas)
     filters = model.bank.response(z)
-    a, b = model.factors(angles)
+    a, b = model.factors(omegas)
     # The residual of a disturbance is its steady part, less the filters' free response χ.
     system = np.zeros((d + 3 * n, d + 3 * n))
     system[:-n, :-n], system[-n:, -n:] = closed, model.bank.transition

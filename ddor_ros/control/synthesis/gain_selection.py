@@ -48,7 +48,7 @@ class GainSelector:
 
     def __init__(self, model: PlantModel, plan: TuningPlan, band: tuple[float, float]) -> None:
         self._model, self._plan, self._band = model, plan, band
-        self._grid = plan.uncertainty.angles
+        self._grid = plan.uncertainty.omegas
         self._on_grid = loop_paths(self._model, self._grid, plan.feedbacks)
         self._stages = [_Transient(model, feedback, band[0]) for feedback in plan.feedbacks]
 
@@ -83,33 +83,33 @@ class GainSelector:
             )
         return found
 
-    def leftover(self, angles: Array, row: int) -> Array:
+    def leftover(self, omegas: Array, row: int) -> Array:
         """Return the error that one feedback leaves of a unit tone in the residual."""
         return np.asarray(
-            np.abs(loop_paths(self._model, angles, self._plan.feedbacks[[row]])[0, 0])
+            np.abs(loop_paths(self._model, omegas, self._plan.feedbacks[[row]])[0, 0])
         )
 
-    def _margins(self, angles: Array, paths: Array, filter_: Array) -> tuple[Array, ...]:
+    def _margins(self, omegas: Array, paths: Array, filter_: Array) -> tuple[Array, ...]:
         """Return (sensitivity, risk, noise share, effort, disturbance left) for v = filter_·r."""
         r_to_e, v_to_e, r_to_u, v_to_u, a = paths[:, :, None]
         error, command = r_to_e + v_to_e * filter_, r_to_u + v_to_u * filter_
-        widths = np.gradient(angles) / np.pi
-        # Doubt about a pole matters only where the loop acts: there the second test is no milder.
+        widths = np.gradient(omegas) / np.pi
+        # An uncertain pole matters only where the loop acts: there the second test is no milder.
         sensitivity = np.abs(a * error)
         reach = self._plan.uncertainty.reach
-        additive = reach(angles, v_to_e / v_to_u, np.ones(1)) * np.abs(command)
+        additive = reach(omegas, v_to_e / v_to_u, np.ones(1)) * np.abs(command)
         return (
             sensitivity.max(axis=-1),
-            np.fmin(reach(angles, error, command), additive).max(axis=-1),
+            np.fmin(reach(omegas, error, command), additive).max(axis=-1),
             np.abs(1 - a * error) ** 2 @ widths,
             np.sqrt(np.abs(a * command) ** 2 @ widths),
-            sensitivity**2 @ (widths * np.interp(angles, self._grid, self._plan.disturbance)),
+            sensitivity**2 @ (widths * np.interp(omegas, self._grid, self._plan.disturbance)),
         )
 
     def _best(
         self, internal: ToneModel, rows: Array, speeds: Array, keep: int | None
     ) -> RatedGain | None:
-        tones, poles = internal.angles, internal.poles
+        tones, poles = internal.omegas, internal.poles
         pace = tones if len(tones) else np.array([self._band[0]])
         decays = np.minimum(pace[0] * _SPEEDS[speeds], _FASTEST_DECAY)
         feedbacks = self._plan.feedbacks[rows]
@@ -123,15 +123,15 @@ class GainSelector:
             offsets = decays[0] * np.geomspace(2, decays[-1] / decays[0] / 8, 6 + len(speeds) // 4)
             near = (np.abs(np.angle(poles))[:, None] + [*offsets, *-offsets]).ravel()
             near = np.unique(near[(near > 0) & (near < np.pi)])
-            angles = np.concatenate([self._grid, near])
-            order = np.argsort(angles)
+            omegas = np.concatenate([self._grid, near])
+            order = np.argsort(omegas)
             paths = np.concatenate(
                 [self._on_grid[:, rows], loop_paths(self._model, near, feedbacks)], axis=-1
             )
-            angles, paths = angles[order], paths[..., order]
-            modes = 1 / (np.exp(1j * (angles + 1e-12)) - poles[:, None])
+            omegas, paths = omegas[order], paths[..., order]
+            modes = 1 / (np.exp(1j * (omegas + 1e-12)) - poles[:, None])
             filter_ = (cancel[:, None] * injection) @ modes / (1 + injection @ modes)
-            peak, risk, noise, effort, left = self._margins(angles, paths, filter_)
+            peak, risk, noise, effort, left = self._margins(omegas, paths, filter_)
             settling = np.array([self._stages[row].settling(pace) for row in rows])[:, None]
             # Nothing is gained by settling much faster than the half period of a fade.
             cost = np.hypot(settling, np.pi / pace[0]) + 2 / decays
@@ -160,10 +160,10 @@ class GainSelector:
         )
 
 
-def loop_paths(model: PlantModel, angles: Array, feedbacks: Array) -> Array:
+def loop_paths(model: PlantModel, omegas: Array, feedbacks: Array) -> Array:
     """Return the responses (r→e, v→e, r→u, v→u, a) under u = Kζ + v, for each feedback."""
     n = model.order
-    states = model.bank.response(np.exp(1j * angles))
+    states = model.bank.response(np.exp(1j * omegas))
     a, b = 1 - model.output_weights @ states, model.input_weights @ states
     on_error, kept = feedbacks[:, :n] @ states, 1 - feedbacks[:, n:] @ states
     loop = a * kept - b * on_error
@@ -193,9 +193,9 @@ class _Transient:
             a, stride = a @ a, 2 * stride
         self._rows, self._times = np.array(rows), np.array(times)
 
-    def settling(self, angles: Array) -> float:
+    def settling(self, omegas: Array) -> float:
         """Return the samples until the output follows tones that are fed forward from rest."""
-        states = self._model.bank.response(np.exp(1j * angles))
+        states = self._model.bank.response(np.exp(1j * omegas))
         a, b = 1 - self._model.output_weights @ states, self._model.input_weights @ states
         steady = np.vstack([states, states * a / b])
         left = np.sqrt(np.mean(np.abs(self._rows @ steady) ** 2, axis=1))

@@ -5,7 +5,7 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.realisation import in_bank
-from ddor_ros.control.synthesis.riccati import LqProblem, solve_riccati
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem, solve_riccati
 
 
 def with_kalman_filters(model: PlantModel, level: float) -> tuple[PlantModel, Array]:

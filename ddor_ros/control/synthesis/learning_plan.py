@@ -35,7 +35,7 @@ _SHARP = 0.25
 _DRIFTS = 12
 #: The load that the first loop is made for, as a share of the record's command.
 _FIRST_LOAD = 0.1
-#: The first loop is also the refuge of one that oscillates. It takes this share of the sensitivity
+#: The first loop must hold until the load is known. It takes this share of the sensitivity
 #: above 1, and this many times the allowance for late commands, or the next pair that is possible.
 _FIRST_MARGINS = ((0.4, 4), (0.7, 2))
 #: A feedback that answers a clipped command keeps this share of its margin on every plant.
@@ -48,20 +48,20 @@ def plan_learning(
     """Add to a plan for tones what it takes to learn the rest. `excitation` is the record's RMS."""
     band = specification.band(model.dt)
     poles = _bank_poles(model, band)
-    angles = tuning.uncertainty.angles
-    a, b = model.factors(angles)
-    noise = np.median(spectrum(fit.run.miss, angles)[angles > np.pi / 2]) * fit.scale**2
+    omegas = tuning.uncertainty.omegas
+    a, b = model.factors(omegas)
+    noise = np.median(spectrum(fit.run.miss, omegas)[omegas > np.pi / 2]) * fit.scale**2
     corner = math.exp(-math.sqrt(band[0] * band[1]))
     load = (
         (_FIRST_LOAD * excitation) ** 2
         * (1 - corner**2)
-        / np.abs(np.exp(1j * angles) - corner) ** 2
+        / np.abs(np.exp(1j * omegas) - corner) ** 2
     )
-    prior = _matching(poles, angles, np.abs(a) ** 2 * noise + np.abs(b) ** 2 * load)
-    # The load wanders, and outweighs the noise up to each of these frequencies.
-    walk, sensor = np.abs(b / np.sin(angles / 2)) ** 2, np.abs(a) ** 2
-    ratios = np.interp(np.geomspace(band[0] / 30, 2.0, _DRIFTS), angles, sensor / walk)
-    drifts = [_matching(poles, angles, sensor + ratio * walk).predictor for ratio in ratios]
+    prior = _matching(poles, omegas, np.abs(a) ** 2 * noise + np.abs(b) ** 2 * load)
+    # The load drifts, and outweighs the noise up to each of these frequencies.
+    walk, sensor = np.abs(b / np.sin(omegas / 2)) ** 2, np.abs(a) ** 2
+    ratios = np.interp(np.geomspace(band[0] / 30, 2.0, _DRIFTS), omegas, sensor / walk)
+    drifts = [_matching(poles, omegas, sensor + ratio * walk).predictor for ratio in ratios]
     return LearningPlan(
         **vars(tuning),
         poles=poles,
@@ -76,8 +76,8 @@ def for_spread(
     model: PlantModel, plan: LearningPlan, spread: PlantSpread, band: tuple[float, float]
 ) -> LearningPlan:
     """Return a plan whose feedbacks are all stable on further plants, or raise GainError."""
-    a, b = model.factors(spread.angles)
-    errors, _, commands, *_ = loop_paths(model, spread.angles, plan.feedbacks)
+    a, b = model.factors(spread.omegas)
+    errors, _, commands, *_ = loop_paths(model, spread.omegas, plan.feedbacks)
     axis, spread = spread.axis(model, band), spread.with_those_between()
     pairs = zip(errors, commands, strict=True)
     kept = plan.feedbacks[[spread.is_stable(a * e, -b * u, _STABLE) for e, u in pairs]]
@@ -146,11 +146,11 @@ def _bank_poles(model: PlantModel, band: tuple[float, float]) -> Array:
     return np.concatenate([np.zeros(2), reals, upper, upper.conj()])
 
 
-def _matching(poles: Array, angles: Array, density: Array) -> Spectrum:
+def _matching(poles: Array, omegas: Array, density: Array) -> Spectrum:
     """Return the spectrum in this bank that is closest to a power density."""
     bank = orthonormal_bank(poles)
-    fine = np.union1d(angles, np.linspace(0, np.pi, 400))
-    root = np.sqrt(np.interp(fine, angles, density) * np.gradient(fine) / np.pi)
+    fine = np.union1d(omegas, np.linspace(0, np.pi, 400))
+    root = np.sqrt(np.interp(fine, omegas, density) * np.gradient(fine) / np.pi)
     states = bank.response(np.exp(1j * fine)) * root
     rows, wanted = np.hstack([states.real, states.imag]).T, np.pad(root, (0, len(root)))
     predictor = np.linalg.lstsq(rows, wanted, rcond=1e-7)[0]

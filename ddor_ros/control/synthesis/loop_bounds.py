@@ -74,7 +74,7 @@ class Bounds:
 
     def discs(
         self,
-        angles: Array,
+        omegas: Array,
         loops: Responses,
         risk: Array,
         is_blind: Array,
@@ -91,17 +91,17 @@ class Bounds:
         peak, one = _HEADROOM * self.sensitivity, np.array([[1.0], [0.0]])
         sensitivity, complementary = loops.a * loops.error, -loops.b * loops.command
         gains = np.abs(loops.b / loops.a)
-        kept = gains / np.interp(np.pi / 2, angles, gains)
+        kept = gains / np.interp(np.pi / 2, omegas, gains)
         allowed = np.minimum(np.maximum(kept, (kept / _UNFOLDED) ** 2), peak)
-        ceiling = np.where(angles > np.pi / 2, allowed, peak)
+        ceiling = np.where(omegas > np.pi / 2, allowed, peak)
         ceiling = np.where(is_blind, np.minimum(ceiling, _UNSIGNED), ceiling)
         if self.roll_off is not None:
-            level = np.where(angles >= self.roll_off.angle, self.roll_off.level, peak)
+            level = np.where(omegas >= self.roll_off.omega, self.roll_off.level, peak)
             ceiling = np.minimum(ceiling, level)
 
         def calm_on(change: PlantChange, edge: float) -> Array:
             """Keep that plant's return difference, over the model's, to the right of an edge."""
-            returned = one + (change.response(angles) - 1) * complementary
+            returned = one + (change.response(omegas) - 1) * complementary
             radius, edge = _RADIUS * max(change.gain, 1), edge * min(change.gain, 1)
             return np.array([(returned - (edge + radius) * one) / radius, *risk])
 
@@ -114,7 +114,7 @@ class Bounds:
         if self.change != UNCHANGED:
             discs.append(calm_on(self.change, _CALM_EDGE))
         if spread is not None:
-            acts = 1 / (1 + (angles / (1.5 * top)) ** 6)
+            acts = 1 / (1 + (omegas / (1.5 * top)) ** 6)
             discs += _on_other_plants(spread, loops, peak, acts, near)
         return np.array([_within_one(disc) for disc in discs])
 
@@ -130,7 +130,7 @@ def _on_other_plants(
     """
     discs, one = [], np.array([[1.0], [0.0]])
     free = np.clip(1 - (np.angle(spread.ratios) ** 2).max(0, initial=0) / IN_PHASE**2, 0, 1)
-    for ratio, drift, doubt in zip(spread.ratios, spread.drifts, spread.doubts, strict=True):
+    for ratio, drift, relative in zip(spread.ratios, spread.drifts, spread.errors, strict=True):
         sensitivity, passed = drift * loops.a * loops.error, -ratio * loops.b * loops.command
         way = 1 + _TOWARDS * acts * ratio / np.abs(ratio)
         touched = _TOUCHED * np.clip(np.abs(ratio), 0.5, 1) ** acts * way / np.abs(way)
@@ -138,7 +138,7 @@ def _on_other_plants(
             returned = sensitivity + passed
             touched = _moved(touched, returned[0] + returned[1] * near, np.abs(ratio), peak, free)
         rounded = math.sqrt(_ROUND) * (sensitivity + passed - touched * (1 + 1 / _ROUND) * one)
-        parts = [sensitivity * spread.amplification / peak, _LIKELY * doubt * passed, rounded]
+        parts = [sensitivity * spread.amplification / peak, _LIKELY * relative * passed, rounded]
         discs.append(np.array(parts) / (np.abs(touched) * math.sqrt(1 + 1 / _ROUND)))
     return discs
 
@@ -156,15 +156,15 @@ def _moved(touched: Array, wanted: Array, gain: Array, peak: float, free: Array)
 
 
 def risk_of(
-    uncertainty: Uncertainty, angles: Array, error: Array, command: Array, last: Array
+    uncertainty: Uncertainty, omegas: Array, error: Array, command: Array, last: Array
 ) -> Array:
     """Return two responses whose squares sum to under 1 if the model's errors do no harm.
 
-    Doubt about a pole matters only where the loop acts, so there is a second test, on the command
+    An uncertain pole matters only where the loop acts, so there is a second test, on the command
     alone. At each frequency the one is taken that the last Q passed better.
     """
-    on_factors = uncertainty.split(angles, error, command)
-    additive = uncertainty.reach(angles, error[1] / command[1], np.ones(1)) * command
+    on_factors = uncertainty.split(omegas, error, command)
+    additive = uncertainty.reach(omegas, error[1] / command[1], np.ones(1)) * command
     is_milder = np.abs(additive[0] + additive[1] * last) < np.linalg.norm(
         on_factors[:, 0] + on_factors[:, 1] * last, axis=0
     )

@@ -14,9 +14,9 @@ from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.synthesis.command_price import CommandPrice
-from ddor_ros.control.synthesis.disc_program import DiscProgram
 from ddor_ros.control.synthesis.gain_selection import loop_paths
 from ddor_ros.control.synthesis.loop_bounds import Bounds, completed_square, risk_of
+from ddor_ros.control.synthesis.solvers.disc_program import DiscProgram
 from ddor_ros.control.synthesis.youla import YoulaFamily
 from ddor_ros.errors import GainError
 
@@ -84,9 +84,9 @@ class LoopShaper:
     ) -> None:
         self._model, self._plan, self._band, self._effort = model, plan, band, effort
         self._price = CommandPrice(model, plan)
-        angles = plan.uncertainty.angles
-        returned = np.abs(loop_paths(model, angles, plan.feedbacks)[3] - 1) ** 2
-        self._bandwidths = returned @ np.gradient(angles) / np.pi
+        omegas = plan.uncertainty.omegas
+        returned = np.abs(loop_paths(model, omegas, plan.feedbacks)[3] - 1) ** 2
+        self._bandwidths = returned @ np.gradient(omegas) / np.pi
 
     def shape(
         self,
@@ -108,7 +108,7 @@ class LoopShaper:
         Raises:
             GainError: No gain for these tones keeps to the bounds.
         """
-        tones, stiffest = internal.angles, len(self._bandwidths) - 1
+        tones, stiffest = internal.omegas, len(self._bandwidths) - 1
         pace = tones[0] if len(tones) else 4 * self._band[0]
         decays = min(_SPEED * pace, _NOTCH_NOISE / max(len(tones), 1)) * np.array(_SLOWER)
         if last and len(last.gain.internal.theta) == len(tones):
@@ -139,19 +139,19 @@ class LoopShaper:
         return shaped
 
     def _grid(self, family: YoulaFamily, spectrum: Spectrum) -> Array:
-        """Return angles that resolve the model, each notch and each peak of the spectrum."""
-        coarse, peaks = self._plan.uncertainty.angles, spectrum.poles()
+        """Return frequencies that resolve the model, each notch and each peak of the spectrum."""
+        coarse, peaks = self._plan.uncertainty.omegas, spectrum.poles()
         widths = np.maximum(np.abs(np.abs(peaks) - 1), coarse[0])
         sharp = np.flatnonzero(widths < _COARSE * np.angle(peaks))
-        parts = [self._plan.spread.angles if self._plan.spread else coarse]
-        for angle, width in [
+        parts = [self._plan.spread.omegas if self._plan.spread else coarse]
+        for omega, width in [
             *zip(np.angle(peaks[sharp]), widths[sharp], strict=True),
-            *((tone, family.decay) for tone in family.internal.angles),
+            *((tone, family.decay) for tone in family.internal.omegas),
         ]:
-            far = math.asinh(max(_COARSE * angle / width, 4.0))
-            parts.append(angle + width * np.sinh(np.linspace(-far, far, 2 * math.ceil(2 * far))))
-        angles = np.unique(np.concatenate(parts))
-        return np.asarray(angles[(angles > 0) & (angles <= np.pi)])
+            far = math.asinh(max(_COARSE * omega / width, 4.0))
+            parts.append(omega + width * np.sinh(np.linspace(-far, far, 2 * math.ceil(2 * far))))
+        omegas = np.unique(np.concatenate(parts))
+        return np.asarray(omegas[(omegas > 0) & (omegas <= np.pi)])
 
     def _best(
         self,
@@ -176,41 +176,41 @@ class LoopShaper:
         is_near: bool,
     ) -> ShapedGain | None:
         self._effort.seconds += _SETUP_SECONDS
-        angles = self._grid(family, spectrum)
-        loops, shares = family.responses(angles), np.gradient(angles) / np.pi
+        omegas = self._grid(family, spectrum)
+        loops, shares = family.responses(omegas), np.gradient(omegas) / np.pi
         error, command, uncertainty = loops.error, loops.command, self._plan.uncertainty
         weights = last.weights if last else np.zeros(len(loops.basis))
         q = before = loops.rows @ weights
         if last and last.family.rung != family.rung:
-            other = replace(family, rung=last.family.rung).responses(angles).command
+            other = replace(family, rung=last.family.rung).responses(omegas).command
             before, keep = (other[0] + other[1] * q - command[0]) / command[1], False
-        risk = risk_of(uncertainty, angles, error, command, before)
-        doubt = uncertainty.of_gain(self._model, angles)
-        is_blind, spread = (doubt >= 1) & (angles > self._band[1]), self._plan.spread
+        risk = risk_of(uncertainty, omegas, error, command, before)
+        relative = uncertainty.of_gain(self._model, omegas)
+        is_blind, spread = (relative >= 1) & (omegas > self._band[1]), self._plan.spread
         discs = bounds.discs(
-            angles,
+            omegas,
             loops,
             risk,
             is_blind,
-            spread and spread.at(angles),
+            spread and spread.at(omegas),
             self._band[1],
             before if is_near else None,
         )
         was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
 
-        felt = loops.on(*bounds.position.factors(angles), before) if bounds.position else loops
-        # The tones and the constant are taken to wander as fast as their observer follows.
-        walk = np.abs(felt.b) ** 2 / (4 * np.sin(angles / 2) ** 2 + self._band[0] ** 2)
-        power = (spectrum.density(angles) + self._plan.wander * walk) * shares
+        felt = loops.on(*bounds.position.factors(omegas), before) if bounds.position else loops
+        # The tones and the constant are taken to drift as fast as their observer follows.
+        walk = np.abs(felt.b) ** 2 / (4 * np.sin(omegas / 2) ** 2 + self._band[0] ** 2)
+        power = (spectrum.density(omegas) + self._plan.load_drift * walk) * shares
         if spread is not None:
-            power *= _ringing(angles, family.internal.angles, bounds.age)
+            power *= _ringing(omegas, family.internal.omegas, bounds.age)
         on_error = np.sqrt(
-            power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / angles) ** 2)
+            power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / omegas) ** 2)
         )
         on_command = np.sqrt(
-            power * (bounds.room**-2 + (2 * np.sin(angles / 2) / bounds.slew) ** 2)
+            power * (bounds.room**-2 + (2 * np.sin(omegas / 2) / bounds.slew) ** 2)
         )
-        blind = math.sqrt(_BLIND) * doubt * np.minimum(doubt, 1) ** 3 * loops.b * command
+        blind = math.sqrt(_BLIND) * relative * np.minimum(relative, 1) ** 3 * loops.b * command
         blind *= np.minimum(np.abs(error[0] + error[1] * before), 1 / np.abs(loops.a))
         terms = np.array([on_error * felt.error, on_error * blind, on_command * felt.command])
 
@@ -249,7 +249,7 @@ class LoopShaper:
         )
 
 
-def _ringing(angles: Array, tones: Array, age: float) -> Array:
+def _ringing(omegas: Array, tones: Array, age: float) -> Array:
     """Return the factor on the error's power that damps the loop beside new tones."""
-    apart = np.log(angles[:, None] / tones) / _RINGING_WIDTH
+    apart = np.log(omegas[:, None] / tones) / _RINGING_WIDTH
     return np.asarray(1 + _RINGING * np.exp(-(apart**2) - (tones * age / _RINGING_AGE) ** 2).sum(1))

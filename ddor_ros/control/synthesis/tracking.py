@@ -17,7 +17,7 @@ HORIZON = 1024
 _FASTEST, _SLOWEST = 1.0, 0.125
 #: The plant is not inverted where its gain is under this share of that in the band, nor where the
 #: bound on its error is above this share of it.
-_WEAKEST, _DOUBTFUL = 1e-4, 0.5
+_WEAKEST, _UNCERTAIN = 1e-4, 0.5
 #: The ratio of the bandwidths of neighbouring trackers.
 _SPACING = 1.3
 #: Share of the band's gain under which a gain at 0 Hz that the record cannot show is not inverted.
@@ -86,10 +86,10 @@ def make_trackers(
     # The state is scaled so that the Riccati equation is the same in any unit.
     b = np.append(drive / gain, 1.0)
     a = np.column_stack([np.vstack([plant, np.zeros(len(drive))]), b])
-    c, lowest = np.append(sensor, 0.0), uncertainty.angles[:1]
+    c, lowest = np.append(sensor, 0.0), uncertainty.omegas[:1]
     cost = np.outer(c, c)
-    doubt = uncertainty.of_gain(model, lowest)[0]
-    cost[-1, -1] = (_UNSEEN * min(doubt, 1.0)) ** 2 + 1e-12
+    relative = uncertainty.of_gain(model, lowest)[0]
+    cost[-1, -1] = (_UNSEEN * min(relative, 1.0)) ** 2 + 1e-12
     trackers = []
     for weight in _weights(model, uncertainty, band, gain):
         try:
@@ -112,12 +112,12 @@ def _weights(
 ) -> Array:
     """Return rising weights. A tracker follows where |G|² is above its weight times |1 - z⁻¹|²."""
     count = math.ceil(math.log(_FASTEST / (_SLOWEST * band[0])) / math.log(_SPACING))
-    angles = np.geomspace(_FASTEST, min(_SLOWEST * band[0], _FASTEST / 2), max(count, 2))
-    a, b = model.factors(angles)
+    omegas = np.geomspace(_FASTEST, min(_SLOWEST * band[0], _FASTEST / 2), max(count, 2))
+    a, b = model.factors(omegas)
     gains = np.abs(b / a) / gain
-    usable = (gains > _WEAKEST) & (uncertainty.relative(model, angles) < _DOUBTFUL)
-    first = int(usable.argmax()) if usable.any() else int((angles <= band[1]).argmax())
-    weights = (gains / angles)[first:] ** 2
+    usable = (gains > _WEAKEST) & (uncertainty.relative(model, omegas) < _UNCERTAIN)
+    first = int(usable.argmax()) if usable.any() else int((omegas <= band[1]).argmax())
+    weights = (gains / omegas)[first:] ** 2
     return np.geomspace(weights[0], max(weights.max(), 10 * weights[0]), len(weights))
 
 

@@ -83,13 +83,13 @@ class YoulaFamily:
         energy = (model.weights @ states) ** 2
         return float(np.arange(len(energy)) @ energy / energy.sum())
 
-    def responses(self, angles: Array) -> Responses:
-        """Return the loops at these angles per sample."""
-        r_to_e, v_to_e, r_to_u, v_to_u, a = self._paths(angles)
+    def responses(self, omegas: Array) -> Responses:
+        """Return the loops at these frequencies."""
+        r_to_e, v_to_e, r_to_u, v_to_u, a = self._paths(omegas)
         poles, tones = self.internal.poles, np.angle(self.internal.poles)
-        modes = self._injection()[:, None] / (np.exp(1j * (angles + 1e-12)) - poles[:, None])
+        modes = self._injection()[:, None] / (np.exp(1j * (omegas + 1e-12)) - poles[:, None])
         notch = 1 / (1 + modes.sum(axis=0))
-        basis, observers = self._basis(angles), modes * notch
+        basis, observers = self._basis(omegas), modes * notch
         of_tones = self._cancelling(tones) @ observers
         return Responses(
             basis,
@@ -119,34 +119,34 @@ class YoulaFamily:
             self.plan.recovery,
             YoulaFilter(self.plan.prior.bank, float(weights[0]), np.zeros(0)),
         )
-        forecast = np.append(self._foretelling(gain.on_residual(model), drift), model.weights)
+        forecast = np.append(self._predicting(gain.on_residual(model), drift), model.weights)
         return replace(gain, youla=YoulaFilter(self.plan.prior.bank, float(weights[0]), forecast))
 
-    def _foretelling(self, filters: FilterBank, drift: Array) -> Array:
-        """Return the weights on [η; ξ] that foretell r: its tones, then a drift."""
+    def _predicting(self, filters: FilterBank, drift: Array) -> Array:
+        """Return the weights on [η; ξ] that predict r: its tones, then a drift."""
         size = filters.order - len(self.plan.poles)
-        angles = self.plan.uncertainty.angles[::2]
-        angles = np.concatenate([angles, self.internal.angles])
-        states = filters.response(np.exp(1j * angles))
+        omegas = self.plan.uncertainty.omegas[::2]
+        omegas = np.concatenate([omegas, self.internal.omegas])
+        states = filters.response(np.exp(1j * omegas))
         notch = 1 - self.internal.pack(np.ones(size, dtype=complex)) @ states[:size]
         # Both stages together have the poles of these filters, so the fit is exact.
         wanted = 1 - notch * (1 - drift @ states[size:])
         rows = np.hstack([states.real, states.imag]).T
         return np.asarray(np.linalg.lstsq(rows, np.append(wanted.real, wanted.imag), rcond=None)[0])
 
-    def _paths(self, angles: Array) -> Array:
-        return loop_paths(self.model, angles, self.plan.feedbacks[[self.rung]])[:, 0]
+    def _paths(self, omegas: Array) -> Array:
+        return loop_paths(self.model, omegas, self.plan.feedbacks[[self.rung]])[:, 0]
 
     def _injection(self) -> Array:
         return np.asarray(observer_gains(self.internal.poles, np.array([self.decay]))[0])
 
-    def _basis(self, angles: Array) -> Array:
-        states = self.plan.prior.bank.response(np.exp(1j * angles))
-        return np.vstack([np.ones(len(angles)), states])
+    def _basis(self, omegas: Array) -> Array:
+        states = self.plan.prior.bank.response(np.exp(1j * omegas))
+        return np.vstack([np.ones(len(omegas)), states])
 
-    def _cancelling(self, angles: Array) -> Array:
+    def _cancelling(self, omegas: Array) -> Array:
         """Return the Q that leaves no error."""
-        paths = self._paths(angles)
+        paths = self._paths(omegas)
         return np.asarray(-paths[0] / paths[1])
 
 

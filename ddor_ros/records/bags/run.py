@@ -254,4 +254,4 @@ def _tones_in(signal: Array, times: Array) -> Sequence[float]:
         return []
     fit = fit_tones(window, 8, np.zeros(0), np.zeros(0))
     strong = (np.abs(fit.phasors) > 0.03 * window.std()) & ~fit.is_drift
-    return sorted(fit.angles[strong] / (2 * np.pi * (grid[1] - grid[0])))
+    return sorted(fit.omegas[strong] / (2 * np.pi * (grid[1] - grid[0])))

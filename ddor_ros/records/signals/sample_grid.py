@@ -61,7 +61,7 @@ def is_sampled_unevenly(times: Array, values: Array, slots: Array) -> bool:
 
 
 def interpolated(at: Array, known: Array, values: Array) -> Array:
-    """Interpolate by a spline if that foretells the known samples better than a line does."""
+    """Interpolate by a spline if that predicts the known samples better than a line does."""
     from scipy.interpolate import CubicSpline  # slow to import, and most records need none
 
     x, y = known[:20_000], values[:20_000]

@@ -31,24 +31,28 @@ def period_of(values: Array) -> float | None:
     speeds = np.nansum(around, axis=0) / np.maximum(np.isfinite(around).sum(axis=0), 1)
     periods = np.abs(jumps - speeds)
     period = float(np.median(periods))
-    doubt = 3 * float(np.nanstd(np.diff(steps[:100_000]))) if len(large) < len(steps) / 4 else span
+    scatter = (
+        3 * float(np.nanstd(np.diff(steps[:100_000]))) if len(large) < len(steps) / 4 else span
+    )
     nearest = float(_USUAL[np.abs(np.log(_USUAL / period)).argmin()])
     is_usual = span <= nearest * (1 + 1e-4) and abs(period - nearest) <= min(
-        doubt + 1e-4 * nearest + (nearest > 7), _ALIKE * nearest
+        scatter + 1e-4 * nearest + (nearest > 7), _ALIKE * nearest
     )
     if is_usual:
         return nearest
     is_swept = np.mean(np.abs(values - low - span / 2) < span / 4) > _SWEPT
-    is_passed = np.mean(jumps * speeds < 0) > 0.8 and np.ptp(periods) < _ALIKE * period + 2 * doubt
-    is_fine = max(doubt, float(np.median(np.abs(speeds)))) < 5 * _ALIKE * period
+    is_passed = (
+        np.mean(jumps * speeds < 0) > 0.8 and np.ptp(periods) < _ALIKE * period + 2 * scatter
+    )
+    is_fine = max(scatter, float(np.median(np.abs(speeds)))) < 5 * _ALIKE * period
     if not (is_swept and is_passed and is_fine and span * (1 - 1e-3) <= period):
         return None
-    # The simplest number within the doubt, such as 1 turn or 10000 counts.
+    # The simplest number within the scatter, such as 1 turn or 10000 counts.
     rounded = (float(f"{period:.{digits}g}") for digits in range(1, 12))
     return next(
         value
         for value in rounded
-        if abs(value - period) <= doubt / len(large) ** 0.5 + 1e-9 * period
+        if abs(value - period) <= scatter / len(large) ** 0.5 + 1e-9 * period
     )
 
 

@@ -13,8 +13,8 @@ from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.internal_model import CompanionModel
 from ddor_ros.control.paper.data_matrices import DataMatrices, fit_in_fixed_filters
 from ddor_ros.control.paper.gain import cascade, paper_gain
-from ddor_ros.control.synthesis.lmi import LmiSolver
-from ddor_ros.control.synthesis.riccati import LqProblem, solve_riccati
+from ddor_ros.control.synthesis.solvers.lmi import LmiSolver
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem, solve_riccati
 
 RATES = np.array([1.0, 2.0, 3.0])
 OPTIONS = PaperOptions(

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ddor_ros.control.synthesis.disc_program import DiscProgram
+from ddor_ros.control.synthesis.solvers.disc_program import DiscProgram
 
 
 def program(seed, radius):

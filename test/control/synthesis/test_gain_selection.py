@@ -70,8 +70,8 @@ def test_every_gain_nulls_its_tones_within_the_bound_on_the_true_plant(two_mass,
 def test_more_uncertainty_slows_the_gain_down_and_then_rules_it_out(motor_design):
     def tune(bound):
         known = motor_design.plan.uncertainty
-        gains = np.abs(motor_design.model.factors(known.angles)[1])
-        doubt = replace(known, numerator=known.numerator + (bound(known.angles) * gains) ** 2)
+        gains = np.abs(motor_design.model.factors(known.omegas)[1])
+        doubt = replace(known, numerator=known.numerator + (bound(known.omegas) * gains) ** 2)
         tuner = tuner_of(motor_design, replace(motor_design.plan, uncertainty=doubt))
         return tuner.tune(ToneModel(np.array([4.0]), True, 0.002))
 

@@ -13,8 +13,8 @@ from support.processes import environment
 SOLVE = """
 import signal, threading, time
 import numpy as np
-from ddor_ros.control.synthesis.lmi import LmiSolver
-from ddor_ros.control.synthesis.riccati import LqProblem
+from ddor_ros.control.synthesis.solvers.lmi import LmiSolver
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem
 from support.interrupts import installed_handler, press_ctrl_c_in
 
 random = np.random.default_rng(0)
@@ -58,7 +58,7 @@ def test_a_solve_on_another_thread_passes_it_on_and_is_repeated():
     # SCS cannot meet these tolerances, so the signal falls in its iterations and not after them.
     assert output_of(
         "import scs, scipy.sparse",
-        "from ddor_ros.control.synthesis.scs_interrupts import passing_on_sigint",
+        "from ddor_ros.control.synthesis.solvers.scs_interrupts import passing_on_sigint",
         "data = {'A': scipy.sparse.csc_matrix(a), 'b': b, 'c': -a.T @ np.ones(8)}",
         "presser = press_ctrl_c_in('solve')",
         "def attempt():",

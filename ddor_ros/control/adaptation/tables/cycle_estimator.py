@@ -45,7 +45,7 @@ def memory_for(design: Design) -> int:
 
 
 class CycleEstimator:
-    """Lays as many of the last cycles over each other as foretell the next one best.
+    """Lays as many of the last cycles over each other as predict the next one best.
 
     The residuals are taken without the table's own effect, so the one that plays does not matter.
     """
@@ -108,16 +108,16 @@ class CycleEstimator:
         count = min(
             fit.cycles.shape[1], int(self._reach * fit.period / math.tau) + 1, MOST_HARMONICS
         )
-        angles = math.tau * np.arange(1, count + 1) / fit.period
-        b, trust = self._history.response(angles)
-        summed = 1 / (1 - np.exp(-1j * angles))
-        removed = -fit.expected()[:count] * summed * trust * within(angles, self._reach)
-        removed *= self._affordable(removed / np.where(trust > 0, b, 1), angles)
+        omegas = math.tau * np.arange(1, count + 1) / fit.period
+        b, trust = self._history.response(omegas)
+        summed = 1 / (1 - np.exp(-1j * omegas))
+        removed = -fit.expected()[:count] * summed * trust * within(omegas, self._reach)
+        removed *= self._affordable(removed / np.where(trust > 0, b, 1), omegas)
         if not removed.any():
             return None
         count = int(np.flatnonzero(removed)[-1]) + 1
-        model, angles, removed = self._design.model, angles[:count], removed[:count]
-        to_error = gain.sensitivity(model, angles) / model.factors(angles)[0]
+        model, omegas, removed = self._design.model, omegas[:count], removed[:count]
+        to_error = gain.sensitivity(model, omegas) / model.factors(omegas)[0]
         points = max(round(fit.period), 2 * count + 2)
         effect = over_a_cycle(removed * to_error, points)
         errors = over_a_cycle(fit.cycles[:, :count] * summed[:count] * to_error, points)
@@ -131,14 +131,14 @@ class CycleEstimator:
         last = self._history.end - 1
         return CycleTable(last, fit.period, growth, commands, removed * to_error, tolerance)
 
-    def _affordable(self, commands: Array, angles: Array) -> Array:
+    def _affordable(self, commands: Array, omegas: Array) -> Array:
         """Return the share of each harmonic that keeps the command within its limits."""
         design, plan = self._design, self._design.plan
         room = design.specification.room(getattr(plan, "unlimited_room", math.inf))
-        for reach in np.geomspace(1.25 * angles[-1], angles[0], 24).tolist():
-            shares = within(angles, reach)
-            wave = over_a_cycle(commands * shares, 4 * len(angles) + 4)
-            slope = np.abs(np.diff(wave)).max() * len(wave) * angles[0] / math.tau
+        for reach in np.geomspace(1.25 * omegas[-1], omegas[0], 24).tolist():
+            shares = within(omegas, reach)
+            wave = over_a_cycle(commands * shares, 4 * len(omegas) + 4)
+            slope = np.abs(np.diff(wave)).max() * len(wave) * omegas[0] / math.tau
             if np.ptp(wave) <= 2 * _ROOM * room and slope <= _ROOM * design.specification.slew(
                 design.dt
             ):

@@ -23,7 +23,7 @@ _RARELY = 37.0
 
 class CycleTrial:
     """Any rough load has two stretches that look alike, and the feedback already removes what is
-    easily foretold. So a table must have lowered the error that the feedback leaves, unseen."""
+    easily predicted. So a table must have lowered the error that the feedback leaves, unseen."""
 
     def __init__(self, model: PlantModel) -> None:
         self._model = model

@@ -15,9 +15,9 @@ from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
 #: A look takes in this many turns, which keeps neighbouring orders apart, but stays within these
 #: numbers of samples. The next comes after this share of it.
 _TURNS, WINDOW, _HOP = 3.0, (256, 4096), 0.25
-#: The share of its size by which an order is expected to wander in a window, and the samples by
+#: The share of its size by which an order is expected to drift in a window, and the samples by
 #: which the lead is.
-_WANDERS, _LEAD_WANDERS = 0.01, 0.002
+_DRIFT, _LEAD_DRIFT = 0.01, 0.002
 #: Orders closer than this many periods in the window stand in for each other.
 _UNRESOLVED = 1.5
 #: A shift of all phases together is this many times likelier to be the lead's than the orders'.
@@ -34,7 +34,7 @@ _NOTICEABLE = 0.05
 
 
 class RippleEstimator:
-    """A Kalman filter for each order, whose doubt jumps when the residuals contradict it.
+    """A Kalman filter for each order, whose variance jumps when the residuals contradict it.
 
     The residuals are recomputed for the newest table, so the one that is playing does not matter.
 
@@ -95,7 +95,7 @@ class RippleEstimator:
             return evidence.information
         noise, misses = evidence.variances, np.abs(evidence.errors) ** 2
         width = _UNRESOLVED * math.tau / np.ptp(basis.middle)
-        priors = ripple.variances + share * (_WANDERS * sizes) ** 2
+        priors = ripple.variances + share * (_DRIFT * sizes) ** 2
         # Among orders that the window cannot tell apart, a surprise goes to the likeliest.
         likely = sizes**2 + priors + noise + 1e-300
         surprises = np.maximum(misses - SIGNIFICANT * noise, 0) * likely
@@ -107,7 +107,7 @@ class RippleEstimator:
         speeds = ndimage.uniform_filter1d(basis.speeds, len(angles) // 4, mode="reflect")
         later = turning * (speeds - ripple.speed)
         lag, known = evidence.about(later)
-        prior = ripple.lead_variance + share * _LEAD_WANDERS**2
+        prior = ripple.lead_variance + share * _LEAD_DRIFT**2
         jump = _LEAD_FIRST * max(lag**2 - SIGNIFICANT / (known or math.inf), 0.0)
         # Near the speed that the table was measured at, that would take a wild change in the lead.
         changes, lag = evidence.solve(

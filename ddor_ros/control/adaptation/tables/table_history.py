@@ -77,10 +77,10 @@ class TableHistory:
         changed = driven - self.change.corrected(0 * driven, driven)
         return np.asarray(self.change.corrected(rows[3], rows[4]) + changed)[-count:]
 
-    def response(self, angles: Array) -> tuple[Array, Array]:
-        """Return b at angles per sample, and how far it can be trusted, from 0 to 1."""
-        doubt = self._uncertainty.of_gain(self._model, angles)
-        trust = np.interp(doubt, _TRUSTED, (1.0, 0.0))
+    def response(self, omegas: Array) -> tuple[Array, Array]:
+        """Return b at frequencies, and how far it can be trusted, from 0 to 1."""
+        relative = self._uncertainty.of_gain(self._model, omegas)
+        trust = np.interp(relative, _TRUSTED, (1.0, 0.0))
         if self.roll_off is not None:
-            trust *= angles < self.roll_off.angle
-        return self._model.factors(angles)[1] * self.change.response(angles), trust
+            trust *= omegas < self.roll_off.omega
+        return self._model.factors(omegas)[1] * self.change.response(omegas), trust

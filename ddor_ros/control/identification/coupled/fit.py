@@ -91,25 +91,25 @@ class CoupledFit:
         shape = m, len(poles)
         return poles, (products[-m:, :-m] @ inverse).reshape(m, *shape), inverse.reshape(shape * 2)
 
-    def errors(self, angles: Array) -> tuple[Array, Array, Array]:
+    def errors(self, omegas: Array) -> tuple[Array, Array, Array]:
         """Return, with the frequency first: each residual's power density; the dynamics from the
         inputs that are left in the residuals; and the covariance of a row of those, per density."""
         poles, weights, inverse = self._missed
-        states = orthonormal_bank(poles).response(np.exp(1j * angles))
-        parts = [[spectrum(row, angles) for row in miss] for miss in self.predictor.residuals]
+        states = orthonormal_bank(poles).response(np.exp(1j * omegas))
+        parts = [[spectrum(row, omegas) for row in miss] for miss in self.predictor.residuals]
         noise = np.average(parts, 0, list(map(len, self.pieces))).T + _NOISE_FLOOR**2
         spread = np.einsum("ikjf,kf->fij", inverse @ states.conj(), states)
         return noise, (weights @ states).transpose(2, 0, 1), spread
 
-    def shown(self, angles: Array) -> Array:
+    def shown(self, omegas: Array) -> Array:
         """Return the response in the record's units, without couplings that are not shown."""
-        noise, _, spread = self.errors(angles)
+        noise, _, spread = self.errors(omegas)
         heard = np.einsum(
-            "fij,fj->fi", np.abs(np.linalg.inv(self.predictor.denominator(angles))) ** 2, noise
+            "fij,fj->fi", np.abs(np.linalg.inv(self.predictor.denominator(omegas))) ** 2, noise
         )
         told = np.einsum("fjj->fj", spread).real
         variances = (heard * self.units[1] ** 2)[:, :, None] * (told / self.units[0] ** 2)[:, None]
-        response, between = self.plant.response(angles), 1 - np.eye(len(self.units[0]))
+        response, between = self.plant.response(omegas), 1 - np.eye(len(self.units[0]))
         return np.asarray(response / (1 + between * variances / (np.abs(response) ** 2 + 1e-300)))
 
     def validation(self) -> Array:
@@ -125,13 +125,13 @@ class CoupledFit:
         regressors = Regressors(self.pieces, fit.filters.a, fit.filters.c, fit.delay)
         partial, powers = regressors.fit(fit.covariance, used), np.zeros((2, len(self.units[0])))
         for piece, miss, size in zip(self.pieces, partial.residuals, sizes, strict=True):
-            angles, window = 2 * np.pi * np.fft.rfftfreq(size - 1), np.hanning(size - 1)
-            kept = angles >= min(max(self.band[0], 3 * angles[1]), angles[-1])
-            undone = np.linalg.inv(partial.denominator(angles[kept]))
+            omegas, window = 2 * np.pi * np.fft.rfftfreq(size - 1), np.hanning(size - 1)
+            kept = omegas >= min(max(self.band[0], 3 * omegas[1]), omegas[-1])
+            undone = np.linalg.inv(partial.denominator(omegas[kept]))
             for start in range(2 * size, miss.shape[1] - size + 1, 4 * size):
                 # The differences are free of a drift, which would leak into the band.
                 block = slice(start, start + size)
                 steps = np.diff([miss[:, block], piece.aligned(fit.delay).y[:, block]])
-                left, whole = np.fft.rfft(steps * window)[..., kept] / np.sin(angles[kept] / 2)
+                left, whole = np.fft.rfft(steps * window)[..., kept] / np.sin(omegas[kept] / 2)
                 powers += (np.abs([np.einsum("fij,jf->if", undone, left), whole]) ** 2).sum(axis=2)
         return np.asarray(100 * (1 - np.sqrt(powers[0] / (powers[1] + 1e-300))))

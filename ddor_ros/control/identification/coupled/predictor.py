@@ -1,4 +1,4 @@
-"""The fit of one order: x⁺ = Fx + Ky + Bu foretells y as Cx, as well as can be.
+"""The fit of one order: x⁺ = Fx + Ky + Bu predicts y as Cx, as well as can be.
 
 For fixed (F, C) that is least squares in the states of one orthonormal bank for each signal. F is
 then moved as `regression.fit_prediction_error` moves its filters, so feedback causes no bias.
@@ -59,10 +59,10 @@ class Predictor:
         """The logarithm of the residuals' variance, in the mean over their directions."""
         return float(np.linalg.slogdet(self.covariance)[1] / len(self.filters.c))
 
-    def denominator(self, angles: Array) -> Array:
+    def denominator(self, omegas: Array) -> Array:
         """Return what a disturbance of the outputs does to the residuals."""
         m = len(self.filters.c)
-        return np.asarray(np.eye(m) - self.filters.response(angles)[:, :, :m])
+        return np.asarray(np.eye(m) - self.filters.response(omegas)[:, :, :m])
 
 
 class Regressors:

@@ -14,17 +14,17 @@ _WORTHWHILE = 1.3
 
 
 def fit_response(
-    angles: Array, response: Array, tolerance: Array, delay: int, dt: float
+    omegas: Array, response: Array, tolerance: Array, delay: int, dt: float
 ) -> tuple[PlantModel, Array, int]:
     """Return a stable model without its delay, its poles, and the delay, which is `delay` or more.
 
-    `tolerance` is the miss at each angle that does not matter.
+    `tolerance` is the miss at each frequency that does not matter.
     """
     best: tuple[float, PlantModel, Array, int] | None = None
     for order in _ORDERS:
         for late in _DELAYS if order <= 12 else (0,):
-            wanted = response * np.exp(1j * angles * (delay + late))
-            miss, model, poles = _of_order(angles, wanted, tolerance, order, dt)
+            wanted = response * np.exp(1j * omegas * (delay + late))
+            miss, model, poles = _of_order(omegas, wanted, tolerance, order, dt)
             if best is None or miss * (_WORTHWHILE if order > len(best[2]) else 1) < best[0]:
                 best = miss, model, poles, delay + late
         if best and best[0] < 1:
@@ -34,11 +34,11 @@ def fit_response(
 
 
 def _of_order(
-    angles: Array, response: Array, tolerance: Array, order: int, dt: float
+    omegas: Array, response: Array, tolerance: Array, order: int, dt: float
 ) -> tuple[float, PlantModel, Array]:
     """Move the filters to the last fit's poles, as Sanathanan and Koerner do."""
-    z, weights = np.exp(1j * angles), 1 / tolerance
-    rates = np.quantile(angles, np.linspace(0.25, 0.9, (order + 1) // 2))
+    z, weights = np.exp(1j * omegas), 1 / tolerance
+    rates = np.quantile(omegas, np.linspace(0.25, 0.9, (order + 1) // 2))
     upper = np.exp(rates[order % 2 :] * complex(-0.3, 1))
     poles = np.concatenate([np.exp(-rates[: order % 2]), upper, upper.conj()])
     best: tuple[float, PlantModel, Array] | None = None
@@ -51,7 +51,7 @@ def _of_order(
             best = float(misses.max()), PlantModel(bank, 0 * gains, gains, dt), poles
         moved = _real_fit(np.vstack([states * response, states]) * weights, response * weights)
         poles = PlantModel(bank, moved[:order], moved[order:], dt).poles().astype(complex)
-        poles = stable_poles(poles, angles[0])
+        poles = stable_poles(poles, omegas[0])
     assert best is not None
     return best
 

@@ -18,7 +18,7 @@ _EVIDENT = 6.0
 
 
 class Subspace:
-    """The directions in the past that foretell most of the future, the strongest first.
+    """The directions in the past that predict most of the future, the strongest first.
 
     Attributes:
         covariance: That of the large predictor's residuals.

@@ -45,12 +45,12 @@ def fit_friction(
 ) -> FrictionFit | None:
     """Return the friction that a linear fit with these filters has missed, if there is any.
 
-    The direction is always foretold from earlier samples. One that was read from the output would
+    The direction is always predicted from earlier samples. One that was read from the output would
     share its noise, and show friction in a linear plant.
     """
     whole = Signals.normalised(record.u, record.y)
     data, rest = whole.head(_MOST_SAMPLES), float(-record.y.mean() / record.y.std())
-    # Friction colours the residuals, so filters that forget quickly may foretell far better.
+    # Friction colours the residuals, so filters that forget quickly may predict far better.
     starts = [(poles, delay), (0 * poles.real, delay)] * (len(poles) <= MOST_POLES)
     starts += [(np.zeros(2), 0)] * (not 1 < len(poles) <= MOST_POLES)
     fits = [fit_prediction_error(data, *start, 3) for start in starts]
@@ -83,11 +83,11 @@ def fit_friction(
 
 def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[float, str, Array]:
     """Return by how many standard errors friction against this motion shows, and its direction."""
-    foretold = data.y[fit.delay :] - fit.residuals
+    predicted = data.y[fit.delay :] - fit.residuals
     # Where the record is noisy, a surprise moves the estimate of the output only a little.
     doubted = min(abs(np.prod(fit.poles) / (np.prod(fit.model().poles()) or 1.0)), 1.0)
     estimated = data.y[fit.delay :] - doubted * fit.residuals
-    motion = foretold[1:] - (rest if output == "speed" else estimated[:-1])
+    motion = predicted[1:] - (rest if output == "speed" else estimated[:-1])
     signs = np.pad(np.sign(motion), (0, fit.delay + 1), "edge")
     if min(np.mean(signs > 0), np.mean(signs < 0)) < _EACH_WAY:
         return 0.0, output, signs

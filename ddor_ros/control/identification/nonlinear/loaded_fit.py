@@ -62,15 +62,15 @@ class Whitened:
         plant = fit_output_error(_filtered(data, noise), self.plant.poles, self.plant.delay, 4)
         return Whitened(noise, plant)
 
-    def response(self, angles: Array) -> Array:
-        """Return what a load does to the plant's residuals, at angles per sample."""
-        z, (zeros, poles) = np.exp(1j * angles)[:, None], _filter(self.noise)
+    def response(self, omegas: Array) -> Array:
+        """Return what a load does to the plant's residuals, at frequencies."""
+        z, (zeros, poles) = np.exp(1j * omegas)[:, None], _filter(self.noise)
         return np.asarray(
-            self.plant.model().factors(angles)[1] * ((z - zeros) / (z - poles)).prod(1)
+            self.plant.model().factors(omegas)[1] * ((z - zeros) / (z - poles)).prod(1)
         )
 
     def hidden_lines(self) -> Array:
-        """Return the angles per sample of the zeros that outlast the record.
+        """Return the frequencies of the zeros that outlast the record.
 
         A fit explains a steady load by a mode with such a zero, which then hides the load from it.
         """
@@ -82,11 +82,11 @@ class Whitened:
         """Return the changes in what the plant's filters leave of signals that are not whitened."""
         return np.diff(regress(data, self.plant.poles, self.plant.delay).residuals)
 
-    def is_notched(self, angles: Array) -> Array:
+    def is_notched(self, omegas: Array) -> Array:
         """Say where the filter takes a line out, and so hides it from the plant's residuals."""
         zeros = _filter(self.noise)[0]
-        gaps = np.abs(np.exp(1j * angles)[:, None] - zeros[zeros.imag > 0])
-        return np.asarray((gaps < _NOTCH * angles[:, None]).any(axis=1))
+        gaps = np.abs(np.exp(1j * omegas)[:, None] - zeros[zeros.imag > 0])
+        return np.asarray((gaps < _NOTCH * omegas[:, None]).any(axis=1))
 
     def step(self, data: Signals, loads: Array) -> "LoadStep":
         """Fit the plant again, with these loads on its input in place of the data's shapes."""

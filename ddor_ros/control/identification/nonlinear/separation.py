@@ -36,7 +36,7 @@ _NOTABLE = 0.01
 #: Many poles that score this well are modes, and no stand-ins for friction.
 _GOOD = 90.0
 #: The radians by which the angle's noise may put the ripple out of phase, the differences in which
-#: that noise is measured, and the poles that are tried for the filter that foretells the angle.
+#: that noise is measured, and the poles that are tried for the filter that predicts the angle.
 _PHASE, _BENDS = 0.03, 8
 _SMOOTHINGS = (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92, 0.95)
 
@@ -185,7 +185,7 @@ def _with_ripple(
     fit = fit_plant(rest, band, specification.order, progress, rough.plant.order)
     ripple = ripples.ripple
     uncertainty = fit.error.uncertainty
-    known = uncertainty.angles[uncertainty.of_gain(fit.model, uncertainty.angles) < _KNOWN]
+    known = uncertainty.omegas[uncertainty.of_gain(fit.model, uncertainty.omegas) < _KNOWN]
     ripple = replace(
         ripple,
         smoothing=_smoothing(angles, ripple.table),
@@ -207,10 +207,10 @@ def _smoothing(angles: Array, table: RippleTable) -> float:
 
 
 def _miss(angles: Array, pole: float, lead: float) -> float:
-    """Return how far a filter with this double pole foretells the angles wrongly."""
+    """Return how far a filter with this double pole predicts the angles wrongly."""
     steps = np.diff(angles)
     surprises = lfilter([1, -1], [1, -2 * pole, pole**2], steps - steps[0])
     speeds = steps[0] + (1 - pole) ** 2 * np.cumsum(surprises)
     ahead = max(round(lead), 1)
-    foretold = angles[1:] - pole**2 * surprises + ahead * speeds
-    return float(np.std(angles[1 + ahead :] - foretold[:-ahead]))
+    predicted = angles[1:] - pole**2 * surprises + ahead * speeds
+    return float(np.std(angles[1 + ahead :] - predicted[:-ahead]))

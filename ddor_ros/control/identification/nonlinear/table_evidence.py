@@ -11,7 +11,7 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis
 from ddor_ros.control.models.nonlinear.ripple import GAUSS
 
-#: Given angles per sample, returns b there, and how far it can be trusted, from 0 to 1.
+#: Given frequencies, returns b there, and how far it can be trusted, from 0 to 1.
 Response = Callable[[Array], tuple[Array, Array]]
 
 #: An order stands out at this many times its variance, which noise reaches once in 160,000 times.
@@ -27,14 +27,14 @@ _FLOOR = 1e-6
 _SPEEDS, _PROBES, _ITERATIONS = 32, 6, 12
 
 
-def _noise_between_lines(power: Array, angles: Array) -> Array:
+def _noise_between_lines(power: Array, omegas: Array) -> Array:
     """Return the mean that a periodogram of differences would have without its lines.
 
     A median cannot follow a steep slope down to zero, so the slope that fits there is taken out.
     """
 
     def under(slope: float) -> Array:
-        shape = np.sin(np.maximum(angles, angles[1]) / 2) ** slope
+        shape = np.sin(np.maximum(omegas, omegas[1]) / 2) ** slope
         floor = ndimage.median_filter(power / shape, _NEIGHBOURS, mode="mirror") / math.log(2)
         return np.asarray(shape * ndimage.uniform_filter1d(floor, _NEIGHBOURS // 2, mode="mirror"))
 
@@ -62,17 +62,17 @@ class TableEvidence:
         count = len(miss)
         self._basis, self._taper = basis, signal.windows.tukey(count, 0.5)
         self._size = fft.next_fast_len(count, real=True)
-        angles = math.tau * np.fft.rfftfreq(self._size)
-        b, trust = response(angles)
+        omegas = math.tau * np.fft.rfftfreq(self._size)
+        b, trust = response(omegas)
         # Differences keep a drift from leaking into all frequencies.
-        path = -b * (1 - np.exp(-1j * angles))
+        path = -b * (1 - np.exp(-1j * omegas))
         steps = np.diff(miss, prepend=miss[0])
         seen = np.fft.rfft((steps - steps.mean()) * self._taper, self._size)
-        noise = _noise_between_lines(np.abs(seen) ** 2, angles)
+        noise = _noise_between_lines(np.abs(seen) ** 2, omegas)
         noise += _FLOOR * count * np.abs(size * path) ** 2 + 1e-12 * noise.mean() + 1e-200
         trust = (
             trust
-            * (angles * count > math.tau * _FEWEST_PERIODS)
+            * (omegas * count > math.tau * _FEWEST_PERIODS)
             * (self._taper @ self._taper)
             / _TAPERED
         )
@@ -80,7 +80,7 @@ class TableEvidence:
         self.pull = (
             self._taper * np.fft.irfft(trust * path.conj() * seen / noise, self._size)[:count]
         )
-        self._grid = angles
+        self._grid = omegas
         self.information = self._calibrated(basis.orders)
         self._gradient = basis.correlate(self.pull)
         self.errors = self._gradient * self.variances / 2
@@ -94,12 +94,12 @@ class TableEvidence:
     def information_on(self, orders: Array) -> Array:
         """Return the inverse variance that an estimate of these orders would have."""
         speeds = np.quantile(np.abs(self._basis.speeds), (np.arange(_SPEEDS) + 0.5) / _SPEEDS)
-        angles = np.outer(orders, speeds)
-        weights = np.interp(np.abs(np.angle(np.exp(1j * angles))), self._grid, self._weights)
+        omegas = np.outer(orders, speeds)
+        weights = np.interp(np.abs(np.angle(np.exp(1j * omegas))), self._grid, self._weights)
         # Mostly out of reach, an order could pass for the alias of another.
-        is_seen = ((weights > 0) & (angles < np.pi)) @ speeds >= 0.7 * speeds.sum()
+        is_seen = ((weights > 0) & (omegas < np.pi)) @ speeds >= 0.7 * speeds.sum()
         is_seen &= orders * np.ptp(self._basis.middle) > math.tau * _FEWEST_PERIODS
-        mean = (weights * np.cos(GAUSS * angles) ** 2).mean(axis=1)
+        mean = (weights * np.cos(GAUSS * omegas) ** 2).mean(axis=1)
         return np.asarray(mean * is_seen * (self._taper @ self._taper) / 2)
 
     def _calibrated(self, orders: Array) -> Array:

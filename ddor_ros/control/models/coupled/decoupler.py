@@ -6,13 +6,15 @@ import numpy as np
 
 from ddor_ros.control.arrays import Array, finite_array, spectral_radius
 from ddor_ros.control.models.coupled.system import System
+from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class Decoupler:
-    """Each loop's command wᵢ drives a copy xᵢ of the model along a way that moves only output i.
-    A mild feedback keeps the plant on the sum of those ways:
+    """Each loop's command wᵢ drives a copy xᵢ of the model along a path that moves only output i.
+    A mild feedback keeps the plant on the sum of those paths:
 
         u = Σ(Fᵢxᵢ + dᵢwᵢ) + Kx̂,    x̂⁺ = (A + BK)x̂ + L(y - CΣxᵢ - Cx̂).
 
@@ -35,7 +37,7 @@ class Decoupler:
     def __len__(self) -> int:
         return len(self.units)
 
-    def way(self, loop: int) -> System:
+    def path(self, loop: int) -> System:
         """Return the system from one loop's command to [y; u], without the direct part dᵢ."""
         plant, steering = self.plant, self.steering[loop]
         drive = plant.b @ self.directions[:, [loop]]

@@ -93,6 +93,6 @@ class JointDesigns:
             peak_sensitivity=worst(max, "peak_sensitivity"),
             robustness=worst(min, "robustness"),
             lock_periods=worst(max, "lock_periods"),
-            warnings=tuple(doubt for report in reports for doubt in report.warnings),
+            warnings=tuple(caution for report in reports for caution in report.warnings),
             plants=worst(max, "plants"),
         )

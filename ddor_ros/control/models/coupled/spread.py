@@ -8,6 +8,7 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.plant_change import PlantChange
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.deprecated import with_old_names
 
 #: The line passes a resonance if zero is within this share of its length from its middle.
 _PASSED = 0.48
@@ -23,36 +24,37 @@ _SHARP, _BEYOND = 0.7, 1.25
 IN_PHASE = 1.0
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class PlantSpread:
     """With the model's S and T, plant k has the return difference Rₖ = driftₖ·S + ratioₖ·T over the
     model's, and the sensitivity driftₖ·S/Rₖ. Its response is ratioₖ/driftₖ times the model's.
 
     Attributes:
-        angles: The frequencies in radians per sample, ascending.
+        omegas: The frequencies in radians per sample, ascending.
         ratios: [plant, frequency].
         drifts: Likewise. They are 1 but for poles at 0 Hz or beyond, whose signs may differ.
-        doubts: Likewise: the bound on each plant's error, as a share of its gain.
+        errors: Likewise: the bound on each plant's error, as a share of its gain.
         amplification: The factor by which a decoupler's own feedback raises the sensitivity.
-        reach: The angle up to which a resonance may slide between the plants. See `reach_of`.
+        reach: The frequency up to which a resonance may slide between the plants. See `reach_of`.
     """
 
-    angles: Array
+    omegas: Array
     ratios: Array
     drifts: Array
-    doubts: Array
+    errors: Array
     amplification: Array
     reach: float = np.pi
 
-    def at(self, angles: Array) -> "PlantSpread":
+    def at(self, omegas: Array) -> "PlantSpread":
         """Return the same on another grid."""
 
         def moved(rows: Array) -> Array:
-            values = [np.interp(angles, self.angles, row) for row in rows]
-            return np.reshape(values, (len(rows), len(angles)))
+            values = [np.interp(omegas, self.omegas, row) for row in rows]
+            return np.reshape(values, (len(rows), len(omegas)))
 
-        peak = np.interp(angles, self.angles, self.amplification)
-        return PlantSpread(angles, moved(self.ratios), moved(self.drifts), moved(self.doubts), peak)
+        peak = np.interp(omegas, self.omegas, self.amplification)
+        return PlantSpread(omegas, moved(self.ratios), moved(self.drifts), moved(self.errors), peak)
 
     def with_those_between(self) -> "PlantSpread":
         """Add plants between the model and each other one.
@@ -61,12 +63,12 @@ class PlantSpread:
         a frequency that a resonance slides through, the response itself then runs round a circle.
         The corners of a polygon around that stand for all.
         """
-        ratios, drifts, doubts = [self.ratios], [self.drifts], [self.doubts]
-        for ratio, drift, doubt in zip(self.ratios, self.drifts, self.doubts, strict=True):
+        ratios, drifts, errors = [self.ratios], [self.drifts], [self.errors]
+        for ratio, drift, relative in zip(self.ratios, self.drifts, self.errors, strict=True):
             way = drift / ratio - 1 + 1e-12
             nearest = -1 / way
             # Where the drifts differ or the plant is unknown, the line says nothing.
-            is_known = (np.abs(drift - 1) < 0.5) & (doubt < 1) & (self.angles < self.reach)
+            is_known = (np.abs(drift - 1) < 0.5) & (relative < 1) & (self.omegas < self.reach)
             is_passed = is_known & (np.abs(nearest - 0.5) < _PASSED)
             gap = nearest.imag * np.where(is_passed, _DAMPED, 1.0)
             for side in _AROUND if is_passed.any() else ():
@@ -75,22 +77,22 @@ class PlantSpread:
                 point += _OUTWARD * (point - 0.5j / (way * gap + 1e-12)) * (share % 1 > 0)
                 ratios.append(np.where(is_known, drift * point, ratio)[None])
                 drifts.append(drift[None])
-                doubts.append(0 * doubt[None])
+                errors.append(0 * relative[None])
         return replace(
-            self, ratios=np.vstack(ratios), drifts=np.vstack(drifts), doubts=np.vstack(doubts)
+            self, ratios=np.vstack(ratios), drifts=np.vstack(drifts), errors=np.vstack(errors)
         )
 
     def axis(self, model: PlantModel, band: tuple[float, float]) -> "LoadAxis | None":
         """Return the line through the model and the furthest plant, in the model's filters."""
         if not len(self.ratios):
             return None
-        states, (a, b) = model.bank.response(np.exp(1j * self.angles)), model.factors(self.angles)
+        states, (a, b) = model.bank.response(np.exp(1j * self.omegas)), model.factors(self.omegas)
         unit, shifts = model.typical_gain(*band), []
-        inside = (self.angles > band[0] / 2) & (self.angles < 3 * band[1])
-        for ratio, drift, doubt in zip(self.ratios, self.drifts, self.doubts, strict=True):
+        inside = (self.omegas > band[0] / 2) & (self.omegas < 3 * band[1])
+        for ratio, drift, relative in zip(self.ratios, self.drifts, self.errors, strict=True):
             top, bottom = ratio * b, drift * a
-            weights = np.sqrt(np.gradient(np.log(self.angles))) * np.where(inside, 1.0, 0.1)
-            weights /= np.hypot(np.abs(top), unit * np.abs(bottom)) * (0.1 + doubt)
+            weights = np.sqrt(np.gradient(np.log(self.omegas))) * np.where(inside, 1.0, 0.1)
+            weights /= np.hypot(np.abs(top), unit * np.abs(bottom)) * (0.1 + relative)
             rows = np.vstack([states * top, unit * states * bottom]) * weights
             wanted = (a * top - b * bottom) * weights
             found = np.linalg.lstsq(
@@ -115,12 +117,12 @@ class PlantSpread:
 
 
 def resonances_of(poles: Array) -> Array:
-    """Return the angles of the sharp poles."""
+    """Return the frequencies of the sharp poles."""
     return np.asarray(np.angle(poles[(poles.imag > 0) & (np.abs(poles) > _SHARP)]))
 
 
 def reach_of(poles: Array, delays: Sequence[int]) -> float:
-    """Return the angle up to which opposed phases of these plants mean a resonance between them.
+    """Return the frequency up to which opposed phases of these plants mean a resonance between them.
 
     Above their sharp poles, and where their delays may differ by a right angle, they do not. Two
     fits of one joint often differ by a sample, and so have opposite signs at the Nyquist frequency.
@@ -145,12 +147,12 @@ class LoadPosition(PlantChange):
     model: PlantModel = field(compare=False)
     axis: LoadAxis = field(compare=False)
 
-    def factors(self, angles: Array) -> tuple[Array, Array]:
+    def factors(self, omegas: Array) -> tuple[Array, Array]:
         """Return the stable factors (a, b) of this plant, in the model's filters."""
         model = self.model
         weights = np.split(model.weights + (self.gain - 1) * self.axis.weights, 2)
-        return PlantModel(model.bank, weights[0], weights[1], model.dt).factors(angles)
+        return PlantModel(model.bank, weights[0], weights[1], model.dt).factors(omegas)
 
-    def response(self, angles: Array) -> Array:
-        """Return the plant's numerator over the model's, at angles per sample."""
-        return np.asarray(self.factors(angles)[1] / self.model.factors(angles)[1])
+    def response(self, omegas: Array) -> Array:
+        """Return the plant's numerator over the model's, at frequencies."""
+        return np.asarray(self.factors(omegas)[1] / self.model.factors(omegas)[1])

@@ -26,10 +26,10 @@ class System:
         """Return the poles in the z-plane."""
         return np.linalg.eigvals(self.a).astype(complex)
 
-    def response(self, angles: Array) -> Array:
-        """Return a matrix for each angle per sample."""
-        (upper, basis), z = self._triangular, np.exp(1j * angles)[:, None]
-        drive, shape = basis.conj().T @ self.b, (len(angles), self.b.shape[1])
+    def response(self, omegas: Array) -> Array:
+        """Return a matrix for each frequency."""
+        (upper, basis), z = self._triangular, np.exp(1j * omegas)[:, None]
+        drive, shape = basis.conj().T @ self.b, (len(omegas), self.b.shape[1])
         states = np.empty((len(upper), shape[0] * shape[1]), dtype=complex)
         for i in reversed(range(len(upper))):
             pushed = drive[i] + (upper[i, i + 1 :] @ states[i + 1 :]).reshape(shape)

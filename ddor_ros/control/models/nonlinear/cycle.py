@@ -15,7 +15,7 @@ MOST_HARMONICS = 2048
 #: Points to a period of the highest harmonic, which is then right to 2%, and the fewest in all.
 _POINTS, _FEWEST_POINTS = 12, 4096
 #: The period is taken to go on growing for this many cycles, should no newer table come.
-_FORETOLD = 2.0
+_PREDICTED = 2.0
 #: With this share, errors from 0.5 to 9 times the effect count against a command.
 _OTHER = 0.2
 
@@ -43,7 +43,7 @@ class CycleTable:
     def phase(self, sample: int) -> float:
         """Return the cycles that have passed at a sample."""
         cycles = (sample - self.sample) / self.period
-        bent = min(cycles, _FORETOLD)
+        bent = min(cycles, _PREDICTED)
         return cycles - self.growth * bent * (cycles - bent / 2)
 
     def effect_at(self, samples: Array) -> Array:

@@ -75,7 +75,7 @@ class Ripple:
         lead_variance: That of the lead.
         speed: The radians per sample at which the table was measured. There, an error in the lead
             is made up for by the phases.
-        smoothing: The double pole of the filter that foretells the angle. 0 is for a clean one.
+        smoothing: The double pole of the filter that predicts the angle. 0 is for a clean one.
         reach: The radians per sample up to which the record shows what a command does.
     """
 
@@ -105,6 +105,6 @@ class Ripple:
         )
 
 
-def within(angles: Array, reach: float) -> Array:
-    """Return the share that is cancelled at each of these angles per sample."""
-    return np.asarray(np.clip((1 - np.abs(angles) / reach) / (1 - _FADES_FROM), 0.0, 1.0))
+def within(omegas: Array, reach: float) -> Array:
+    """Return the share that is cancelled at each of these frequencies."""
+    return np.asarray(np.clip((1 - np.abs(omegas) / reach) / (1 - _FADES_FROM), 0.0, 1.0))

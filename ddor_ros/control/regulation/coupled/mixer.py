@@ -40,12 +40,12 @@ class Mixer:
         decoupler = couplings[0].decoupler
         plant, self._m, n = decoupler.plant, len(decoupler), len(decoupler.plant.a)
         m, size = self._m, (self._m + 2) * n
-        ways = [decoupler.way(loop) for loop in range(m)]
+        paths = [decoupler.path(loop) for loop in range(m)]
         closed = plant.a + plant.b @ decoupler.feedback
         # [the copies; x̂; the limits' copy; w; y; what was cut off] -> [the same states; ...].
         onward = np.zeros((size, size + 3 * m))
-        onward[:, :size] = linalg.block_diag(*(way.a for way in ways), closed, closed)
-        onward[: m * n, size : size + m] = linalg.block_diag(*(way.b for way in ways))
+        onward[:, :size] = linalg.block_diag(*(path.a for path in paths), closed, closed)
+        onward[: m * n, size : size + m] = linalg.block_diag(*(path.b for path in paths))
         output = np.tile(plant.c, m + 2)
         observer = slice(m * n, size - n)
         onward[observer, :size] -= decoupler.correction @ output
@@ -107,12 +107,12 @@ class Mixer:
 
         Args:
             loops: Each loop's command.
-            measured: Each output, counted from the start. One that is not finite is foretold.
+            measured: Each output, counted from the start. One that is not finite is predicted.
             held: Whether the last commands have stayed in force for this sample.
         """
-        (now, given, _, foretold, _), (after, _, wanted, _, shortfall) = self._buffers
+        (now, given, _, predicted, _), (after, _, wanted, _, shortfall) = self._buffers
         if not abs(sum(measured)) < _LARGEST:
-            measured = np.where(np.abs(measured) < _LARGEST, measured, foretold).tolist()
+            measured = np.where(np.abs(measured) < _LARGEST, measured, predicted).tolist()
         self._pack(given, 0, *loops, *measured, *self._nothing)
         self._matrix.dot(now, after)
         values: list[float] = wanted.tolist()

@@ -19,7 +19,7 @@ _REBASED = 500.0
 
 
 class RipplePlayer:
-    """Foretells the angle at which each command will act, and sums the orders there.
+    """Predicts the angle at which each command will act, and sums the orders there.
 
     Orders that are not whole start silent, since a wrapped angle does not tell which turn this is.
 
@@ -100,7 +100,7 @@ class RipplePlayer:
 
     def _weigh(self) -> None:
         self._base, self._weighed = self._place, self._usual
-        angles = self._orders * self._usual
-        sizes = np.abs(self.table.phasors) * within(angles, self._reach) * np.cos(GAUSS * angles)
+        omegas = self._orders * self._usual
+        sizes = np.abs(self.table.phasors) * within(omegas, self._reach) * np.cos(GAUSS * omegas)
         phases = (np.angle(self.table.phasors) + self._orders * self._base) % math.tau
         self._sizes, self._phases = sizes.astype(np.float32), phases.astype(np.float32)

@@ -28,8 +28,8 @@ def approach_seconds(
     """
     seconds = max(shortest, _PEAK * abs(distance) / speed) * _SLOWER
     # The move is close to half a period of a sine with half its size, and a little steeper.
-    angles = np.minimum(1.2 * math.pi * model.dt / seconds, 1.0)
-    a, b = model.factors(np.append(angles, angles[-1] / 30))
+    omegas = np.minimum(1.2 * math.pi * model.dt / seconds, 1.0)
+    a, b = model.factors(np.append(omegas, omegas[-1] / 30))
     with np.errstate(all="ignore"):
         inverse = a / b
     fits = abs(distance) / 2 * np.abs(inverse[:-1] - inverse[-1]) <= _SHARE * headroom

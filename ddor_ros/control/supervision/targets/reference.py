@@ -10,7 +10,7 @@ _DEGREE = 3
 class ReferenceBuffer:
     """Interpolates between samples, and extrapolates a little beyond the newest.
 
-    It uses the polynomial degree that foretold the last sample best. So a smooth signal at a low
+    It uses the polynomial degree that predicted the last sample best. So a smooth signal at a low
     rate is followed closely, and a step is held without overshoot.
 
     Attributes:
@@ -82,7 +82,7 @@ class ReferenceBuffer:
         return value
 
     def _piece(self, last: int) -> list[tuple[int, float]]:
-        """Return and keep the polynomial up to a sample, of the degree that foretold it best."""
+        """Return and keep the polynomial up to a sample, of the degree that predicted it best."""
         terms, misses = self._newton(last)
         degree = 0
         while degree + 1 < len(misses) and misses[degree + 1] < 0.8 * misses[degree]:
@@ -97,7 +97,7 @@ class ReferenceBuffer:
 
     def _newton(self, last: int) -> tuple[list[tuple[int, float]], list[float]]:
         """Return Newton's knots and divided differences, newest sample first, and how far each
-        degree was off when it foretold that newest sample."""
+        degree was off when it predicted that newest sample."""
         first = max(last - _DEGREE - 1, 0)
         times = self._stamps[first : last + 1][::-1]
         table = self._values[first : last + 1][::-1]

@@ -10,7 +10,7 @@ from benchmarks.coupled.several_loads import RIGID, TRANSMISSIONS
 from benchmarks.scoring import design
 from ddor_ros import Experiment
 from ddor_ros.control.identification.coupled.fit import CoupledFit
-from ddor_ros.control.identification.coupled.sameness import by_plant
+from ddor_ros.control.identification.coupled.same_plant import by_plant
 from ddor_ros.control.identification.fit import silent
 
 

@@ -21,7 +21,7 @@ from ddor_ros import (
 )
 from ddor_ros.control.models.coupled.system import largest_gains
 from ddor_ros.control.regulation.coupled.mixer import Mixer
-from ddor_ros.control.synthesis.coupled.decoupling import decouplers, output_units
+from ddor_ros.control.synthesis.decoupling import decouplers, output_units
 
 PAIR = COUPLED["negative relative gain"]()
 LIMITS = [(-8, 8), (-9, 7)]
@@ -51,11 +51,11 @@ def test_each_way_moves_only_its_own_output_with_a_command_no_larger_than_its_ow
         output_units(plant, np.ones(m), band),
     )
     for loop in range(m):
-        way = decoupler.way(loop).response(angles)[:, :, 0]
-        moved, commands = np.abs(way[:, :m]) / units, way[:, m:] + decoupler.directions[:, loop]
+        path = decoupler.path(loop).response(angles)[:, :, 0]
+        moved, commands = np.abs(path[:, :m]) / units, path[:, m:] + decoupler.directions[:, loop]
         np.testing.assert_allclose(
             plant.response(angles) @ commands[..., None],
-            way[:, :m, None],
+            path[:, :m, None],
             rtol=1e-3,
             atol=1e-6 * units.max(),
         )

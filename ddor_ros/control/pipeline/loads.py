@@ -34,8 +34,8 @@ def model_first(fits: Sequence[Fit], band: tuple[float, float]) -> list[int]:
     A notch that is made for a weak plant rings on a stronger one. The other way round it is only
     slower, by their ratio, but the loop then has room only if the plants are in phase.
     """
-    angles = np.geomspace(band[1] / 2, min(4 * band[1], np.pi / 2 + band[1] / 2), 40)
-    responses = np.array([b / a for a, b in (fit.model.factors(angles) for fit in fits)])
+    omegas = np.geomspace(band[1] / 2, min(4 * band[1], np.pi / 2 + band[1] / 2), 40)
+    responses = np.array([b / a for a, b in (fit.model.factors(omegas) for fit in fits)])
     gains = np.array([fit.model.typical_gain(*band) for fit in fits])
     is_in_phase = np.abs(np.angle(responses[:, None] / responses)).max() < IN_PHASE
     return central_first(gains, is_in_phase and gains.max() < _SLOWER * gains.min())
@@ -47,42 +47,42 @@ def spread_of(fits: Sequence[Fit], band: tuple[float, float]) -> PlantSpread:
     upper = resonances_of(np.concatenate(poles))
     sliding = np.geomspace(upper.min(), upper.max(), _BETWEEN) if len(upper) > 1 else upper
     roots = np.concatenate([*poles, *(fit.model.zeros() for fit in fits)])
-    angles = np.union1d(
-        np.union1d(grid_for(band, roots), fits[0].error.uncertainty.angles), sliding
+    omegas = np.union1d(
+        np.union1d(grid_for(band, roots), fits[0].error.uncertainty.omegas), sliding
     )
-    z, responses, drifts = np.exp(1j * angles)[:, None], [], []
+    z, responses, drifts = np.exp(1j * omegas)[:, None], [], []
     for fit, own in zip(fits, poles, strict=True):
         slow = own[(np.abs(own - 1) < band[0] / 3) | (np.abs(own) >= 1)]
         drifts.append(((z - slow) / (z - stable_poles(slow, band[0] / 3))).prod(axis=1))
-        a, b = fit.model.factors(angles)
+        a, b = fit.model.factors(omegas)
         responses.append(b / a * drifts[-1])
-    doubts = [fit.error.uncertainty.of_gain(fit.model, angles) for fit in fits[1:]]
+    errors = [fit.error.uncertainty.of_gain(fit.model, omegas) for fit in fits[1:]]
     ratios = np.array(responses[1:]) / responses[0]
     reach = reach_of(np.concatenate(poles), [fit.delay for fit in fits])
     return PlantSpread(
-        angles, ratios, np.array(drifts[1:]) / drifts[0], np.array(doubts), 1 + 0 * angles, reach
+        omegas, ratios, np.array(drifts[1:]) / drifts[0], np.array(errors), 1 + 0 * omegas, reach
     )
 
 
 def spread_of_groups(fits: Sequence[CoupledFit]) -> PlantSpread:
     """Return the other fits beside the first, with a row for each direction of change."""
-    angles = np.geomspace(fits[0].band[0] / 2, fits[0].band[1], 200)
-    first, *others = (fit.plant.response(angles) for fit in fits)
+    omegas = np.geomspace(fits[0].band[0] / 2, fits[0].band[1], 200)
+    first, *others = (fit.plant.response(omegas) for fit in fits)
     ratios = np.vstack([np.linalg.eigvals(other @ np.linalg.pinv(first)).T for other in others])
-    return PlantSpread(angles, ratios + 1e-12, 1 + 0 * ratios, 0 * ratios.real, 1 + 0 * angles)
+    return PlantSpread(omegas, ratios + 1e-12, 1 + 0 * ratios, 0 * ratios.real, 1 + 0 * omegas)
 
 
 def too_far_apart(spread: PlantSpread, asked: Specification, dt: float) -> tuple[bool, RecordError]:
     """Say whether the plants are opposed, and return the error for where they differ most."""
     low, high = asked.band(dt)
-    angles = np.append([spread.angles[0]] * asked.constant, np.geomspace(low, high, 200))
-    seen = spread.at(angles)
-    ratios = np.vstack([np.ones(len(angles)), np.where(seen.doubts < 1, seen.ratios, 1)])
-    apart = np.log(ratios[:, None] / ratios).reshape(-1, len(angles))
+    omegas = np.append([spread.omegas[0]] * asked.constant, np.geomspace(low, high, 200))
+    seen = spread.at(omegas)
+    ratios = np.vstack([np.ones(len(omegas)), np.where(seen.errors < 1, seen.ratios, 1)])
+    apart = np.log(ratios[:, None] / ratios).reshape(-1, len(omegas))
     turned = np.abs(apart.imag).max(axis=0)
     is_opposed = bool(turned.max() > _OPPOSED)
     worst = int((turned if is_opposed else np.abs(apart).max(axis=0)).argmax())
-    hertz = angles[worst] / (math.tau * dt) * (angles[worst] >= low)
+    hertz = omegas[worst] / (math.tau * dt) * (omegas[worst] >= low)
     return is_opposed, RecordError(
         f"The records are too far apart for one design. They disagree most at {hertz:.3g} Hz, by a "
         f"factor of {math.exp(apart.real[:, worst].max()):.2g} in gain and by "

@@ -54,18 +54,18 @@ def _difference(
     one: Predictor, other: Predictor, pieces: list[Piece], band: tuple[float, float]
 ) -> float:
     """Return the largest share by which an output differs, where all pieces have excitation."""
-    angles = np.geomspace(band[0], min(2 * band[1], 3.0), 40 * _PARTS)
+    omegas = np.geomspace(band[0], min(2 * band[1], 3.0), 40 * _PARTS)
     powers = []
     for piece in pieces:
         lines = np.abs(np.fft.rfft(piece.u * np.hanning(len(piece)))) ** 2
         total = np.cumsum(lines.sum(axis=0)) / len(piece) ** 2
         ends = [
-            np.interp(angles * side, np.linspace(0, np.pi, len(total)), total)
+            np.interp(omegas * side, np.linspace(0, np.pi, len(total)), total)
             for side in (0.9, 1.1)
         ]
         powers.append(ends[1] - ends[0])
     weights = np.min(powers, axis=0)[:, None] + 1e-300
-    first, second = (fit.plant.response(angles) for fit in (one, other))
+    first, second = (fit.plant.response(omegas) for fit in (one, other))
     apart, whole = (
         (weights * (np.abs(part) ** 2).sum(axis=2)).reshape(_PARTS, 40, -1).sum(axis=1)
         for part in (first - second, (first + second) / 2)

@@ -48,7 +48,9 @@ def make_design(
     design, fit = _for_tones(parts.record, parts.fit, specification, paper, warnings, progress)
     if specification.learn:
         progress("shaping the first loop")
-        design = learning(design, fit, float(record.u.std()), _wander(record, parts, specification))
+        design = learning(
+            design, fit, float(record.u.std()), _load_drift(record, parts, specification)
+        )
     friction = parts.friction.size if parts.friction else None
     report = replace(
         design.report, friction=friction, warnings=(*design.report.warnings, *parts.doubts)
@@ -114,7 +116,7 @@ def tuned(
     return Design(specification, tuning.model, tuning.start.gain, tuning.plan, report)
 
 
-def _wander(record: Record, parts: Separation, specification: Specification) -> float:
+def _load_drift(record: Record, parts: Separation, specification: Specification) -> float:
     """Return the variance per sample of one step in each period of the band's lower edge."""
     steps = [
         2 * parts.friction.size if parts.friction else 0.0,
@@ -125,7 +127,11 @@ def _wander(record: Record, parts: Separation, specification: Specification) -> 
 
 
 def learning(
-    design: Design, fit: Fit, excitation: float, wander: float, spread: PlantSpread | None = None
+    design: Design,
+    fit: Fit,
+    excitation: float,
+    load_drift: float,
+    spread: PlantSpread | None = None,
 ) -> Design:
     """Turn a design for tones into one that learns, with the allowance that the plant admits."""
     specification, tuning, report = design.specification, design.plan, design.report
@@ -135,7 +141,7 @@ def learning(
         for_spread(design.model, asked, spread, specification.band(design.dt)) if spread else asked
     )
     for late in range(asked.late, -1, -1):
-        plan, doubts = replace(asked, late=late, wander=wander), report.warnings
+        plan, doubts = replace(asked, late=late, load_drift=load_drift), report.warnings
         try:
             first = first_gain(design.model, plan, specification)
         except GainError:
@@ -188,7 +194,7 @@ def _report(
             )
             continue
         # What the model's error leaves after the seed, the internal model has to remove.
-        doubt = tuning.plan.uncertainty.relative(tuning.model, internal.angles).max(initial=0) / 3
+        doubt = tuning.plan.uncertainty.relative(tuning.model, internal.omegas).max(initial=0) / 3
         unseeded = math.log(max(min(doubt, 1.0) / 0.02, 1.0) if specification.tones else 50)
         samples = max(rated.settling, unseeded / rated.decay)
         periods.append(_SIGHTING_PERIODS + samples * fit.model.dt * slowest)

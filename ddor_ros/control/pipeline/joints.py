@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ddor_ros.control.identification.coupled.fit import CoupledFit
-from ddor_ros.control.identification.coupled.sameness import by_plant, joined
+from ddor_ros.control.identification.coupled.same_plant import by_plant, joined
 from ddor_ros.control.identification.coupled.screening import screen_joints
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, silent
 from ddor_ros.control.identification.nonlinear.separation import Separation, separate
@@ -17,15 +17,15 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.regulation.coupled.group_designer import GroupRequest, design_group
-from ddor_ros.control.regulation.coupled.loads import (
+from ddor_ros.control.pipeline.designer import learning, make_design, tuned
+from ddor_ros.control.pipeline.group_designer import GroupRequest, design_group
+from ddor_ros.control.pipeline.loads import (
     central_first,
     model_first,
     spread_of,
     spread_of_groups,
     too_far_apart,
 )
-from ddor_ros.control.regulation.designer import learning, make_design, tuned
 from ddor_ros.errors import GainError, ParameterError, RecordError
 
 
@@ -79,10 +79,10 @@ def design_joint(
         # Friction changes with the load, and too much feedforward is worse than too little.
         frictions = [other.friction for other in parts if other.friction]
         least = min(frictions, key=lambda f: f.size) if len(frictions) == len(parts) else None
-        wander = (2 * max((f.size for f in frictions), default=0)) ** 2 * band[0] / (2 * np.pi)
+        load_drift = (2 * max((f.size for f in frictions), default=0)) ** 2 * band[0] / (2 * np.pi)
         try:
             design = tuned(part.fit, specification, PaperOptions(), list(warnings), progress)
-            design = learning(design, part.fit, float(record.u.std()), wander, spread)
+            design = learning(design, part.fit, float(record.u.std()), load_drift, spread)
         except GainError:
             continue
         report = replace(design.report, friction=least.size if least else None, plants=len(parts))
@@ -152,8 +152,8 @@ def fit_plants(
     band = asked.band(plants[0][0].dt)
     warnings = [doubt for pieces in plants for doubt in screen_joints(pieces, asked, names)]
     fits = [CoupledFit.of(pieces, band, asked.order, progress) for pieces in plants]
-    angles = np.geomspace(*band, 9)
-    sizes = [np.abs(np.linalg.det(fit.plant.response(angles))) ** (1 / len(names)) for fit in fits]
+    omegas = np.geomspace(*band, 9)
+    sizes = [np.abs(np.linalg.det(fit.plant.response(omegas))) ** (1 / len(names)) for fit in fits]
     order = central_first(np.median(sizes, axis=1) + 1e-300)
     return [fits[index] for index in order], list(dict.fromkeys(warnings))
 

@@ -48,13 +48,13 @@ def group_joints(
     `designs` are the joints' separate ones, with None where there is none.
     """
     band, m = fits[0].band, len(names)
-    angles = grid_for(band, np.concatenate([fit.plant.poles() for fit in fits]))
-    angles = angles[angles > band[0] / 3]
-    plants = np.array([fit.shown(angles) for fit in fits])[:, None]
-    fading = 1 / (1 + (angles / min(_SHOWN * band[1], 1.2)) ** 8)
+    omegas = grid_for(band, np.concatenate([fit.plant.poles() for fit in fits]))
+    omegas = omegas[omegas > band[0] / 3]
+    plants = np.array([fit.shown(omegas) for fit in fits])[:, None]
+    fading = 1 / (1 + (omegas / min(_SHOWN * band[1], 1.2)) ** 8)
     between = plants * (1 - np.eye(m)) * fading[:, None, None]
     own = np.einsum("...ii->...i", plants)
-    each = (_answers(design, own[..., k], angles, band) for k, design in enumerate(designs))
+    each = (_answers(design, own[..., k], omegas, band) for k, design in enumerate(designs))
     # The whole loop's return difference, over that of the loops alone.
     returned = np.eye(m) + between * np.stack(list(each), -1)[..., None, :]
 
@@ -68,7 +68,7 @@ def group_joints(
         # Turning round zero, or being negative where the loops act, is instability.
         turned = np.abs(np.unwrap(np.angle(ratio[..., ::-1])))[..., ::-1]
         shares = (np.abs(ratio) * (turned < 0.75 * np.pi)).min(axis=(0, 1))
-        return float(shares.min()), float(angles[::-1][shares[::-1].argmin()] / (math.tau * dt))
+        return float(shares.min()), float(omegas[::-1][shares[::-1].argmin()] / (math.tau * dt))
 
     groups, worst = [[joint] for joint in range(m)], dict[int, tuple[float, float]]()
     while len(groups) > 1:
@@ -98,13 +98,13 @@ def group_joints(
     return Grouping(groups, reasons)
 
 
-def _answers(design: Design | None, own: Array, angles: Array, band: tuple[float, float]) -> Array:
+def _answers(design: Design | None, own: Array, omegas: Array, band: tuple[float, float]) -> Array:
     """Return the command with which a loop on these responses answers a disturbance of its output.
 
     There is a row for each set of tones, with the stiffest gain that the design may learn.
     """
     if design is None:
-        return np.repeat(1 / (1 + 1j * angles / (_REACH * band[1])) / own, _TONES + 1, axis=1)
+        return np.repeat(1 / (1 + 1j * omegas / (_REACH * band[1])) / own, _TONES + 1, axis=1)
     asked, plan, rows = design.specification, design.plan, []
     for tones in [np.zeros(0), *np.geomspace(*asked.band_hz, _TONES + 2)[1:-1, None]]:
         gain, internal = (
@@ -112,9 +112,9 @@ def _answers(design: Design | None, own: Array, angles: Array, band: tuple[float
             ToneModel(np.array(tones[: asked.tones]), asked.constant, design.dt),
         )
         if isinstance(plan, LearningPlan):
-            rough = replace(plan, wander=plan.excitation**2 * band[0] / math.tau)
+            rough = replace(plan, load_drift=plan.excitation**2 * band[0] / math.tau)
             with suppress(GainError):
                 gain = gain_for(design.model, rough, asked, internal, rounds=3).gain
-        rows.append(1 - gain.sensitivity(design.model, angles))
-    (a, b), passed = design.model.factors(angles), np.array(rows)
+        rows.append(1 - gain.sensitivity(design.model, omegas))
+    (a, b), passed = design.model.factors(omegas), np.array(rows)
     return np.asarray(passed / ((1 - passed) * b / a + passed * own))

@@ -19,10 +19,10 @@ from ddor_ros.control.models.realisation import with_delay
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.regulation.coupled.group_screening import screen_fit, screen_loops
-from ddor_ros.control.regulation.designer import learning, tuned
-from ddor_ros.control.synthesis.coupled.decoupling import decouplers
-from ddor_ros.control.synthesis.coupled.interaction import Interaction, InteractionGauge
+from ddor_ros.control.pipeline.designer import learning, tuned
+from ddor_ros.control.pipeline.group_screening import screen_fit, screen_loops
+from ddor_ros.control.synthesis.decoupling import decouplers
+from ddor_ros.control.synthesis.interaction import Interaction, InteractionGauge
 from ddor_ros.errors import DdorError, GainError
 
 #: A bound under this costs a loop nothing, so it does not count in the choice of a decoupler.
@@ -63,13 +63,13 @@ def design_group(
     scores = fit.validation()
     warnings = warnings + screen_fit(scores, request.names)
     progress("decoupling the joints")
-    angles, seen = _best_decoupler(fits, asked, request.dt)
-    warnings += screen_loops(fit, seen, angles, asked, request.dt)
+    omegas, seen = _best_decoupler(fits, asked, request.dt)
+    warnings += screen_loops(fit, seen, omegas, asked, request.dt)
     designs = []
     for index, (name, own) in enumerate(zip(request.names, request.specifications, strict=True)):
         progress(f"shaping the loops, {name}")
         try:
-            design = _loop(fits, seen, angles, index, asked, request)
+            design = _loop(fits, seen, omegas, index, asked, request)
         except DdorError as error:
             raise type(error)(f"{name}: {error}") from None
         report = replace(
@@ -90,9 +90,9 @@ def _best_decoupler(
     """Return the mildest decoupler that leaves the loops as much freedom as any, on a grid."""
     fit, (low, high) = fits[0], fits[0].band
     poles = np.concatenate([each.plant.poles() for each in fits])
-    angles, late = grid_for(fit.band, poles), asked.lateness(dt)
-    gauge, best = InteractionGauge(fits, angles, late), None
-    weights = np.gradient(np.log(angles)) * ((angles < 5 * high) & (angles > low / 30))
+    omegas, late = grid_for(fit.band, poles), asked.lateness(dt)
+    gauge, best = InteractionGauge(fits, omegas, late), None
+    weights = np.gradient(np.log(omegas)) * ((omegas < 5 * high) & (omegas > low / 30))
     for decoupler in decouplers(fit.plant, fit.units[0], fit.band):
         seen = gauge.of(decoupler)
         doubts = (
@@ -101,7 +101,7 @@ def _best_decoupler(
         peak = math.log(seen.amplification.max() / asked.max_sensitivity)
         score = np.average(np.log(np.maximum(doubts, _HARMLESS)), weights=weights)
         # Above the band the loops need all of the sensitivity. Under it they have some to spare.
-        score += 4 * math.log(seen.amplification[angles > high].max()) + 6 * max(peak + 0.2, 0)
+        score += 4 * math.log(seen.amplification[omegas > high].max()) + 6 * max(peak + 0.2, 0)
         if seen.is_safe and (best is None or score < best[0] - _CLEARLY):
             best = score, decoupler
     if best is None:
@@ -109,17 +109,17 @@ def _best_decoupler(
             "No loop around these joints is stable for every plant that the records allow. Record "
             "for longer, with a stronger excitation of each over the band and somewhat beyond it."
         )
-    ways = [best[1].way(loop).poles() for loop in range(len(best[1]))]
-    angles = grid_for(fit.band, np.concatenate([poles, *ways]))
+    paths = [best[1].path(loop).poles() for loop in range(len(best[1]))]
+    omegas = grid_for(fit.band, np.concatenate([poles, *paths]))
     # Each copy of the model has nearly the same poles, which need not all have points of their own.
-    angles = angles[np.unique(np.rint(np.log(angles) * 500), return_index=True)[1]]
-    return angles, InteractionGauge(fits, angles, late).of(best[1])
+    omegas = omegas[np.unique(np.rint(np.log(omegas) * 500), return_index=True)[1]]
+    return omegas, InteractionGauge(fits, omegas, late).of(best[1])
 
 
 def _loop(
     fits: Sequence[CoupledFit],
     seen: Interaction,
-    angles: Array,
+    omegas: Array,
     index: int,
     asked: Specification,
     request: GroupRequest,
@@ -127,13 +127,13 @@ def _loop(
     fit, gain, bounds = fits[0], seen.gains[index], seen.bounds[:, index]
     tolerance = np.abs(gain) * (_MATCHED[0] + _MATCHED[1] * bounds[0])
     # Far above the band a loop hardly acts, so a rough match will do there.
-    tolerance *= 1 + angles / (5 * fit.band[1])
-    bare, poles, delay = fit_response(angles, gain, tolerance, fit.predictor.delay, request.dt)
+    tolerance *= 1 + omegas / (5 * fit.band[1])
+    bare, poles, delay = fit_response(omegas, gain, tolerance, fit.predictor.delay, request.dt)
     model = with_delay(bare, poles, delay)
-    a, b = model.factors(angles)
-    zero, missed = 0 * angles, np.abs(gain * a - b)
+    a, b = model.factors(omegas)
+    zero, missed = 0 * omegas, np.abs(gain * a - b)
     error, scatter = (
-        Uncertainty(angles, zero, size**2, zero, zero)
+        Uncertainty(omegas, zero, size**2, zero, zero)
         for size in (missed + bounds[0] * np.abs(gain * a), seen.noise[index] * np.abs(b))
     )
     run = _run(fit, index)
@@ -159,7 +159,7 @@ def _loop(
         [each.predictor.delay for each in fits],
     )
     spread = PlantSpread(
-        angles, ratios, 1 + 0 * ratios, bounds[1:], seen.amplification.clip(1), reach
+        omegas, ratios, 1 + 0 * ratios, bounds[1:], seen.amplification.clip(1), reach
     )
     return learning(tuned(own, asked, request.paper, doubts), own, 1.0, 0.0, spread)
 
@@ -169,7 +169,7 @@ def _run(fit: CoupledFit, index: int) -> FreeRun:
     most = int(np.argmax([piece.y[index].std() for piece in fit.pieces]))
     piece = fit.pieces[most].aligned(fit.predictor.delay)
     miss = fit.predictor.residuals[most][:, :_HEARD]
-    angles = 2 * np.pi * np.fft.rfftfreq(miss.shape[1])
-    undone = np.linalg.inv(fit.predictor.denominator(np.maximum(angles, fit.band[0])))
+    omegas = 2 * np.pi * np.fft.rfftfreq(miss.shape[1])
+    undone = np.linalg.inv(fit.predictor.denominator(np.maximum(omegas, fit.band[0])))
     left = np.fft.irfft(np.einsum("fj,jf->f", undone[:, index], np.fft.rfft(miss)), miss.shape[1])
     return FreeRun(piece.y[index, :_HEARD], piece.y[index, :_HEARD] - left)

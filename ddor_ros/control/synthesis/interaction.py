@@ -11,9 +11,9 @@ from ddor_ros.control.identification.model_error import unseen_share
 from ddor_ros.control.models.coupled.decoupler import Decoupler
 from ddor_ros.control.models.coupled.system import System, largest_gains
 from ddor_ros.control.models.uncertainty import SIGMAS
-from ddor_ros.control.synthesis.coupled.decoupling import output_units
+from ddor_ros.control.synthesis.decoupling import output_units
 
-#: The loops' scales may differ by this factor. A wider one would excuse a strong one-way coupling.
+#: The loops' scales may differ by this factor. A wider one would excuse a strong one-path coupling.
 _RESCALED = 4.0
 #: The decoupler's own feedback may use up this share of its distance from instability.
 _MOST_RISK = 0.7
@@ -48,27 +48,27 @@ class Interaction:
 class InteractionGauge:
     """Judges decouplers on the fits of all plants, of which the first is the model."""
 
-    def __init__(self, fits: Sequence[CoupledFit], angles: Array, late: int) -> None:
-        self._fits, self._angles, self._late = fits, angles, late
+    def __init__(self, fits: Sequence[CoupledFit], omegas: Array, late: int) -> None:
+        self._fits, self._omegas, self._late = fits, omegas, late
         self._units = output_units(fits[0].plant, fits[0].units[0], fits[0].band)
-        self._responses = [fit.plant.response(angles) for fit in fits]
-        self._errors = [fit.errors(angles) for fit in fits]
+        self._responses = [fit.plant.response(omegas) for fit in fits]
+        self._errors = [fit.errors(omegas) for fit in fits]
         self._undone = [
-            fit.units[1][:, None] * np.linalg.inv(fit.predictor.denominator(angles)) for fit in fits
+            fit.units[1][:, None] * np.linalg.inv(fit.predictor.denominator(omegas)) for fit in fits
         ]
         self._ways: tuple[Array, Array] | None = None
 
     def of(self, decoupler: Decoupler) -> Interaction:
         """Return what the loops would see."""
-        angles, m = self._angles, len(decoupler)
+        omegas, m = self._omegas, len(decoupler)
         if self._ways is None or not np.array_equal(self._ways[0], decoupler.steering):
-            ways = [decoupler.way(loop).response(angles) for loop in range(m)]
-            self._ways = decoupler.steering, np.concatenate(ways, axis=2)
+            paths = [decoupler.path(loop).response(omegas) for loop in range(m)]
+            self._ways = decoupler.steering, np.concatenate(paths, axis=2)
         moved, commands = self._ways[1][:, :m], self._ways[1][:, m:] + decoupler.directions
         gains, controller = np.einsum("fii->fi", moved), decoupler.controller()
-        feedback, eye, units = controller.response(angles), np.eye(m), self._units
-        ceiling = unseen_share(angles, self._fits[0].band)[:, None]
-        delayed = 2 * np.abs(np.sin(np.minimum(angles * self._late, np.pi) / 2))
+        feedback, eye, units = controller.response(omegas), np.eye(m), self._units
+        ceiling = unseen_share(omegas, self._fits[0].band)[:, None]
+        delayed = 2 * np.abs(np.sin(np.minimum(omegas * self._late, np.pi) / 2))
         bounds, noises, ratios, peaks, is_safe = [], [], [], [], True
         for fit, plant, (noise, missed, spread), undone in zip(
             self._fits, self._responses, self._errors, self._undone, strict=True

@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.synthesis.riccati import LqProblem
-from ddor_ros.control.synthesis.scs_interrupts import passing_on_sigint
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem
+from ddor_ros.control.synthesis.solvers.scs_interrupts import passing_on_sigint
 from ddor_ros.errors import GainError
 
 _GROWTH = 30.0

@@ -1,9 +1,9 @@
-"""The choice of solver for a gain."""
+"""The numerical problems behind a gain, and the choice of solver for its LQ problem."""
 
 from collections.abc import Callable
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.synthesis.riccati import LqProblem, solve_riccati
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem, solve_riccati
 
 Solver = Callable[[LqProblem], Array]
 
@@ -12,6 +12,6 @@ def make_solver(name: str) -> Solver:
     """Return the solver called riccati, scs or clarabel."""
     if name == "riccati":
         return solve_riccati
-    from ddor_ros.control.synthesis.lmi import LmiSolver  # cvxpy takes a second to import
+    from ddor_ros.control.synthesis.solvers.lmi import LmiSolver  # cvxpy is slow to import
 
     return LmiSolver(name)

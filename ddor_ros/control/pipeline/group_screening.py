@@ -9,8 +9,8 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.screening import DOUBTFUL, UNRELATED
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.synthesis.coupled.decoupling import output_units
-from ddor_ros.control.synthesis.coupled.interaction import Interaction
+from ddor_ros.control.synthesis.decoupling import output_units
+from ddor_ros.control.synthesis.interaction import Interaction
 from ddor_ros.errors import RecordError, ResonanceError
 
 #: A loop's gain is unseen from this standard error on, as a share of it.
@@ -37,15 +37,15 @@ def screen_fit(scores: Array, names: Sequence[str]) -> list[str]:
 
 
 def screen_loops(
-    fit: CoupledFit, seen: Interaction, angles: Array, asked: Specification, dt: float
+    fit: CoupledFit, seen: Interaction, omegas: Array, asked: Specification, dt: float
 ) -> list[str]:
     """Check that the outputs can be moved one by one. Return warnings, or raise a DdorError."""
     (low, high), inputs = fit.band, fit.units[0]
     scaled = fit.plant.scaled(inputs, output_units(fit.plant, inputs, fit.band))
-    probed = np.append(angles[0], np.geomspace(low, high, 60))
+    probed = np.append(omegas[0], np.geomspace(low, high, 60))
     gains = np.linalg.svd(scaled.response(probed), compute_uv=False)
     share = gains[:, -1] / np.minimum(gains[:, 0], 1.0)
-    doubt = np.interp(probed, angles, seen.noise.max(axis=0))
+    doubt = np.interp(probed, omegas, seen.noise.max(axis=0))
     is_blind = doubt > _BLIND
     is_lost = (share < _NONE) | (is_blind & (share < _WEAK))
     hertz = probed / (math.tau * dt)
