@@ -10,6 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.regulation.identifier import make_identifier
@@ -34,7 +35,13 @@ class BackgroundRegulator(Regulator):
         RunError: The process did not start.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design | JointDesigns) -> None:
+        self._run, self._is_busy = 0, False
+        super().__init__(design)
+        if isinstance(design, Design):
+            self._start_process()
+
+    def _start_process(self) -> None:
         ours, theirs = socket.socketpair()
         # Not multiprocessing's own start, which would run the caller's script again.
         process = subprocess.Popen(
@@ -47,10 +54,8 @@ class BackgroundRegulator(Regulator):
         theirs.close()
         self._link = Connection(ours.detach())
         self._end = weakref.finalize(self, _end, process, self._link)
-        self._run, self._is_busy = 0, False
-        super().__init__(design)
         with suppress(OSError, EOFError):
-            self._link.send(design)
+            self._link.send(self.design)
             if self._link.poll(_START) and self._link.recv():
                 return
         self.close()
@@ -64,15 +69,11 @@ class BackgroundRegulator(Regulator):
 
     def close(self) -> None:
         """End the identifier's process. The regulator can go on with its last gain."""
-        self._end()
+        super().close()
+        if isinstance(self.design, Design):
+            self._end()
 
-    def __enter__(self) -> "BackgroundRegulator":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def _adapt(self) -> None:
+    def _adapt_joint(self) -> None:
         try:
             has_answer = self._is_busy and self._end.alive and self._link.poll()
             if has_answer:
@@ -89,7 +90,7 @@ class BackgroundRegulator(Regulator):
         except (OSError, EOFError):
             self.close()
             message = "The identifier's process has died, so the last gain stays."
-            warnings.warn(message, DdorWarning, stacklevel=3)
+            warnings.warn(message, DdorWarning, stacklevel=4)
 
 
 def _end(process: "subprocess.Popen[bytes]", link: Connection) -> None:

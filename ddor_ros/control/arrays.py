@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from ddor_ros.errors import ParameterError
 
 Array = NDArray[Any]
+#: A signal beyond this is no more a value than NaN is, since its square would soon overflow.
+LARGEST = 1e100
 
 
 def finite_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:

@@ -4,33 +4,36 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddor_ros.control.arrays import Array, finite_array
+from ddor_ros.control.arrays import LARGEST, Array, finite_array
 from ddor_ros.control.identification.nonlinear.separation import band_for
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
+from ddor_ros.control.models.tracker import HORIZON
 from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.pipeline.joints import check_alike, design_joint, design_joints
-from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
-from ddor_ros.control.regulation.tables.table_loop import TableLoop, make_loop
-from ddor_ros.control.synthesis.tracking import HORIZON
+from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.runtime.state import MixerState
+from ddor_ros.control.runtime.step import feed_forward, step
+from ddor_ros.control.synthesis.program import compile_program
 from ddor_ros.control.threads import one_thread
 from ddor_ros.errors import DdorWarning, GainError, ParameterError, RunError
 
 Limits = tuple[float, float]
+_Self = TypeVar("_Self")
 
 _MIXED = "A run uses either step or follow. Call reset to change from one to the other."
-#: A reference beyond this is no more a value than NaN is, and its square would overflow.
-_LARGEST = 1e100
+#: Tones of different joints count as one within this ratio, which is well beyond their scatter.
+_SAME_TONE = 1.01
 
 
 class Regulator:
@@ -38,32 +41,23 @@ class Regulator:
 
     It runs the fast half (`loop`) on every sample and the slow half (`identifier`) on every few,
     so a step now and then takes tens of milliseconds. `BackgroundRegulator` and the nodes run the
-    halves in two processes.
+    halves in two processes. For a design of several joints it takes and returns arrays.
 
     Attributes:
         design: The design that it runs.
-        loop: Filters, internal model and feedback.
-        identifier: Learns the load and computes gains.
-        frozen: Set this to stop adapting, and clear it to go on.
+        identifier: Learns one joint's load, and computes its gains.
     """
 
     _follows: bool
-    _feedforward: Feedforward | None
-    _held: Array | None
+    _last_references: list[float]
 
-    def __new__(cls, design: Any = None, *_: Any, **__: Any) -> "Regulator":
-        """Give a design of several joints a regulator for each, and their decouplers."""
-        if not isinstance(design, JointDesigns) or hasattr(cls, "_mix"):
-            return super().__new__(cls)
-        from ddor_ros.control.regulation.coupled.regulator import CoupledRegulator
-
-        return CoupledRegulator(design, cls)
-
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        self._batch, self._needs_angle = design.batch, design.ripple is not None
-        self._trackers = trackers_of(design)
-        self.frozen = False
+    def __init__(self, design: Any) -> None:
+        self.design, self._is_single = design, isinstance(design, Design)
+        self._designs = designs = (design,) if self._is_single else design.joints
+        self._members = [] if self._is_single else [type(self)(own) for own in designs]
+        self._mixing = () if self._is_single else compile_program(designs).mixers
+        self._batch, self._needs_angle = designs[0].batch, any(own.ripple for own in designs)
+        self._is_frozen = False
         self.reset()
 
     @classmethod
@@ -144,7 +138,7 @@ class Regulator:
             warnings.warn(caution, DdorWarning, stacklevel=2)
         return cls(design)
 
-    def step(self, error: float, *, angle: float | None = None) -> float:
+    def step(self, error: Any, *, angle: Any = None) -> Any:
         """Return the command for the error y - y_r. Call it once per sample.
 
         A NaN or infinite error counts as a lost sample, which the regulator runs through.
@@ -152,50 +146,83 @@ class Regulator:
         """
         if self._follows:
             raise RunError(_MIXED)
-        loop = self.loop
+        loops = self._loops
         if self._needs_angle:
-            loop.angle = _angle(angle)
-        command = loop.step(error)
-        if not loop.samples % self._batch:
+            self._set_angles(angle)
+        if self._is_single:
+            loops[0].error = float(error)
+        else:
+            for loop, value in zip(loops, self._each("errors", error), strict=False):
+                loop.error = value
+        step(loops, self._mixers)
+        if not loops[0].samples % self._batch:
             self._adapt()
-        return command
+        return loops[0].demand if self._is_single else np.array([loop.command for loop in loops])
 
-    def follow(
-        self, y: float, reference: float | Sequence[float] | Array, *, angle: float | None = None
-    ) -> float:
+    def follow(self, y: Any, reference: Any, *, angle: Any = None) -> Any:
         """Return the command for a measurement. Call it once per sample, in place of `step`.
 
         Args:
             y: The measurement. A NaN or infinite one counts as a lost sample.
-            reference: This sample's y_r, or a sequence of it and the coming ones. The sequence
-                ends at its first value that is not finite; without any, the last reference stays.
+            reference: This sample's y_r, or a sequence of it and the coming ones, with a column
+                for each of several joints. The sequence ends at its first value that is not
+                finite; without any, the last reference stays.
             angle: As for `step`.
 
         Raises:
             DdorError: The reference is no number or sequence of numbers, or `step` has been used.
         """
-        loop, y, references = self.loop, float(y), _known(reference)
-        if not self._follows and loop.samples:
+        measured = [float(y)] if self._is_single else self._each("measurements", y)
+        wanted = [*map(_known, [reference] if self._is_single else self._columns(reference))]
+        loops = self._loops
+        if not self._follows and loops[0].samples:
             raise RunError(_MIXED)
         if self._needs_angle:
-            loop.angle = _angle(angle)
+            self._set_angles(angle)
         self._follows = True
-        if len(references):
-            self._held = references[:1]
-        elif self._held is None and math.isfinite(y):
-            self._held = references = np.array([y], dtype=float)
-        elif self._held is not None:
-            references = self._held
-        if self._feedforward is None and self._trackers and math.isfinite(y):
-            self._feedforward = Feedforward(self.design, self._trackers, y, loop.headroom)
-        if self._feedforward is None:
-            command = loop.step(y - references.item(0) if len(references) else math.nan)
-        else:
-            ahead, target = self._feedforward.step(references, loop.headroom)
-            command = loop.step(y - target, ahead)
-        if not loop.samples % self._batch:
+        for index, (loop, now, ahead) in enumerate(zip(loops, measured, wanted, strict=True)):
+            if not len(ahead):
+                last = self._last_references[index]
+                ahead = np.array([last if math.isfinite(last) else now])
+            self._last_references[index] = ahead.item(0)
+            feed_forward(loop, now, ahead)
+        step(loops, self._mixers)
+        if not loops[0].samples % self._batch:
             self._adapt()
-        return command
+        return loops[0].demand if self._is_single else np.array([loop.command for loop in loops])
+
+    def _each(self, name: str, values: Any) -> list[float]:
+        try:
+            array = np.asarray(values, dtype=float)
+        except (TypeError, ValueError):
+            array = np.zeros(0)
+        if array.shape != (len(self._loops),):
+            raise ParameterError(
+                f"The design is for {len(self._loops)} joints, so it needs as many {name}, not "
+                f"{values!r:.80}."
+            )
+        return array.tolist()  # type: ignore[no-any-return]
+
+    def _set_angles(self, angle: Any) -> None:
+        if angle is None:
+            raise RunError("This design cancels a ripple, so each sample needs the shaft's angle=.")
+        if self._is_single:
+            self._loops[0].angle = float(angle)
+        else:
+            for loop, value in zip(self._loops, self._each("angles", angle), strict=True):
+                loop.angle = value
+
+    def _columns(self, reference: Any) -> Array:
+        try:
+            rows = np.array(reference, dtype=float, ndmin=2)
+        except (TypeError, ValueError):
+            rows = np.zeros(0)
+        if rows.ndim != 2 or rows.shape[1] != len(self._loops) or not len(rows):
+            raise ParameterError(
+                f"The reference must have {len(self._loops)} values, or a row of as many for this "
+                f"sample and each coming one, not {reference!r:.80}."
+            )
+        return rows.T
 
     def forecast(self, log: Record) -> Forecast:
         """Tell the error that `step` would have left in a logged run. This regulator is unchanged.
@@ -204,20 +231,22 @@ class Regulator:
             log: The command and the measured error y - y_r, under any controller or none.
 
         Raises:
-            RecordError: The log is too short, or has another sample time.
+            DdorError: The log is too short or has another sample time, or this is not one joint.
 
         Warns:
             DdorWarning: The log is doubtful.
         """
+        if not self._is_single:
+            raise ParameterError("A forecast is for one joint. Design that joint alone for it.")
 
         def start(command: float) -> Callable[[float], float]:
             twin, angles = Regulator(self.design), iter(() if log.angle is None else log.angle)
-            twin.loop = make_loop(self.design, command)
+            twin.loop = Loop(self.design, command)
             return lambda error: twin.step(error, angle=next(angles, None))
 
         forecast = make_forecast(self.design, log, start)
-        for caution in forecast.warnings:
-            warnings.warn(caution, DdorWarning, stacklevel=2)
+        for message in forecast.warnings:
+            warnings.warn(message, DdorWarning, stacklevel=2)
         return forecast
 
     def ripple(self, angles: ArrayLike) -> Array:
@@ -226,57 +255,110 @@ class Regulator:
         Raises:
             DdorError: The design has no `per_turn`, or an angle is not a finite number.
         """
-        table = self.learned.ripple
-        if table is None:
+        if not self._is_single:
+            raise ParameterError("A ripple is one joint's. Ask regulator.joints[i].ripple.")
+        if self.design.ripple is None:
             raise RunError("This design has no ripple. Make it with an angle and per_turn.")
-        return table.table.at(finite_array("The angles", angles))
+        return np.asarray(self.learned.ripple.table.at(finite_array("The angles", angles)))
 
     @property
-    def learned(self) -> Design:
+    def learned(self) -> Any:
         """The design with the ripple as it is known now. Save it, and a later run begins there."""
-        if self.design.ripple is None:
-            return self.design
-        assert isinstance(self.loop, TableLoop) and self.loop.ripple is not None
-        return replace(self.design, ripple=self.design.ripple.updated(self.loop.ripple.table))
+        each = tuple(
+            replace(own, ripple=own.ripple.updated(loop.ripple.table)) if loop.ripple else own
+            for own, loop in zip(self._designs, self._loops, strict=True)
+        )
+        return each[0] if self._is_single else JointDesigns(each)
 
     def reset(self) -> None:
         """Forget the state and the estimates, as if the regulator were new."""
-        self.loop = make_loop(self.design)
-        self.identifier = make_identifier(self.design)
-        self._follows = False
-        self._feedforward = None
-        self._held = None
+        for member in self._members:
+            member.reset()
+        if self._is_single:
+            self.identifier = make_identifier(self.design)
+        self._loops = [member.loop for member in self._members] or [Loop(self.design)]
+        self._mixers = [MixerState(mixer, self._loops) for mixer in self._mixing]
+        self._follows, self._last_references = False, [math.nan] * len(self._loops)
+
+    def close(self) -> None:
+        """End the identifiers' processes, if there are any. It can go on with its last gains."""
+        for member in self._members:
+            member.close()
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def joints(self) -> list["Regulator"]:
+        """Each joint's own regulator, which for one joint is this one."""
+        return self._members or [self]
+
+    @property
+    def loop(self) -> Loop:
+        """One joint's filters, internal model and feedback."""
+        if not self._is_single:
+            raise AttributeError("A loop is one joint's. Ask regulator.joints[i].loop.")
+        return self._loops[0]
+
+    @loop.setter
+    def loop(self, loop: Loop) -> None:
+        self._loops = [loop]
+
+    @property
+    def frozen(self) -> bool:
+        """Set this to stop adapting, and clear it to go on."""
+        return self.joints[0]._is_frozen
+
+    @frozen.setter
+    def frozen(self, value: bool) -> None:
+        for joint in self.joints:
+            joint._is_frozen = value
 
     @property
     def notice(self) -> str:
         """How the plant has changed since its record, or "". A new notice is also a DdorWarning."""
-        return self.loop.notice
+        if self._is_single:
+            return self.loop.notice
+        found = enumerate((loop.notice for loop in self._loops), 1)
+        return " ".join(f"Joint {number}: {notice}" for number, notice in found if notice)
 
     @property
     def frequencies_hz(self) -> Array:
-        """The current estimates, ascending. Empty until a tone has been found."""
-        return self.loop.gain.internal.frequencies_hz.copy()
+        """The tones that any joint has found, ascending. Empty until there is one."""
+        every = np.sort(np.concatenate([loop.gain.internal.frequencies_hz for loop in self._loops]))
+        if self._is_single:
+            return every
+        alike = np.split(every, np.flatnonzero(every[1:] > _SAME_TONE * every[:-1]) + 1)
+        return np.array([np.median(tones) for tones in alike if len(tones)])
 
     @property
     def cycle_hz(self) -> float | None:
-        """The rate of the cycle that is being cancelled, or None."""
-        return self.loop.cycle_hz if isinstance(self.loop, TableLoop) else None
+        """The rate of a cycle that is being cancelled, or None."""
+        return next(filter(None, (loop.cycle_hz for loop in self._loops)), None)
 
     @property
     def model(self) -> Any:
         """The fitted plant, as a discrete scipy.signal.StateSpace."""
-        return self.design.model.state_space()
+        return (self.design.model if self._is_single else self.design).state_space()
 
     @property
     def report(self) -> DesignReport:
-        """The design's order, delay, validation fit, margins, lock time and warnings."""
-        return self.design.report
+        """The order, delay, validation fit, margins, lock time and warnings, the worst of each."""
+        return self.design.report  # type: ignore[no-any-return]
 
     def _adapt(self) -> None:
+        for joint in self.joints:
+            joint._adapt_joint()
+
+    def _adapt_joint(self) -> None:
         batch = self.loop.take_batch()
-        with one_thread():
-            if not self.frozen and (retune := self.identifier.update(batch)):
-                self._install(retune)
+        if not self._is_frozen:
+            with one_thread():
+                if retune := self.identifier.update(batch):
+                    self._install(retune)
 
     def _install(self, retune: Update, checked: bool = False) -> None:
         told = self.loop.notice
@@ -285,18 +367,12 @@ class Regulator:
         except GainError as error:
             self.identifier.refusal = str(error)
         if self.loop.notice not in ("", told):
-            warnings.warn(self.loop.notice, DdorWarning, stacklevel=4)
-
-
-def _angle(angle: float | None) -> float:
-    if angle is None:
-        raise RunError("This design cancels a ripple, so each sample needs the shaft's angle=.")
-    return float(angle)
+            warnings.warn(self.loop.notice, DdorWarning, stacklevel=5)
 
 
 def _known(reference: Any) -> Array:
     """Return the values of a reference up to the first that is not finite."""
-    if isinstance(reference, float) and abs(reference) < _LARGEST:
+    if isinstance(reference, float) and abs(reference) < LARGEST:
         return np.array([reference])
     try:
         values = np.atleast_1d(reference)
@@ -308,5 +384,5 @@ def _known(reference: Any) -> Array:
             f"not {reference!r:.80}."
         )
     values = values[:HORIZON].astype(float)
-    is_known = np.abs(values) < _LARGEST
+    is_known = np.abs(values) < LARGEST
     return values if is_known.all() else values[: is_known.argmin()]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
-from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
-from ddor_ros.control.regulation.tables.table_loop import make_loop
+from ddor_ros.control.models.tracker import HORIZON
+from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.runtime.step import start_tracking, step
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command
 from ddor_ros.control.supervision.safety import JointRules
@@ -16,7 +17,6 @@ from ddor_ros.control.supervision.targets.approach import approach_seconds
 from ddor_ros.control.supervision.targets.preview import Preview
 from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
 from ddor_ros.control.supervision.targets.target import Target
-from ddor_ros.control.synthesis.tracking import HORIZON
 
 #: A stamp without its jitter, and the period, both in nanoseconds.
 Grid = tuple[int, float]
@@ -63,10 +63,6 @@ class Channel:
         loop: Its regulator.
         health: How that is doing.
         error: The last error.
-        command: The last command.
-        bounds: The lowest and the highest next command, and the most that it may change.
-        travel: The last measurement from where the loop has started, or the error if it follows
-            no reference. This is what a decoupler needs.
     """
 
     def __init__(self, design: Design, rules: JointRules, set_point: float, policy: Policy) -> None:
@@ -76,12 +72,11 @@ class Channel:
         self.reference = ReferenceBuffer(self._wraps)
         self.target = Target(self.reference, self._wraps, self._seconds_for)
         self.safe = safe_command(rules)
-        self.error = self.travel = math.nan
-        self._shortfall, self._room, self._is_limited = 0.0, math.inf, False
+        self.error = self._wanted = math.nan
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
         self._prepared_for = self.target.revision
-        self._trackers, self._smoother = trackers_of(design), JitterChoice()
+        self._smoother = JitterChoice()
         self.begin(rules.constant, math.nan, design.batch)
 
     @property
@@ -89,15 +84,16 @@ class Channel:
         """Whether what it has learned can outlast a pause."""
         return isinstance(self.loop.gain.internal, ToneModel) and not self.design.coupling
 
-    def begin(self, command: float, measured: float, batch: int, stamp: int = 0) -> None:
-        """Start the regulator afresh from the command in force."""
-        self.command = min(max(command, self.rules.command[0]), self.rules.command[1])
-        if self.design.coupling:
-            self.loop = make_loop(self.design)
-            self.loop.share_limits(self._room, False)
-        else:
-            self.loop = make_loop(self.design, command, self.rules.command)
-            self.command = self.loop.command
+    @property
+    def command(self) -> float:
+        """The last command."""
+        return self.loop.command
+
+    def begin(
+        self, command: float, measured: float, batch: int, stamp: int = 0, loop: Loop | None = None
+    ) -> None:
+        """Start afresh from the command in force, or with a `loop` that has been started so."""
+        self.loop = loop or Loop(self.design, command, self.rules.command)
         self.health = Health(self.design, batch, self._policy.saturation_timeout)
         self._retreated: deque[float] = deque([-math.inf] * _RETREATS, _RETREATS)
         default = measured if self._policy.interface == "position" else 0.0
@@ -106,19 +102,12 @@ class Channel:
         )
         self._start_from(self.command, measured)
 
-    def mixed(self, command: float, shortfall: float, room: float, is_limited: bool) -> None:
-        """Take a coupled joint's command from its `Mixer`, with what that says of the limits."""
-        self.command, self._shortfall, self._room = command, shortfall, room
-        self._is_limited = is_limited
-        self.loop.share_limits(room, is_limited)
-
     def resume(self, command: float, measured: float, missed: int, stamp: int) -> None:
         """Go on after a pause, from the command in force and with all that has been learned."""
         bias = command
         if not self.rules.is_positioned:
             bias = self._load + self._rest * self._apart(measured, self._origin)
         measured -= self.loop.resume(missed, command, bias, math.ceil(_EASE / self.design.dt))
-        self.command = command
         self.target.rejoin(stamp, measured)
         self.health.start_over()
         self._start_from(bias, measured)
@@ -127,7 +116,7 @@ class Channel:
         return self.rules.difference(value, other) if self._wraps else value - other
 
     def _start_from(self, bias: float, origin: float) -> None:
-        rules, policy, ladder = self.rules, self._policy, self._trackers
+        rules, policy, ladder = self.rules, self._policy, self.loop.program.trackers
         self._bias = self._load = bias
         self._origin, self._last_target, self._moved = origin, origin, 0.0
         self._is_servo = (
@@ -135,20 +124,13 @@ class Channel:
         )
         self._rest = ladder.rest.item(-1) if ladder else 0.0
         self._preview: Preview | None = None
-        self._feedforward: Feedforward | None = None
         self._prepared: tuple[float, float, float] | None = None
         if math.isfinite(origin) and (ladder or self._is_servo):
             longest = min(round(policy.preview / self.design.dt), HORIZON - 1) if ladder else 0
             self._preview = Preview(self.target, origin if self._wraps else None, longest)
             self._confine(0.0, origin)
-            if ladder:
-                slew = rules.correction_step if self._is_servo else math.inf
-                if own := self.design.coupling:
-                    slew = min(slew, (own.u_rate or math.inf) * self.design.dt)
-                    slew /= own.decoupler.units[own.index]
-                self._feedforward = Feedforward(
-                    self.design, ladder, origin, self.loop.headroom, slew, is_held=True
-                )
+            slew = rules.correction_step if self._is_servo else math.inf
+            start_tracking(self.loop, origin, slew, is_held=True)
 
     def _seconds_for(self, distance: float, share: float, busy: float) -> float:
         rules, policy = self.rules, self._policy
@@ -192,10 +174,17 @@ class Channel:
         return target
 
     def step(self, stamp: int, measured: float, late: bool, grid: Grid | None = None) -> float:
-        """Return the command for one measurement. A coupled joint's is yet to be `mixed`."""
-        target, loop = self.compare(stamp, measured), self.loop
+        """Return the command of a joint that runs alone, for one measurement."""
+        self.before_step(stamp, measured, grid or (stamp, self.design.dt * 1e9))
+        step((self.loop,), (), late)
+        self.after_step()
+        return self.command
+
+    def before_step(self, stamp: int, measured: float, grid: Grid) -> None:
+        """Give the loop its inputs for one measurement."""
+        self._wanted, loop = self.compare(stamp, measured), self.loop
         is_outdated = self._prepared is not None and self._prepared_for != self.target.revision
-        feedforward, to_go = self._follow(grid or (stamp, self.design.dt * 1e9))
+        loop.feedforward, to_go = self._follow(grid)
         error = self.error + to_go
         if self._preview is not None:
             on_grid = measured - self._last_target
@@ -204,23 +193,27 @@ class Channel:
             if self._wraps:
                 error, on_grid = self._apart(error), self._apart(on_grid)
             error = self._smoother.choose(error, on_grid)
-        (loop.skip if late else loop.step)(error - self._shortfall, feedforward)
-        self.travel = error + self._last_target - self._origin if self._preview else error
-        if not self.design.coupling:
-            self.command = loop.command
+            loop.target = self._last_target - self._origin
+        loop.error = error
+
+    def before_lost_step(self, grid: Grid) -> None:
+        """Give the loop its inputs for a sample that never came."""
+        self.loop.error, self.loop.feedforward = math.nan, self._follow(grid)[0]
+
+    def after_step(self) -> None:
+        """Follow the load and the loop's health, and try the fallback gain before a fault."""
+        loop, health = self.loop, self.health
         if self.design.specification.constant:
             pace = self.design.specification.band_hz[0] * self.design.dt
-            self._load += pace * (loop.command - feedforward - self._load)
-        if math.isfinite(error):
-            self.health.add(error, target, loop.saturated or self._is_limited)
-        if self.health.is_swinging_up:
-            self._soften()
-        return self.command
-
-    def skip(self, grid: Grid) -> None:
-        """Let a sample pass that never came."""
-        self.loop.skip(math.nan, self._follow(grid)[0])
-        self.travel = math.nan
+            self._load += pace * (loop.demand - loop.feedforward - self._load)
+        if math.isfinite(loop.error):
+            health.add(loop.error, self._wanted, loop.saturated)
+        if health.is_swinging_up:
+            now, health.is_swinging_up = loop.samples * self.design.dt, False
+            if loop.can_retreat and now - self._retreated[0] > _RETREAT_SECONDS:
+                self._retreated.append(now)
+                loop.retreat()
+                health.start_over()
 
     def prepare(self, grid: Grid) -> None:
         """Work out the next sample's feedforward now, if all that it depends on has arrived."""
@@ -232,7 +225,7 @@ class Channel:
     def _follow(self, grid: Grid) -> tuple[float, float]:
         """Return the feedforward, and how much of the target's jumps is yet to be made."""
         if self._preview is None:
-            self._keep_to(*self.rules.command)
+            self.loop.confine(*self.rules.command)
             return 0.0, 0.0
         command, target, reached = self._prepared or self._look_ahead(self._preview, grid)
         self._confine(command, reached)
@@ -243,8 +236,8 @@ class Channel:
         """Return the feedforward, the target, and the output that the model reaches."""
         targets = preview.advance(*grid)
         command, reached = 0.0, targets.item(0)
-        if self._feedforward is not None:
-            command, reached = self._feedforward.step(targets, self.loop.headroom)
+        if self.loop.tracker is not None:
+            command, reached = self.loop.tracker.step(targets, self.loop.headroom)
         if self._is_servo and not self.design.coupling:
             # Far from where it was recorded, a servo still ends where it is told to.
             command += (1 - self._rest) * (reached - self._origin)
@@ -254,34 +247,19 @@ class Channel:
         """Keep to the limits, and a servo's command also close to its target's."""
         rules, (low, high) = self.rules, self.rules.command
         if not self._is_servo:
-            self._keep_to(low, high)
+            self.loop.confine(low, high)
             return
         # A coupled servo's feedforward is mixed with the others', so it counts as a correction.
         ahead = target - self._origin if self.design.coupling else feedforward
-        centre, last = self._bias + ahead, self.command
+        centre, last = self._bias + ahead, self.loop.command
         # A jump in the target is no speed, so it takes two samples in a row.
         fastest = rules.velocity * self.design.dt
-        if fastest == math.inf and self._feedforward is None and self.target.is_streamed:
+        if fastest == math.inf and self.loop.tracker is None and self.target.is_streamed:
             fastest = rules.correction_step / 2  # nothing has taken its jumps out
         moved = min(abs(target - self._last_target), fastest)
         speed, self._moved = min(moved, self._moved), moved
-        self._keep_to(
+        self.loop.confine(
             max(min(centre - rules.correction, last), low),
             min(max(centre + rules.correction, last), high),
             max(speed + rules.correction_step, _AHEAD * speed),
         )
-
-    def _keep_to(self, low: float, high: float, slew: float = math.inf) -> None:
-        self.bounds = low, high, slew
-        if not self.design.coupling:
-            self.loop.confine(low, high, slew)
-
-    def _soften(self) -> None:
-        """Try the mildest gain before a fault."""
-        loop = self.loop
-        now = loop.samples * self.design.dt
-        if loop.can_retreat and now - self._retreated[0] > _RETREAT_SECONDS:
-            self._retreated.append(now)
-            loop.retreat()
-            self.health.start_over()
-        self.health.is_swinging_up = False

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.batch import Batch
-from ddor_ros.control.models.coupled.joint_designs import groups_of
 from ddor_ros.control.models.design import Design
+from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.runtime.state import MixerState
+from ddor_ros.control.runtime.step import step
 from ddor_ros.control.supervision.channel import Channel, Policy
-from ddor_ros.control.supervision.coupled_channels import CoupledChannels
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock
 from ddor_ros.control.supervision.targets.trajectory import LONGEST_LEAD, curve_of, stamps_of
 from ddor_ros.control.supervision.timeliness import Timeliness
+from ddor_ros.control.synthesis.program import compile_program
 from ddor_ros.errors import ParameterError
 
 
@@ -53,7 +55,8 @@ class Supervisor:
         pairs = zip(channels, shafts or range(len(channels)), strict=True)
         self._shafts = [(channel, shaft) for channel, shaft in pairs if channel.design.ripple]
         designs = [channel.design for channel in channels]
-        self._groups = [CoupledChannels(channels, places) for places in groups_of(designs)]
+        self._program = compile_program(designs)
+        self._mixers: list[MixerState] = []
         self.dt = designs[0].dt
         self.batch = shared_batch(designs)
         self.timeout = max(policy.measurement_timeout, FEWEST_SAMPLES * self.dt)
@@ -274,15 +277,17 @@ class Supervisor:
             self.trip("A joint is outside its command's limits, so no command would hold it.")
             return
         goes_on = self.paused and all(channel.can_resume for channel in self.channels)
-        for group in self._groups:
-            group.begin(held)
-        for channel, command, reading in zip(self.channels, held, readings, strict=True):
-            if goes_on:
-                channel.resume(command, reading[self._field], self._missed - 1, stamp)
-                continue
-            if channel.reference_lag(stamp) > self._policy.reference_timeout:
-                channel.reference.clear()
-            channel.begin(command, reading[self._field], self.batch, stamp)
+        starts = list(zip(self.channels, held, (own[self._field] for own in readings), strict=True))
+        if goes_on:
+            for channel, command, measured in starts:
+                channel.resume(command, measured, self._missed - 1, stamp)
+        else:
+            loops = [Loop(own.design, command, own.rules.command) for own, command, _ in starts]
+            self._mixers = [MixerState(mixer, loops) for mixer in self._program.mixers]
+            for (channel, command, measured), loop in zip(starts, loops, strict=True):
+                if channel.reference_lag(stamp) > self._policy.reference_timeout:
+                    channel.reference.clear()
+                channel.begin(command, measured, self.batch, stamp, loop)
         self.running, self.paused, self.commands = True, False, held
         self.run += not goes_on
         self._unreported = 1
@@ -291,19 +296,18 @@ class Supervisor:
         self, stamp: int, readings: Sequence[Reading], angles: list[float], steps: int, late: bool
     ) -> list[float]:
         self.timeliness.add(steps - 1, late)
-        on_grid, period = self._clock.grid
+        (on_grid, period), loops = self._clock.grid, [channel.loop for channel in self.channels]
         for back in range(steps - 1, 0, -1):
             for channel in self.channels:
-                channel.skip((on_grid - round(back * period), period))
-            for group in self._groups:
-                group.mix(held=True)
+                channel.before_lost_step((on_grid - round(back * period), period))
+            step(loops, self._mixers, held=True)
         for (channel, _), angle in zip(self._shafts, angles, strict=True):
             channel.loop.angle = angle
         for channel, reading in zip(self.channels, readings, strict=True):
-            channel.step(stamp, reading[self._field], late, (on_grid, period))
-        for group in self._groups:
-            group.mix(late)
+            channel.before_step(stamp, reading[self._field], (on_grid, period))
+        step(loops, self._mixers, late)
         for channel in self.channels:
+            channel.after_step()
             name, lag = channel.rules.name, channel.reference_lag(stamp)
             if lag > self._policy.reference_timeout:
                 self.trip(f"The reference of {name} is stale by {lag:.3g} s.")

@@ -1,17 +1,17 @@
 """Feedforward: the model's own loop, which follows a reference and hands its command on."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.tracker import HORIZON, Tracker, TrackerLadder
 from ddor_ros.control.models.uncertainty import Uncertainty
 
-#: The coming samples that are used at most.
-HORIZON = 1024
 #: The stiffest tracker's bandwidth in radians per sample, beyond which it gains less than a sample.
 #: The softest one's is this share of the band's lower edge.
 _FASTEST, _SLOWEST = 1.0, 0.125
@@ -26,52 +26,13 @@ _UNSEEN = 0.2
 _CHECKED = np.unique(np.geomspace(1, 4 * HORIZON, 40).astype(int)) - 1
 
 
-@dataclass(frozen=True, eq=False)
-class Tracker:
-    """With x = [the model's state; the last command], u changes by K·x + Σ f_j·y_r[k + j].
-
-    Attributes:
-        feedback: K.
-        preview: f, for this sample's reference and the coming ones.
-        tails: The sum of f from each sample on. The last known reference is taken to stay.
-        noise: The RMS of the command, and of its change, for a white reference of RMS 1.
-        changes: Rows that give the command's coming changes from x, while the reference is zero.
-        commands: Rows that give the coming commands likewise.
-        lag: The samples by which the output trails a slow reference without preview.
-    """
-
-    feedback: Array
-    preview: Array
-    tails: Array
-    noise: tuple[float, float]
-    changes: Array
-    commands: Array
-    lag: float
-
-    def change(self, state: Array, references: Array) -> float:
-        """Return the command's change."""
-        last = len(references) - 1
-        ahead = self.preview[:last] @ references[:last] if last else 0.0
-        return float(self.feedback @ state + ahead + self.tails.item(last) * references.item(last))
-
-
-@dataclass(frozen=True, eq=False)
-class TrackerLadder:
-    """x⁺ = Ax + B·(the command's change) and y = Cx, with trackers from stiff to soft.
-
-    Attributes:
-        transition: A.
-        input: B.
-        output: C.
-        rest: The x in which every tracker ends for a reference of 1.
-        trackers: The trackers.
-    """
-
-    transition: Array
-    input: Array
-    output: Array
-    rest: Array
-    trackers: list[Tracker]
+def trackers_of(design: Design) -> TrackerLadder | None:
+    """Return what a design follows references with, or None if it leaves them to its feedback."""
+    if not isinstance(design.plan, LearningPlan):
+        return None
+    band = design.specification.band(design.dt)
+    ladder = make_trackers(design.model, design.plan.uncertainty, band)
+    return ladder if ladder.trackers else None
 
 
 def make_trackers(

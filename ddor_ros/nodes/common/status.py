@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from ddor_ros.control.regulation.tables.table_loop import describe_tables
+from ddor_ros.control.regulation.loop import describe_tables
 from ddor_ros.control.supervision.channel import Channel
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.nodes.common import messages

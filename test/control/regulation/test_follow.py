@@ -14,7 +14,8 @@ from benchmarks.rivals.lost_samples import PLANTS, kick
 from benchmarks.scoring import design
 from benchmarks.tasks import JOINTS, PREVIEW, late_error, moves
 from ddor_ros import ParameterError, Regulator, RunError
-from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
+from ddor_ros.control.runtime.feedforward import Feedforward
+from ddor_ros.control.synthesis.tracking import trackers_of
 from ddor_ros.report.summary import rms
 
 POSITION = JOINTS["position loop"]

@@ -124,8 +124,8 @@ def resonances_of(poles: Array) -> Array:
 def reach_of(poles: Array, delays: Sequence[int]) -> float:
     """Return the frequency up to which opposed phases of these plants mean a resonance between them.
 
-    Above their sharp poles, and where their delays may differ by a right angle, they do not. Two
-    fits of one joint often differ by a sample, and so have opposite signs at the Nyquist frequency.
+    Above their sharp poles, and where their delays may differ by a right angle, they do not.
+    Two fits of one joint often differ by a sample, and so have opposite signs at half the rate.
     """
     return float(
         max(_BEYOND * resonances_of(poles).max(initial=0), np.pi / 2 / (np.ptp(delays) + 1))

@@ -20,8 +20,8 @@ from ddor_ros import (
     save_design,
 )
 from ddor_ros.control.models.coupled.system import largest_gains
-from ddor_ros.control.regulation.coupled.mixer import Mixer
 from ddor_ros.control.synthesis.decoupling import decouplers, output_units
+from ddor_ros.legacy.mixer import Mixer
 
 PAIR = COUPLED["negative relative gain"]()
 LIMITS = [(-8, 8), (-9, 7)]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.ripple.shafts import DT, TURN
 from ddor_ros import DdorError, Regulator, load_design, save_design
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
-from ddor_ros.control.regulation.tables.ripple_player import RipplePlayer
+from ddor_ros.control.runtime.ripple_player import RipplePlayer
 from ddor_ros.nodes.common.gain_messages import Samples, retune_of, update_of
 from ddor_ros.report.summary import rms
 from support.cogging import MOTOR, RIPPLE, run

@@ -9,7 +9,7 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plant_model import PlantModel
-from ddor_ros.control.regulation.stage import Stage
+from ddor_ros.legacy.stage import Stage
 
 #: The doubt is forgotten once it has stayed under this share of the forecast's own error, in
 #: variance, for this many samples.

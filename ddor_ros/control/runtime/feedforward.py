@@ -7,9 +7,9 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
-from ddor_ros.control.regulation.friction_feedforward import FrictionFeedforward
-from ddor_ros.control.regulation.jumps import Approach, JumpFinder
-from ddor_ros.control.synthesis.tracking import HORIZON, TrackerLadder, make_trackers
+from ddor_ros.control.models.tracker import HORIZON, TrackerLadder
+from ddor_ros.control.runtime.friction_feedforward import FrictionFeedforward
+from ddor_ros.control.runtime.jumps import Approach, JumpFinder
 
 #: Share of the command's room, and of its slew, that a reference's noise may take as an RMS.
 _NOISE_SHARE = 0.03, 0.15
@@ -18,15 +18,6 @@ _WHITE = 20.0
 #: A stiffer tracker takes over once it would get this share of its allowance for noise, and while
 #: that moves the command by less than this share of its room.
 _CALMER, _SMOOTHLY = 0.5, 0.02
-
-
-def trackers_of(design: Design) -> TrackerLadder | None:
-    """Return what a design follows references with, or None if it leaves them to its feedback."""
-    if not isinstance(design.plan, LearningPlan):
-        return None
-    band = design.specification.band(design.dt)
-    ladder = make_trackers(design.model, design.plan.uncertainty, band)
-    return ladder if ladder.trackers else None
 
 
 class Feedforward:
@@ -69,7 +60,7 @@ class Feedforward:
     def step(self, references: Array, headroom: tuple[float, float]) -> tuple[float, float]:
         """Return the command to add, and the output that the feedback is to hold the plant to.
 
-        That is the reference, but for a jump, which is replaced by the model's way to it.
+        That is the reference, but for a jump, which is replaced by the model's path to it.
 
         Args:
             references: This sample's reference and any coming ones, all finite.
@@ -80,9 +71,11 @@ class Feedforward:
         self._state = ladder.transition @ self._state + ladder.input * self._change(rest)
         command, output = self._approach.step(finder.total + self._early(), headroom)
         if friction := self._friction:
-            way = float(friction.ahead @ (self._state + self._approach.state)) + self._approach.goal
+            ahead = (
+                float(friction.ahead @ (self._state + self._approach.state)) + self._approach.goal
+            )
             noise, lag = math.sqrt(finder.roughness / _WHITE), ladder.trackers[self._level].lag
-            command += friction.step(way, noise, lag)
+            command += friction.step(ahead, noise, lag)
         return self._state.item(-1) + command, self._origin + rest.item(0) + output
 
     def _change(self, rest: Array) -> float:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.synthesis.tracking import TrackerLadder
+from ddor_ros.control.models.tracker import TrackerLadder
 
 #: A jump stands this many times above the third differences around it: six standard deviations.
 _ISOLATED = 6.0
@@ -92,7 +92,7 @@ class JumpFinder:
 
 
 class Approach:
-    """The model's way to a new constant, by the stiffest tracker whose commands all fit the limits.
+    """The model's path to a new constant, by the stiffest tracker that fits the limits.
 
     Attributes:
         goal: The sum of the jumps so far.

@@ -25,10 +25,10 @@ class _Wave:
 
     def at(self, sample: int) -> tuple[float, float]:
         """Return the command, and its effect on the error."""
-        place = self._phase(sample) % 1 * self._size
-        index = int(place) % self._size
+        position = self._phase(sample) % 1 * self._size
+        index = int(position) % self._size
         command = self._commands.item(index)
-        command += place % 1 * (self._commands.item(index + 1) - command)
+        command += position % 1 * (self._commands.item(index + 1) - command)
         return command, self._effects.item(index)
 
 

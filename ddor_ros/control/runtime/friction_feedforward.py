@@ -4,7 +4,7 @@ import numpy as np
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.nonlinear.friction import Friction
-from ddor_ros.control.synthesis.tracking import TrackerLadder
+from ddor_ros.control.models.tracker import TrackerLadder
 
 #: The command turns round over this share of the motion that friction causes in one sample.
 _SHARP = 0.2
@@ -15,7 +15,7 @@ _RUNNING = 10.0
 
 
 class FrictionFeedforward:
-    """Takes the direction from the model's way, so it never sees the plant and cannot make it hunt.
+    """Takes the direction from the model's path, so it cannot make the plant hunt.
 
     Args:
         friction: The design's.

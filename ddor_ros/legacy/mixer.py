@@ -1,4 +1,4 @@
-"""The fast half of a decoupler: from the loops' commands to the joints', once per sample."""
+"""A decoupler as an object of its own, for programs that step each loop themselves."""
 
 import math
 import struct
@@ -11,6 +11,8 @@ from scipy import linalg
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.coupled.decoupler import Coupling
+from ddor_ros.control.supervision.channel import Channel
+from ddor_ros.control.synthesis.program import mixer_matrix
 
 #: The loops are told of at least this share of the narrowest range, since they must still act.
 _LEAST_ROOM = 0.05
@@ -38,24 +40,10 @@ class Mixer:
         self, couplings: Sequence[Coupling], dt: float, start: Sequence[float] = ()
     ) -> None:
         decoupler = couplings[0].decoupler
-        plant, self._m, n = decoupler.plant, len(decoupler), len(decoupler.plant.a)
-        m, size = self._m, (self._m + 2) * n
-        paths = [decoupler.path(loop) for loop in range(m)]
-        closed = plant.a + plant.b @ decoupler.feedback
-        # [the copies; x̂; the limits' copy; w; y; what was cut off] -> [the same states; ...].
-        onward = np.zeros((size, size + 3 * m))
-        onward[:, :size] = linalg.block_diag(*(path.a for path in paths), closed, closed)
-        onward[: m * n, size : size + m] = linalg.block_diag(*(path.b for path in paths))
-        output = np.tile(plant.c, m + 2)
-        observer = slice(m * n, size - n)
-        onward[observer, :size] -= decoupler.correction @ output
-        onward[observer, size + m : size + 2 * m] = decoupler.correction
-        onward[size - n :, -m:] = plant.b
-        gains = *decoupler.steering, decoupler.feedback, decoupler.feedback
-        command = np.hstack([*gains, decoupler.directions, np.zeros((m, 2 * m))])
-        # ... this sample's commands; the next measurement; its shortfall]. Before all that
-        # comes a constant 1, which carries the commands at the start.
-        matrix = np.vstack([onward, command, output @ onward, plant.c @ onward[-n:]])
+        self._m = m = len(decoupler)
+        matrix = mixer_matrix(decoupler)
+        size = len(matrix) - 3 * m
+        # Before all else comes a constant 1, which carries the commands at the start.
         self._matrix = np.asfortranarray(linalg.block_diag(1.0, matrix))  # quicker by columns
         self._units = decoupler.units
         widest = [each.u_limits or (-math.inf, math.inf) for each in couplings]
@@ -139,3 +127,24 @@ class Mixer:
             np.where(np.isfinite(wanted), wanted, last), last - self._slew, last + self._slew
         )
         return np.asarray(np.clip(near, self._low, self._high))
+
+
+class CoupledChannels:
+    """Turns the demands of the channels at `places`, each stepped alone, into their commands."""
+
+    def __init__(self, channels: Sequence[Channel], places: Sequence[int]) -> None:
+        self._channels, self._places = [channels[place] for place in places], places
+
+    def begin(self, commands: Sequence[float]) -> None:
+        """Start afresh from the commands in force."""
+        couplings = [own.design.coupling for own in self._channels if own.design.coupling]
+        start = [commands[place] for place in self._places]
+        self._mixer = Mixer(couplings, self._channels[0].design.dt, start)
+
+    def mix(self, held: bool) -> None:
+        """Give each channel its command, once all have stepped. `held` keeps the last ones."""
+        mixer, loops = self._mixer, [channel.loop for channel in self._channels]
+        mixer.confine(*np.transpose([(own.low, own.high, own.slew) for own in loops]))
+        mixer.step([own.demand for own in loops], [own.error + own.target for own in loops], held)
+        for loop, command, hidden in zip(loops, mixer.commands, mixer.shortfall, strict=True):
+            loop.command, loop.hidden = command, hidden

@@ -1,1 +1,0 @@
-"""Designs and regulators for several joints, and for several loads."""

@@ -1,1 +1,0 @@
-"""The fast half of the tables: plays a ripple and a cycle, beside the feedback."""

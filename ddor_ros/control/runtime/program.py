@@ -1,0 +1,98 @@
+"""A design as the arrays that a step multiplies. Nothing in here changes while it runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.tracker import TrackerLadder
+
+#: The Gramian sums 2¹⁰ samples, which is as long as a lost one could matter to a prediction.
+_DOUBLINGS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """One gain, with z = [η; ξ; ζ_e; ζ_u] and the command u = row·z + D·e.
+
+    Attributes:
+        gain: What it was compiled from.
+        matrix: [z; e; u; 0] -> [z⁺; row·z⁺; the residual r; `Design.watched`·ζ].
+        row: The weights on z in the command.
+        recovering: The two matrices that advance the windup of [ζ_e; ζ_u], under this gain and
+            under the recovery gain. Empty without a recovery gain.
+        relief: The weights on that windup which hand it from the first to the second.
+        gramian: W, such that an error δz adds δzᵀWδz to the squares of all coming innovations.
+    """
+
+    gain: Gain
+    matrix: Array
+    row: Array
+    recovering: tuple[Array, ...]
+    relief: Array
+    gramian: Array
+
+    @classmethod
+    def of(cls, gain: Gain, design: Design) -> "Feedback":
+        """Arrange a gain that has been checked against the design's model."""
+        model, size, states = design.model, len(gain.feedback), 2 * design.model.order
+        advance, expected = np.column_stack(gain.controller(model)), gain.expected(model)
+        row, matrix = (
+            gain.feedback - gain.direct * expected,
+            np.zeros((size + 3, size + 3), order="F"),
+        )
+        matrix[: size + 1, : size + 2] = np.vstack([advance, row @ advance])
+        matrix[size + 1, : size + 1] = np.append(-expected, 1.0)
+        matrix[size + 2, size - states : size] = 0.0 if design.watched is None else design.watched
+        both = [gain.feedback[-states:], gain.recovery] if len(gain.recovery) else []
+        relief = both[1] - both[0] if both else np.zeros(states)
+        gramian, power = np.outer(gain.forecast, gain.forecast), advance[:, :size]
+        for _ in range(_DOUBLINGS if gain.youla else 0):
+            gramian, power = gramian + power.T @ gramian @ power, power @ power
+            power[np.abs(power) < 1e-100] = 0.0  # subnormal numbers are slow
+        return cls(gain, matrix, row, tuple(map(model.under_feedback, both)), relief, gramian)
+
+
+@dataclass(frozen=True, eq=False)
+class JointProgram:
+    """One joint's part.
+
+    Attributes:
+        design: What it was compiled from.
+        first: The feedback to start with.
+        fallback: The mildest one, for a loop that swings up. None unless the design learns.
+        trackers: The feedforward, or None if references are left to the feedback.
+        limits: The joint's lowest and highest command, and the most change in a sample.
+        unit: The most that a demand of 1 moves this joint's command. It is 1 without a decoupler.
+    """
+
+    design: Design
+    first: Feedback
+    fallback: Feedback | None
+    trackers: TrackerLadder | None
+    limits: tuple[float, float, float]
+    unit: float
+
+
+@dataclass(frozen=True, eq=False)
+class MixerProgram:
+    """A decoupler. What a limit cuts off a command drives one more copy of the model, under the
+    mild feedback. The loops never see that copy's output, the windup, so they cannot wind up.
+
+    Attributes:
+        members: The indices of its joints.
+        matrix: [x; demands; outputs; cuts] -> [x⁺; commands; the next outputs; their windup].
+    """
+
+    members: tuple[int, ...]
+    matrix: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Any design: a part for each joint, and a mixer for each group of coupled ones."""
+
+    joints: tuple[JointProgram, ...]
+    mixers: tuple[MixerProgram, ...]

@@ -1,0 +1,74 @@
+"""What a loop does about a command that its limits have cut."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_model import PlantModel
+
+#: After this many reversals between its limits a command is swinging, and the recovery gain takes
+#: over. Until then the stiff one stays, which makes up for a clipped push before it brakes.
+_SWINGING = 3
+#: The shares of its peak power at which a windup has settled (60 dB down), and at which it is gone.
+_SETTLED, _GONE = 1e-6, 1e-18
+#: A command that reaches its two limits in turn this often within this many samples is not
+#: answering a step or an ordinary load.
+_THROWS, _SAMPLES = 5, 32
+#: The samples of silence after the first alarm. They double with each, since a load that is far too
+#: strong also makes a command chatter, and only the identifier can tell.
+_SILENCE = 64
+
+
+class Windup:
+    """The part of [ζ_e; ζ_u] that is due to limited commands.
+
+    Attributes:
+        state: That part.
+        reversals: How often the cut has changed sides since the windup last settled.
+        is_active: Whether there is any.
+        is_swinging: Whether it is left to the recovery gain.
+    """
+
+    def __init__(self, model: PlantModel) -> None:
+        self._drive = np.pad(model.bank.input, (model.order, 0))
+        self.state, self._peak, self._side, self.reversals = 0 * self._drive, 0.0, 0.0, 0
+        self.is_active = self.is_swinging = False
+
+    def advance(self, recovering: tuple[Array, ...], cut: float) -> None:
+        """Take what the limits have added to this sample's command. See `Feedback.recovering`."""
+        if not recovering or not math.isfinite(cut):
+            return
+        self.state = recovering[self.is_swinging].dot(self.state)
+        if cut:
+            self.state += cut * self._drive
+            self.reversals, self._side = self.reversals + (cut * self._side < 0), cut
+        power = float(self.state.dot(self.state))
+        if power > self._peak:
+            self._peak = power
+        elif not cut and power <= _SETTLED * self._peak:
+            self.reversals, self._side = 0, 0.0
+        self.is_active, self.is_swinging = power > _GONE * self._peak, self.reversals >= _SWINGING
+        if not self.is_active:
+            self.state[:] = self._peak = 0.0
+
+
+class ChatterAlarm:
+    """Notices a command that is thrown from limit to limit."""
+
+    def __init__(self) -> None:
+        self._was_upper: bool | None = None
+        self._throws = deque([-math.inf] * _THROWS, _THROWS)
+        self._silent_until, self._silence = 0, _SILENCE
+
+    def sounds(self, sample: int, is_upper: bool) -> bool:
+        """Take a sample at which the command is at one of its limits."""
+        if is_upper == self._was_upper or sample < self._silent_until:
+            return False
+        self._was_upper = is_upper
+        self._throws.append(sample)
+        if sample - self._throws[0] > _SAMPLES:
+            return False
+        self._silent_until, self._silence = sample + self._silence, 2 * self._silence
+        return True

@@ -1,0 +1,189 @@
+"""All that changes while a program runs. `step.py` says what is done with it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.runtime.cycle_player import CyclePlayer
+from ddor_ros.control.runtime.feedforward import Feedforward
+from ddor_ros.control.runtime.lost_samples import LostSampleFilter
+from ddor_ros.control.runtime.program import Feedback, JointProgram, MixerProgram
+from ddor_ros.control.runtime.ripple_player import RipplePlayer
+from ddor_ros.control.runtime.saturation import ChatterAlarm, Windup
+
+#: The samples that the log holds beyond two batches, and so the oldest that an update may be.
+_LOGGED = 4096
+#: Coupled loops are told of at least this share of each joint's range, since they must still act.
+_LEAST_ROOM = 0.05
+
+
+class Buffers:
+    """A vector `now` and a `spare` one, which take turns as a matrix's input and its output.
+
+    `cells` and `spare_cells` are the same memory. They read and write one number twice as fast.
+    """
+
+    def __init__(self, matrix: Array, now: Array) -> None:
+        self.matrix, self.now, self.spare = matrix, now, now.copy()
+        self.cells: Any = self.now.data
+        self.spare_cells: Any = self.spare.data
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.endswith("cells")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, cells=state["now"].data, spare_cells=state["spare"].data)
+
+
+class Filters(Buffers):
+    """A feedback with its state z. Once it is replaced, it fades out over `fade` = (start, length).
+
+    Between two samples, `now` holds z and then the command but for D·e.
+    """
+
+    def __init__(self, feedback: Feedback, state: Array) -> None:
+        super().__init__(feedback.matrix, np.append(state, [feedback.row @ state, 0.0, 0.0]))
+        self.feedback, self.size, self.direct = feedback, len(state), feedback.gain.direct
+        self.fade = 0, 0
+
+    @property
+    def state(self) -> Array:
+        """z."""
+        return self.now[: self.size]
+
+    def advance(self, error: float, command: float) -> tuple[float, float]:
+        """Take one sample, and return its residual and its watched signal."""
+        cells, results, size = self.cells, self.spare_cells, self.size
+        cells[size], cells[size + 1] = error, command
+        self.matrix.dot(self.now, self.spare)
+        self.now, self.spare = self.spare, self.now
+        self.cells, self.spare_cells = results, cells
+        return results[size + 1], results[size + 2]
+
+    def shift(self, change: Array) -> None:
+        """Add to z. Of a change for an internal model of another order, η takes nothing."""
+        size = self.size
+        first = 0 if len(change) == size else len(self.feedback.gain.injection)
+        self.now[first:size] += change[len(change) - size + first :]
+        self.cells[size] = self.feedback.row.dot(self.state)
+
+
+@dataclass(slots=True, init=False, eq=False, repr=False)
+class JointState:
+    """One joint. Set `error`, and any of the next three, before each step."""
+
+    program: JointProgram
+    #: The limits in force, and the most change in a sample.
+    low: float
+    high: float
+    slew: float
+    #: The last command, and the one that the feedback works around.
+    command: float
+    bias: float
+    #: The gain in force, and those that are fading out, newest first.
+    filters: Filters
+    fading: list[Filters]
+    lost: LostSampleFilter
+    windup: Windup
+    alarm: ChatterAlarm
+    ripple: RipplePlayer | None
+    cycle: CyclePlayer | None
+    #: Rings of each sample's residual, watched signal, angle, and the two tables' commands.
+    log: list[list[float]]
+    capacity: int
+    is_mixed: bool
+    has_tables: bool
+    #: The joints that share its decoupler, or itself alone.
+    group: "Sequence[JointState]" = ()
+    #: e = y - y_r. One that is not finite is a lost sample.
+    error: float = 0.0
+    feedforward: float = 0.0
+    #: y_r, counted from the output at the start, `origin`. A mixer needs it beside the error.
+    target: float = 0.0
+    #: The shaft's, for a design with a ripple.
+    angle: float = math.nan
+    origin: float = math.nan
+    tracker: Feedforward | None = None
+    #: The part of the next error that a mixer hides from the loop, and the error that that has got.
+    hidden: float = 0.0
+    used: float = 0.0
+    #: What the loop asks for, and the part that is not feedback. A mixer turns it into `wanted`.
+    demand: float = 0.0
+    added: float = 0.0
+    #: The command before the limits, and whether one changed that of any joint in the group.
+    wanted: float = 0.0
+    saturated: bool = False
+    #: After a pause: the command in force then, the first sample, and the ramp's length.
+    easing: tuple[float, int, int] | None = None
+    #: The count of steps, and that count at the log's start, the last batch and the last limit.
+    samples: int = 0
+    logged_from: int = 0
+    taken: int = 0
+    clipped_at: int = 0
+    #: How often it has gone back to the fallback gain, and what the last retune said of the plant.
+    retreats: int = 0
+    notice: str = ""
+
+    def __init__(self, program: JointProgram, start: float, low: float, high: float) -> None:
+        for each in fields(self):
+            setattr(self, each.name, each.default)
+        design = program.design
+        self.program, self.group = program, (self,)
+        self.is_mixed, self.has_tables = design.coupling is not None, design.has_tables
+        self.confine(low, high)
+        self.command = self.wanted = min(max(start, self.low), self.high)
+        self.demand = self.bias = 0.0 if self.is_mixed else self.command
+        self.filters, self.fading = Filters(program.first, 0 * program.first.row), []
+        self.lost, self.windup = LostSampleFilter(design.model), Windup(design.model)
+        self.alarm, self.capacity = ChatterAlarm(), _LOGGED + 2 * design.batch
+        self.ripple = RipplePlayer(design.ripple) if design.ripple else None
+        self.cycle = CyclePlayer() if design.specification.cycle else None
+        self.log = [[0.0] * self.capacity for _ in range(2 + 3 * self.has_tables)]
+
+    def confine(self, low: float, high: float, slew: float = math.inf) -> None:
+        """Set the limits, and the most change in a sample, within the program's own."""
+        lowest, highest, fastest = self.program.limits
+        self.low, self.high, self.slew = max(low, lowest), min(high, highest), min(slew, fastest)
+
+    @property
+    def gain(self) -> Gain:
+        """The gain in force."""
+        return self.filters.feedback.gain
+
+    @property
+    def can_retreat(self) -> bool:
+        """Whether its group has a milder gain than one in force."""
+        return any(own.program.fallback not in (None, own.filters.feedback) for own in self.group)
+
+    @property
+    def headroom(self) -> tuple[float, float]:
+        """How far the demand can fall and rise from the last one, before a command is limited."""
+        if not self.is_mixed:
+            return self.command - self.low, self.high - self.command
+        room = min(
+            max(min(j.command - j.low, j.high - j.command), _LEAST_ROOM * (j.high - j.low))
+            / j.program.unit
+            for j in self.group
+        )
+        return room, room
+
+
+class MixerState(Buffers):
+    """A decoupler on its joints, which it takes to be at rest under their last commands."""
+
+    def __init__(self, program: MixerProgram, joints: Sequence[JointState]) -> None:
+        super().__init__(program.matrix, np.zeros(len(program.matrix)))
+        group, count = tuple(joints[index] for index in program.members), len(program.members)
+        first = len(self.now) - 3 * count
+        #: Each joint, its command at the start, and its three cells.
+        self.ports = [
+            (joint, joint.command, cell, cell + count, cell + 2 * count)
+            for cell, joint in enumerate(group, first)
+        ]
+        for joint in group:
+            joint.group = group

@@ -1,0 +1,146 @@
+"""One sample, from the measurements to the commands, for any number of joints."""
+
+import math
+from collections.abc import Sequence
+
+from ddor_ros.control.arrays import LARGEST, Array
+from ddor_ros.control.runtime.feedforward import Feedforward
+from ddor_ros.control.runtime.state import JointState, MixerState
+from ddor_ros.control.runtime.transfer import blended, eased, fall_back
+
+_LOWEST = -LARGEST
+
+
+def start_tracking(
+    joint: JointState, origin: float, slew: float = math.inf, is_held: bool = False
+) -> None:
+    """Start the feedforward at the output `origin`. The other arguments are `Feedforward`'s."""
+    program, joint.origin = joint.program, origin
+    if program.trackers:
+        # One loop's demand moves all commands of its group, so each of their rates bounds it.
+        slew = min(min(slew, own.program.limits[2]) / own.program.unit for own in joint.group)
+        joint.tracker = Feedforward(
+            program.design, program.trackers, origin, joint.headroom, slew, is_held
+        )
+
+
+def feed_forward(joint: JointState, measured: float, references: Array) -> None:
+    """Set the inputs of `step` from a measurement, and this sample's reference with any coming."""
+    if math.isnan(joint.origin) and math.isfinite(measured):
+        start_tracking(joint, measured)
+    target = references.item(0)
+    if joint.tracker is not None and math.isfinite(target):
+        joint.feedforward, target = joint.tracker.step(references, joint.headroom)
+    joint.error, joint.target = measured - target, target - joint.origin
+
+
+def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool = False) -> None:
+    """Turn each joint's `error` into its `command`. With `held`, the last commands have stayed in
+    force, as during a lost or late sample, and only the filters move on."""
+    for joint in joints:
+        # Play the tables. They are feedforward, so the residual shows only what they leave.
+        error, added = joint.error - joint.hidden, joint.bias + joint.feedforward
+        if joint.has_tables:
+            added += _play(joint, math.nan if held else error)
+        # Check the reading. A lost one is predicted, and the next ones correct that prediction.
+        if not _LOWEST < error < LARGEST or joint.lost.is_active:
+            error = joint.lost.bridge((joint.filters, *joint.fading), error)
+        joint.used, joint.added = error, added
+        # Add the feedback.
+        if not held:
+            if joint.fading or joint.windup.is_swinging:
+                demand = added + blended(joint, error)
+            else:
+                filters = joint.filters
+                demand = added + filters.cells[filters.size] + filters.direct * error
+            joint.wanted = joint.demand = eased(joint, demand) if joint.easing else demand
+
+    # Mix the demands of coupled joints into their commands.
+    if mixers:
+        _mix(mixers)
+
+    for joint in joints:
+        # Limit.
+        if not held:
+            command, slew = joint.wanted, joint.slew
+            if not (joint.low < command < joint.high and -slew < command - joint.command < slew):
+                command = _limited(joint)
+            joint.command, joint.saturated = command, command != joint.wanted
+            if not joint.is_mixed:
+                joint.demand = command
+        # Update the filters with what the plant has got, and log the residual for the slow half.
+        applied, log, slot = joint.demand - joint.added, joint.log, joint.samples % joint.capacity
+        residual, log[1][slot] = joint.filters.advance(joint.used, applied)
+        if joint.fading:
+            for filters in joint.fading:
+                filters.advance(joint.used, applied)
+        log[0][slot] = joint.lost.as_measured(residual) if joint.lost.is_active else residual
+        joint.samples += 1
+        if (joint.saturated or joint.windup.is_active) and not held:
+            _unwind(joint)
+
+    if mixers:
+        for mixer in mixers:
+            _unwind_group(mixer, held)
+
+
+def _mix(mixers: Sequence[MixerState]) -> None:
+    for mixer in mixers:
+        cells, results = mixer.cells, mixer.spare_cells
+        for joint, _, first, second, third in mixer.ports:
+            cells[first], cells[third] = joint.demand, 0.0
+            if _LOWEST < (output := joint.error + joint.target) < LARGEST:
+                cells[second] = output  # otherwise the mixer's own prediction stays there
+        mixer.matrix.dot(mixer.now, mixer.spare)
+        for joint, start, first, _, _ in mixer.ports:
+            joint.wanted = start + results[first]
+
+
+def _limited(joint: JointState) -> float:
+    """Return the wanted command within the limits. One that has overflowed stays as it was."""
+    last, wanted = joint.command, joint.wanted
+    near = min(max(wanted, last - joint.slew), last + joint.slew) if math.isfinite(wanted) else last
+    return min(max(near, joint.low), joint.high)
+
+
+def _play(joint: JointState, error: float) -> float:
+    by_angle = by_phase = 0.0
+    log, slot = joint.log, joint.samples % joint.capacity
+    if joint.ripple is not None:
+        log[3][slot] = by_angle = joint.ripple.step(joint.angle)
+        log[2][slot], joint.angle = joint.ripple.angle, math.nan
+    if joint.cycle is not None:
+        known = error if -LARGEST < error < LARGEST else math.nan
+        log[4][slot] = by_phase = joint.cycle.step(joint.samples, known)
+    return by_angle + by_phase
+
+
+def _unwind(joint: JointState) -> None:
+    """Follow what the limits have cut off, and fall back if the command chatters between them."""
+    if not joint.is_mixed:
+        joint.windup.advance(joint.filters.feedback.recovering, joint.command - joint.wanted)
+    if joint.saturated:
+        joint.clipped_at, is_upper = joint.samples, joint.command == joint.high
+        can_help = (is_upper or joint.command == joint.low) and joint.can_retreat
+        if can_help and joint.alarm.sounds(joint.samples, is_upper):
+            fall_back(joint)
+
+
+def _unwind_group(mixer: MixerState, held: bool) -> None:
+    """Run the mixer's sample again with what the limits have cut off, and move it on.
+
+    What a held command lacks beyond that is a load, which the loops answer sooner than the mixer.
+    """
+    cells, results, is_cut = mixer.cells, mixer.spare_cells, False
+    for joint, _, _, _, third in mixer.ports:
+        if (held or joint.saturated) and math.isfinite(joint.wanted):
+            cells[third] = (_limited(joint) if held else joint.command) - joint.wanted
+            is_cut = True
+    if is_cut:
+        mixer.matrix.dot(mixer.now, mixer.spare)
+    for joint, _, _, _, third in mixer.ports:
+        joint.hidden = results[third]
+        if is_cut and not held:
+            joint.saturated, joint.clipped_at = True, joint.samples
+    mixer.now, mixer.spare = mixer.spare, mixer.now
+    mixer.cells, mixer.spare_cells = results, cells
