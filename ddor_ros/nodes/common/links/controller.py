@@ -4,11 +4,9 @@ import re
 import time
 from typing import Any
 
-from rcl_interfaces.srv import GetParameters
-
 from ddor_ros.errors import ParameterError
 from ddor_ros.nodes.common.base import BaseNode
-from ddor_ros.nodes.common.dispatch import Gate
+from ddor_ros.nodes.common.links.question import Question
 from ddor_ros.parameters.robot import INTERFACES
 from ddor_ros.parameters.roles import ROLES
 
@@ -21,47 +19,8 @@ _ONLOOKERS = re.compile(
 _ASKED = ("joints", "interface_name")
 #: The seconds that a listener has to answer, and one that is named like the topic's controller.
 _PATIENCE, _CONTROLLER_PATIENCE = 3.0, 10.0
-#: The seconds between two looks at the network once a controller is known, and between two tries
-#: of a question: an answer is lost if its sender has not yet found the asker.
-_LOOK_PERIOD, _RETRY = 0.5, 0.25
-
-
-class _Question:
-    """A node's two parameters, asked for singly, since one unknown name spoils a request.
-
-    Attributes:
-        answers: The values by name. None stands for one that the node does not have.
-    """
-
-    def __init__(self, node: BaseNode, name: str, patience: float) -> None:
-        self._node, self._deadline = node, time.monotonic() + patience
-        # The gate keeps an executor from taking the answers.
-        self._client = node.create_client(
-            GetParameters, f"{name}/get_parameters", callback_group=Gate()
-        )
-        self._sent: dict[int, str] = {}
-        self._sent_at = 0.0
-        self.answers: dict[str, Any] = {}
-
-    def is_settled(self) -> bool:
-        """Ask and listen, and say whether nothing more is to be expected."""
-        if self._client is None:
-            return True
-        now, handle = time.monotonic(), self._client.handle
-        while (taken := handle.take_response(GetParameters.Response))[0] is not None:
-            if name := self._sent.get(taken[0].request_id.sequence_number):
-                value = next(iter(taken[1].values), None)
-                self.answers[name] = value and (
-                    list(value.string_array_value) or value.string_value
-                )
-        if len(self.answers) == len(_ASKED) or now > self._deadline:
-            self._node.destroy_client(self._client)
-            self._client = None
-        elif now > self._sent_at + _RETRY and self._client.service_is_ready():
-            self._sent_at = now
-            for name in _ASKED:
-                self._sent[handle.send_request(GetParameters.Request(names=[name]))] = name
-        return self._client is None
+#: The seconds between two looks at the network once a controller is known.
+_LOOK_PERIOD = 0.5
 
 
 class Controller:
@@ -85,7 +44,7 @@ class Controller:
         # ros2_control's controllers listen on ~/commands.
         owner = self._topic.rpartition("/")[0]
         self._owner = "" if owner == node.get_namespace().rstrip("/") else owner
-        self._questions: dict[str, _Question] = {}
+        self._questions: dict[str, Question] = {}
         self.is_assumed = self.has_refused = False
         self._known, self._looked_at = "", 0.0
         self._heard_since: float | None = None
@@ -134,7 +93,7 @@ class Controller:
     def _has_answered(self, name: str) -> bool:
         if name not in self._questions:
             patience = _CONTROLLER_PATIENCE if name == self._owner else _PATIENCE
-            self._questions[name] = _Question(self._node, name, patience)
+            self._questions[name] = Question(self._node, name, _ASKED, patience)
         question = self._questions[name]
         if not question.is_settled():
             return False
