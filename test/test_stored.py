@@ -3,6 +3,7 @@
 test/stored/N holds files of format version N. They are never made again.
 """
 
+import gzip
 import json
 
 import numpy as np
@@ -12,7 +13,7 @@ from benchmarks.plants import Plant
 from benchmarks.scoring import close_loop
 from ddor_ros import Regulator, load_design
 from ddor_ros.records.bags.run import read_run
-from ddor_ros.records.design_file import FORMAT_VERSION
+from ddor_ros.records.design_file import FORMAT_VERSION, design_from_json, design_to_json
 from ddor_ros.report.summary import RunSummary
 from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.simulation import simulate
@@ -34,6 +35,12 @@ def test_a_stored_design_still_locks(folder, method):
     error = close_loop(plant, regulator, 0.5 + np.sin(2 * np.pi * 0.023 * np.arange(6000)))[0]
     assert np.abs(error[-100:]).max() < 0.01
     assert regulator.frequencies_hz == pytest.approx([2.3], rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["coupled", "coupled_paper", "loads", "ripple"])
+def test_a_stored_design_is_saved_again_as_it_was(kind):
+    text = gzip.decompress((ROOT / f"test/stored/2/{kind}.json.gz").read_bytes()).decode()
+    assert json.loads(design_to_json(design_from_json(text, kind))) == json.loads(text)
 
 
 def test_a_design_of_format_1_gives_the_commands_that_its_release_gave():

@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, positive, whole
+from ddor_ros.control.arrays import finite_array, whole
 from ddor_ros.control.models.coupled.decoupler import Decoupler
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.coupled.joint_designs import JointDesigns, groups_of
 from ddor_ros.control.models.design import Binding, Design, DesignReport
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain, YoulaFilter
@@ -19,8 +19,10 @@ from ddor_ros.control.models.nonlinear.ripple import RippleTable
 from ddor_ros.control.models.plans import LearningPlan, PaperPlan, TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.errors import DdorError, DesignFileError, OutputError, ParameterError
+from ddor_ros.errors import DesignFileError, OutputError, ParameterError
 from ddor_ros.files import PathLike, read_text, write_atomically
+from ddor_ros.records.design_checks import check_design, check_group
+from ddor_ros.records.design_fields import FieldError, number, numbers, read, read_each, require
 from ddor_ros.records.design_groups import (
     coupling_content,
     decoupler_content,
@@ -138,7 +140,7 @@ def _plain(value: Any) -> Any:
 
 
 def design_from_json(text: str, source: str) -> Any:
-    """Return the design in the text of a design file, checked for shape and stability."""
+    """Return the design in the text of a design file, checked for shape and margin."""
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -151,18 +153,11 @@ def design_from_json(text: str, source: str) -> Any:
             f"up to version {FORMAT_VERSION}. Update ddor_ros, or make the design again."
         )
     try:
-        if "joints" not in content:
-            return _design(content, [])
-        decouplers = [*map(read_decoupler, content["decouplers"])]
-        joints = tuple(_design(joint, decouplers) for joint in content["joints"])
-        if len(joints) < 2:
-            raise ParameterError("joints must hold two designs or more.")
-        return JointDesigns(joints)
-    except KeyError as error:
-        cause = f"{error} is missing."
-    except (DdorError, TypeError, ValueError, AttributeError) as error:
-        cause = str(error)
-    raise DesignFileError(f"{source} is damaged: {cause} Make it again with `ddor design`.")
+        with np.errstate(all="ignore"):  # what overflows fails its check
+            return read({"": content}, "", _joints if "joints" in content else _design)
+    except FieldError as error:
+        advice = "Make it again with `ddor design`."
+        raise DesignFileError(f"{source} is damaged: {error} {advice}") from None
 
 
 def gain_parts(gain: Gain) -> dict[str, Any]:
@@ -180,7 +175,7 @@ def gain_from_parts(
 
     A gain with the part `direct` has the filters of the design's plan.
     """
-    theta = _vector("theta", parts["theta"])
+    theta = numbers(parts, "theta", (-1,))
     internal: InternalModel
     if isinstance(like, CompanionModel):
         size = 2 * specification.tones + specification.constant
@@ -198,61 +193,113 @@ def gain_from_parts(
     if np.size(parts.get("direct", [])):
         if not isinstance(plan, LearningPlan):
             raise ParameterError("direct applies only to a design that learns.")
-        direct = float(finite_array("direct", parts["direct"], (1,))[0])
-        youla = YoulaFilter(plan.prior.bank, direct, _vector("forecast", parts["forecast"]))
-    feedback, injection, prediction, unwind, recovery = (_vector(p, parts[p]) for p in GAIN_PARTS)
+        direct = numbers(parts, "direct", (1,)).item()
+        youla = YoulaFilter(plan.prior.bank, direct, numbers(parts, "forecast", (-1,)))
+    feedback, injection, prediction, unwind, recovery = (
+        numbers(parts, p, (-1,)) for p in GAIN_PARTS
+    )
     return Gain(internal, feedback, injection, prediction, unwind, recovery, youla)
 
 
-def _vector(name: str, value: Any) -> Array:
-    return finite_array(name, value, (np.size(value),))
+def _joints(content: dict[str, Any]) -> JointDesigns:
+    decouplers = read(content, "decouplers", read_each, read_decoupler)
+    joints = read(content, "joints", read_each, _design, decouplers)
+    require(len(joints) > 1, "joints", "It must hold two designs or more.")
+    for index, joint in enumerate(joints):
+        require(joint.dt == content["dt"], f"dt joints[{index}].dt", "These do not agree.")
+    for group in read(content, "joints", lambda _: groups_of(joints)):
+        paths = [f"joints[{i}].{key}" for i in group for key in ("model", "gain", "plan")]
+        own = content["joints"][group[0]]["coupling"]["decoupler"]
+        check_group([joints[i] for i in group], " ".join([f"decouplers[{own}]", *paths]))
+    return JointDesigns(tuple(joints))
 
 
-def _design(content: dict[str, Any], decouplers: list[Decoupler]) -> Design:
-    dt = positive("dt", content["dt"])
-    asked = {"per_turn": None, "cycle": False, **content["specification"]}
-    if content["version"] == 1:  # made before designs could learn, and keeps that behaviour
-        asked = {**asked, "learn": False, "late_samples": None}
-    specification = Specification(**{f.name: asked[f.name] for f in fields(Specification)})
-    specification.band(dt)
-    stored = content["model"]
-    drive = _vector("L", stored["L"])
-    n = len(drive)
-    model = PlantModel(
-        FilterBank(finite_array("F", stored["F"], (n, n)), drive),
-        finite_array("H1", stored["H1"], (n,)),
-        finite_array("H2", stored["H2"], (n,)),
-        dt,
-    )
-    like: InternalModel
+def _design(content: dict[str, Any], decouplers: Sequence[Decoupler] = ()) -> Design:
+    def optional(key: str, *reader: Any) -> Any:
+        return None if content.get(key) is None else read(content, key, *reader)
+
+    dt = number(content, "dt")
+    specification = read(content, "specification", _specification, content["version"])
+    try:
+        specification.band(dt)
+    except ParameterError as error:
+        raise FieldError(str(error), "specification.band_hz", "dt") from None
+    model = read(content, "model", _model, dt)
     plan: PaperPlan | TuningPlan
     if specification.method == "paper":
-        like = CompanionModel(np.zeros(0), dt, positive("time_unit", content["gain"]["time_unit"]))
-        plan = paper_plan(content["plan"], 2 * specification.tones + specification.constant, n)
+        d = 2 * specification.tones + specification.constant
+        is_whole = read(content, "gain", numbers, "theta").size == d
+        require(
+            is_whole,
+            "gain.theta specification.tones specification.constant",
+            f"θ needs {d} values.",
+        )
+        plan = read(content, "plan", paper_plan, d, model.order)
     else:
-        like = ToneModel(np.zeros(0), specification.constant, dt)
-        plan = (learning_plan if specification.learn else tuning_plan)(content["plan"], n)
-    gain = gain_from_parts(like, specification, content["gain"], plan)
-    gain.check(model)
-    report: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in content["report"].items()
-    }
-    binding = None if content.get("binding") is None else Binding(**content["binding"])
-    if binding and [*map(type, astuple(binding))] != [str, str, str, bool, str]:
-        raise ParameterError("binding must hold four names and a truth value.")
-    ripple = read_ripple(content["ripple"]) if specification.per_turn else None
-    friction = None if content.get("friction") is None else read_friction(content["friction"])
-    whole("The report's delay", report["delay"], 0, n)
-    coupling = read_coupling(content["coupling"], decouplers) if content.get("coupling") else None
-    return Design(
+        reader = learning_plan if specification.learn else tuning_plan
+        plan = read(content, "plan", reader, model.order)
+    design = Design(
         specification,
         model,
-        gain,
+        read(content, "gain", _gain, specification, model, plan),
         plan,
-        DesignReport(**report),
-        binding,
-        ripple,
-        friction,
-        coupling,
+        read(content, "report", _report, model.order),
+        optional("binding", _binding),
+        read(content, "ripple", read_ripple) if specification.per_turn else None,
+        optional("friction", read_friction),
+        optional("coupling", read_coupling, decouplers),
     )
+    check_design(design)
+    return design
+
+
+def _specification(stored: dict[str, Any], version: int) -> Specification:
+    asked = {"per_turn": None, "cycle": False, **stored}
+    if version == 1:  # made before designs could learn, and keeps that behaviour
+        asked = {**asked, "learn": False, "late_samples": None}
+    return Specification(**{f.name: asked[f.name] for f in fields(Specification)})
+
+
+def _model(stored: dict[str, Any], dt: float) -> PlantModel:
+    drive = numbers(stored, "L", (-1,))
+    bank = FilterBank(numbers(stored, "F", 2 * drive.shape), drive)
+    return PlantModel(
+        bank, numbers(stored, "H1", drive.shape), numbers(stored, "H2", drive.shape), dt
+    )
+
+
+def _gain(stored: dict[str, Any], asked: Specification, model: PlantModel, plan: object) -> Gain:
+    like: InternalModel = ToneModel(np.zeros(0), asked.constant, model.dt)
+    if asked.method == "paper":
+        like = CompanionModel(np.zeros(0), model.dt, number(stored, "time_unit"))
+    gain = gain_from_parts(like, asked, stored, plan)
+    require(gain.youla or not asked.learn, "direct", "A design that learns must have it.")
+    d, filters = len(gain.internal.transition), 2 * model.order
+    size = d + (gain.youla.bank.order if gain.youla else 0) + filters
+    lengths = size, d, size, d, filters * (asked.method != "paper"), size
+    for part, length in zip((*GAIN_PARTS, "forecast"), lengths, strict=True):
+        finite_array(part, getattr(gain, part), (length,))
+    return gain
+
+
+def _report(stored: dict[str, Any], n: int) -> DesignReport:
+    values = dict(stored)
+    for key, value in stored.items():
+        if key in ("order", "delay", "plants"):
+            values[key] = whole(key, value, key != "delay", n if key == "delay" else 10**6)
+        elif key == "warnings":
+            require(type(value) is list and {*map(type, value)} <= {str}, key, "It must be texts.")
+            values[key] = tuple(value)
+        elif value is not None and key == "lock_periods":
+            values[key] = tuple(numbers(stored, key, (2,), 0).tolist())
+        elif value is not None:
+            require(type(value) in (int, float), key, "It must be a number.")
+            values[key] = float(value)
+    return DesignReport(**values)
+
+
+def _binding(stored: dict[str, Any]) -> Binding:
+    for key, value in stored.items():
+        kind = bool if key == "is_exclusive" else str
+        require(type(value) is kind, key, f"It must be of the type {kind.__name__}.")
+    return Binding(**stored)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, interval, positive, whole
+from ddor_ros.control.arrays import Array, interval, whole
 from ddor_ros.control.models.coupled.decoupler import Coupling, Decoupler
 from ddor_ros.control.models.coupled.spread import LoadAxis, PlantSpread
 from ddor_ros.control.models.coupled.system import System
 from ddor_ros.errors import ParameterError
+from ddor_ros.records.design_fields import frequencies, number, numbers, read
 
 #: The fields that have another name in a file.
 STORED_AS = {"omegas": "angles", "errors": "doubts", "load_drift": "wander"}
@@ -28,9 +29,9 @@ def decoupler_content(decoupler: Decoupler) -> dict[str, Any]:
 
 def read_decoupler(stored: dict[str, Any]) -> Decoupler:
     """Read a decoupler, or raise a DdorError."""
-    plant = System(*(finite_array(name, stored[name]) for name in "ABC"))
+    plant = System(*(numbers(stored, name) for name in "ABC"))
     names = "steering", "directions", "feedback", "correction", "units"
-    decoupler = Decoupler(plant, *(finite_array(name, stored[name]) for name in names))
+    decoupler = Decoupler(plant, *(numbers(stored, name) for name in names))
     decoupler.check()
     return decoupler
 
@@ -51,7 +52,7 @@ def read_coupling(stored: dict[str, Any], decouplers: list[Decoupler]) -> Coupli
         decoupler,
         whole("index", stored["index"], 0, len(decoupler) - 1),
         None if stored["u_limits"] is None else interval("u_limits", stored["u_limits"]),
-        None if stored["u_rate"] is None else positive("u_rate", stored["u_rate"]),
+        None if stored["u_rate"] is None else number(stored, "u_rate", high=np.inf),
     )
 
 
@@ -63,21 +64,18 @@ def spread_content(spread: PlantSpread) -> dict[str, Any]:
 
 def read_spread(stored: dict[str, Any]) -> PlantSpread:
     """Read further plants, or raise a DdorError."""
-    count, plants = len(stored["angles"]), len(stored["ratios"])
+    omegas = frequencies(stored)
 
-    def rows(name: str, *more: int) -> Array:
-        shape = plants, count, *more
-        return finite_array(name, stored[name] or np.zeros((0, *shape[1:])), shape)
+    def rows(name: str, *more: int, **bounds: float) -> Array:
+        shape = read(stored, "ratios", len), len(omegas), *more
+        return numbers(stored, name, shape, **bounds) if shape[0] else np.zeros(shape)
 
-    angles, peak = (finite_array(n, stored[n], (count,)) for n in ("angles", "amplification"))
-    if count < 2 or not np.all(np.diff(angles, prepend=0) > 0):
-        raise ParameterError("The spread's angles must be positive and ascending.")
-    return PlantSpread(
-        angles, rows("ratios", 2) @ [1, 1j], rows("drifts", 2) @ [1, 1j], rows("doubts"), peak
-    )
+    ratios, drifts = (rows(name, 2) @ [1, 1j] for name in ("ratios", "drifts"))
+    peak = numbers(stored, "amplification", omegas.shape, 1)
+    reach = number(stored, "reach") if "reach" in stored else np.pi
+    return PlantSpread(omegas, ratios, drifts, rows("doubts", low=0), peak, reach)
 
 
 def read_axis(stored: dict[str, Any], n: int) -> LoadAxis:
     """Read the line between the loads of a plant of order n, or raise a DdorError."""
-    start = float(finite_array("start", stored["start"], ()))
-    return LoadAxis(finite_array("The axis", stored["weights"], (2 * n,)), start)
+    return LoadAxis(numbers(stored, "weights", (2 * n,)), number(stored, "start", -1, 0))

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, positive, whole
+from ddor_ros.control.arrays import Array, finite_array, whole
 from ddor_ros.control.models.nonlinear.cycle import CycleTable
 from ddor_ros.control.models.nonlinear.friction import OUTPUTS, Friction
-from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
+from ddor_ros.control.models.nonlinear.ripple import LONGEST_LEAD, Ripple, RippleTable
 from ddor_ros.control.models.specification import MAX_PER_TURN
 from ddor_ros.errors import ParameterError
+from ddor_ros.records.design_fields import LARGEST, number, numbers, require
+
+#: The largest phasor in units of the command. Their sum must fit single precision.
+_SINGLE = 1e30
 
 
 def ripple_content(ripple: Ripple) -> dict[str, Any]:
@@ -24,30 +28,26 @@ def ripple_content(ripple: Ripple) -> dict[str, Any]:
 
 def read_ripple(stored: dict[str, Any]) -> Ripple:
     """Read a ripple, or raise a DdorError."""
-    shape = (len(stored["orders"]),)
-    orders, cosine, sine, variances = (
-        finite_array(name, stored[name], shape)
-        for name in ("orders", "cosine", "sine", "variances")
+    orders = numbers(stored, "orders", (-1,), 1 / LARGEST, 2 * MAX_PER_TURN)
+    require(len(set(orders.tolist())) == len(orders), "orders", "They must differ.")
+    cosine, sine = (
+        numbers(stored, name, orders.shape, -_SINGLE, _SINGLE) for name in ("cosine", "sine")
     )
-    lead, lead_variance, speed, smoothing = (
-        float(finite_array(name, stored[name], ()))
-        for name in ("lead", "lead_variance", "speed", "smoothing")
+    return Ripple(
+        RippleTable(orders, cosine - 1j * sine, number(stored, "lead", 0, LONGEST_LEAD)),
+        numbers(stored, "variances", orders.shape, 0),
+        number(stored, "lead_variance", 0),
+        number(stored, "speed", -LARGEST),
+        number(stored, "smoothing", 0, math.nextafter(1, 0)),
+        min(number(stored, "reach"), math.pi),
     )
-    table = RippleTable(orders, cosine - 1j * sine, lead)
-    table.check()
-    if len(set(orders.tolist())) < len(orders) or orders.max(initial=0) > 2 * MAX_PER_TURN:
-        raise ParameterError(f"The orders must differ, and be at most {MAX_PER_TURN}.")
-    if min(variances.min(initial=0), lead_variance, smoothing) < 0 or smoothing >= 1:
-        raise ParameterError("No variance may be negative, and smoothing lies from 0 to under 1.")
-    reach = min(positive("reach", stored["reach"]), math.pi)
-    return Ripple(table, variances, lead_variance, speed, smoothing, reach)
 
 
 def read_friction(stored: dict[str, Any]) -> Friction:
     """Read a friction, or raise a DdorError."""
     if stored["output"] not in OUTPUTS:
         raise ParameterError(f"The friction's output must be one of {', '.join(OUTPUTS)}.")
-    return Friction(positive("The friction's size", stored["size"]), stored["output"])
+    return Friction(number(stored, "size"), stored["output"])
 
 
 def table_parts(table: RippleTable | CycleTable) -> tuple[str, list[float]]:

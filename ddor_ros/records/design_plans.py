@@ -1,24 +1,17 @@
 """The plans in a design file, read back and checked."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import finite_array, positive, whole
+from ddor_ros.control.arrays import whole
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.plans import LearningPlan, PaperPlan, TuningPlan
 from ddor_ros.control.models.specification import MAX_LATE
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
-from ddor_ros.errors import ParameterError
-from ddor_ros.records.design_groups import (
-    STORED_AS,
-    as_stored,
-    read_axis,
-    read_spread,
-    spread_content,
-)
+from ddor_ros.records.design_fields import frequencies, number, numbers, read, require
+from ddor_ros.records.design_groups import as_stored, read_axis, read_spread, spread_content
 
 
 def plan_content(plan: PaperPlan | TuningPlan) -> dict[str, Any]:
@@ -32,57 +25,68 @@ def plan_content(plan: PaperPlan | TuningPlan) -> dict[str, Any]:
 
 def paper_plan(stored: dict[str, Any], d: int, n: int) -> PaperPlan:
     """Read the plan for an internal model of order d and a plant of order n."""
+    weight, dwell = (
+        numbers(stored, "state_weight", (d + 2 * n,) * 2),
+        numbers(stored, "dwell", (2,)),
+    )
+    low, high = (numbers(stored, key, (d,)) for key in ("theta_min", "theta_max"))
+    require(np.allclose(weight, weight.T, atol=0), "state_weight", "It must be symmetric.")
+    require(np.all(low <= high), "theta_min theta_max", "The lower corner must come first.")
+    require(0 < dwell[0] <= dwell[1], "dwell", "It must be two positive times, the shorter first.")
     return PaperPlan(
-        state_weight=finite_array("state_weight", stored["state_weight"], (d + 2 * n, d + 2 * n)),
-        input_weight=positive("input_weight", stored["input_weight"]),
-        theta_min=finite_array("theta_min", stored["theta_min"], (d,)),
-        theta_max=finite_array("theta_max", stored["theta_max"], (d,)),
-        forgetting=positive("forgetting", stored["forgetting"]),
-        dwell=finite_array("dwell", stored["dwell"], (2,)),
-        tolerance=positive("tolerance", stored["tolerance"]),
+        state_weight=weight,
+        input_weight=number(stored, "input_weight"),
+        theta_min=low,
+        theta_max=high,
+        forgetting=number(stored, "forgetting", 0, 1),
+        dwell=dwell,
+        tolerance=number(stored, "tolerance", 0, np.inf),
         max_jumps=whole("max_jumps", stored["max_jumps"], 0, 10**9),
     )
 
 
 def tuning_plan(stored: dict[str, Any], n: int) -> TuningPlan:
     """Read the plan for tones alone."""
-    bounds = stored["uncertainty"]
-    shape = (max(len(bounds["angles"]), 2),)
-    names = [STORED_AS.get(field.name, field.name) for field in fields(Uncertainty)]
-    rows = max(len(stored["feedbacks"]), 1)
+    uncertainty = read(stored, "uncertainty", _uncertainty)
     return TuningPlan(
-        feedbacks=finite_array("feedbacks", stored["feedbacks"], (rows, 2 * n)),
-        recovery=finite_array("recovery", stored["recovery"], (2 * n,)),
-        uncertainty=Uncertainty(*(finite_array(name, bounds[name], shape) for name in names)),
-        max_sensitivity=positive("max_sensitivity", stored["max_sensitivity"]),
-        noise_share=positive("noise_share", stored["noise_share"]),
-        effort=positive("effort", stored["effort"]),
-        disturbance=finite_array("disturbance", stored["disturbance"], shape),
+        feedbacks=numbers(stored, "feedbacks", (-1, 2 * n)),
+        recovery=numbers(stored, "recovery", (2 * n,)),
+        uncertainty=uncertainty,
+        max_sensitivity=number(stored, "max_sensitivity", 1),
+        noise_share=number(stored, "noise_share"),
+        effort=number(stored, "effort"),
+        disturbance=numbers(stored, "disturbance", uncertainty.omegas.shape, 0),
     )
+
+
+def _uncertainty(stored: dict[str, Any]) -> Uncertainty:
+    omegas = frequencies(stored)
+    squares = (numbers(stored, key, omegas.shape, 0) for key in ("denominator", "numerator"))
+    cross = (numbers(stored, key, omegas.shape) for key in ("coupling_real", "coupling_imag"))
+    return Uncertainty(omegas, *squares, *cross)
 
 
 def learning_plan(stored: dict[str, Any], n: int) -> LearningPlan:
     """Read the plan of a design that learns."""
-    tuning, prior, m = tuning_plan(stored, n), stored["prior"], len(stored["poles"])
-    poles = finite_array("poles", stored["poles"], (m, 2)) @ [1, 1j]
-    if np.abs(poles).max() >= 1 or np.sum(poles.imag > 0) != np.sum(poles.imag < 0):
-        raise ParameterError("poles must be stable, and complex ones come in pairs.")
-    bank = FilterBank(
-        finite_array("The bank's transition", prior["bank"]["transition"], (m, m)),
-        finite_array("The bank's input", prior["bank"]["input"], (m,)),
-    )
+    tuning, poles = tuning_plan(stored, n), numbers(stored, "poles", (-1, 2)) @ [1, 1j]
+    is_valid = np.abs(poles).max() < 1 and np.all(np.sort(poles) == np.sort(poles.conj()))
+    require(is_valid, "poles", "The poles must be stable, and complex ones come in pairs.")
     return LearningPlan(
         **vars(tuning),
         poles=poles,
-        prior=Spectrum(
-            bank,
-            finite_array("predictor", prior["predictor"], (m,)),
-            positive("variance", prior["variance"]),
-        ),
-        drifts=finite_array("drifts", stored["drifts"], (max(len(stored["drifts"]), 1), m)),
+        prior=read(stored, "prior", _spectrum, len(poles)),
+        drifts=numbers(stored, "drifts", (-1, len(poles))),
         late=whole("late", stored["late"], 0, MAX_LATE),
-        excitation=positive("excitation", stored["excitation"]),
-        load_drift=positive("wander", stored["wander"]) if stored.get("wander") else 0.0,
-        spread=read_spread(stored["spread"]) if stored.get("spread") else None,
-        axis=read_axis(stored["axis"], n) if stored.get("axis") else None,
+        excitation=number(stored, "excitation"),
+        load_drift=number(stored, "wander", 0) if "wander" in stored else 0.0,
+        spread=None if stored.get("spread") is None else read(stored, "spread", read_spread),
+        axis=None if stored.get("axis") is None else read(stored, "axis", read_axis, n),
     )
+
+
+def _spectrum(stored: dict[str, Any], m: int) -> Spectrum:
+    def bank(own: dict[str, Any]) -> FilterBank:
+        return FilterBank(numbers(own, "transition", (m, m)), numbers(own, "input", (m,)))
+
+    predictor = numbers(stored, "predictor", (m,))
+    return Spectrum(read(stored, "bank", bank), predictor, number(stored, "variance"))
