@@ -1,12 +1,13 @@
 """Checks that the parts of a stored design agree, and that its loops keep their stated margin.
 
 Stable poles are not enough. On its own model, a loop is stable with any filter on the residual,
-however large, and runs away at the first limit or the least error of that model.
+however large, and then runs away on a plant that differs from it in the least.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array, spectral_radius
@@ -57,7 +58,7 @@ def check_design(design: Design) -> None:
         _check_margins(design, plan)
 
 
-def _equal(found: Array, wanted: Array | float, paths: str) -> None:
+def _equal(found: ArrayLike, wanted: ArrayLike, paths: str) -> None:
     require(np.allclose(found, wanted, _ROUND_OFF, 0.0), paths, "These do not agree.")
 
 
@@ -73,13 +74,10 @@ def _check_filters(design: Design, plan: LearningPlan) -> None:
     _orthonormal(bank, "plan.prior.bank")
     determinant = np.linalg.det((1 + 1j) * np.eye(bank.order) - bank.transition)
     _equal(determinant, np.prod(1 + 1j - plan.poles), "plan.poles plan.prior.bank")
-    for path, rows in (
-        ("plan.drifts", plan.drifts),
-        ("plan.prior.predictor", [plan.prior.predictor]),
-    ):
+    for key, rows in ("drifts", plan.drifts), ("prior.predictor", [plan.prior.predictor]):
         radius = max(spectral_radius(bank.transition + np.outer(bank.input, row)) for row in rows)
         cause = f"The forecast would grow by {radius:.6g} a sample."
-        require(radius < 1 + _GROWTH, f"{path} plan.prior.bank", cause)
+        require(radius < 1 + _GROWTH, f"plan.{key} plan.prior.bank", cause)
     # The forecast is the model's output, the internal model's tones, and one of the drifts.
     d, end = len(gain.injection), -2 * model.order
     _equal(gain.forecast[end:], model.weights, "gain.forecast model.H1 model.H2")
@@ -91,12 +89,10 @@ def _check_filters(design: Design, plan: LearningPlan) -> None:
 
 
 def _check_margins(design: Design, plan: TuningPlan) -> None:
-    model, gain, asked, omegas = (
-        design.model,
-        design.gain,
-        design.specification,
-        plan.uncertainty.omegas,
-    )
+    model, gain, asked = design.model, design.gain, design.specification
+    # A sharp peak lies at the frequency of a pole, and may fall between the points of the grid.
+    poles = np.linalg.eigvals(gain.closed_loop(model)[0])
+    omegas = np.append(plan.uncertainty.omegas, np.angle(poles[poles.imag > 0]))
     paths = "specification.band_hz dt plan.uncertainty.angles"
     require(omegas[0] < asked.band(design.dt)[0], paths, "The error bounds must cover the band.")
     stated = design.report.peak_sensitivity or plan.max_sensitivity
@@ -107,23 +103,18 @@ def _check_margins(design: Design, plan: TuningPlan) -> None:
     )
     a, drive = model.factors(omegas)[0], np.pad(model.bank.input, (0, model.order))
     for index, row in enumerate(plan.feedbacks):
-        closed, paths = (
-            model.under_feedback(row),
-            f"plan.feedbacks[{index}] plan.max_sensitivity model",
-        )
+        closed = model.under_feedback(row)
+        paths = f"plan.feedbacks[{index}] plan.max_sensitivity model"
         require(spectral_radius(closed) < 1, paths, "The loop would be unstable.")
-        sensitivity = a * (1 + model.weights @ _states(closed, drive, omegas))
-        _within(sensitivity, plan.max_sensitivity, paths)
-    # A sharp peak lies at the frequency of a pole.
-    omegas = np.append(omegas, np.angle(np.linalg.eigvals(gain.closed_loop(model)[0])))
+        _within(
+            a * (1 + model.weights @ _states(closed, drive, omegas)), plan.max_sensitivity, paths
+        )
     paths = "gain.direct " * bool(gain.youla) + _LOOP
-    _within(
-        model.factors(omegas)[0] * _responses(design, omegas)[0],
-        min(stated, plan.max_sensitivity),
-        f"{paths} plan.max_sensitivity report.peak_sensitivity",
-    )
-    left = _responses(design, np.angle(gain.internal.poles))[0]
-    require(np.all(np.abs(left) < _ROUND_OFF), paths, "The internal model would leave an error.")
+    left = _responses(design, np.append(omegas, np.angle(gain.internal.poles)))[0]
+    bounds = f"{paths} plan.max_sensitivity report.peak_sensitivity"
+    _within(a * left[: len(a)], min(stated, plan.max_sensitivity), bounds)
+    is_nulled = np.all(np.abs(left[len(a) :]) < _ROUND_OFF)
+    require(is_nulled, paths, "The internal model would leave an error.")
 
 
 def _within(sensitivity: Array, bound: float, paths: str) -> None:
@@ -142,9 +133,8 @@ def _responses(design: Design, omegas: Array) -> tuple[Array, Array]:
 def _states(a: Array, b: Array, omegas: Array) -> Array:
     """Return (zI - A)⁻¹b. The units of the error and of the command may lie many decades apart."""
     balanced, (scale, _) = linalg.matrix_balance(a, permute=False, separate=True)
-    return np.asarray(
-        scale[:, None] * FilterBank(balanced, b / scale).response(np.exp(1j * omegas))
-    )
+    states = FilterBank(balanced, b / scale).response(np.exp(1j * omegas))
+    return np.asarray(scale[:, None] * states)
 
 
 def check_group(loops: Sequence[Design], paths: str) -> None:

@@ -195,9 +195,8 @@ def gain_from_parts(
             raise ParameterError("direct applies only to a design that learns.")
         direct = numbers(parts, "direct", (1,)).item()
         youla = YoulaFilter(plan.prior.bank, direct, numbers(parts, "forecast", (-1,)))
-    feedback, injection, prediction, unwind, recovery = (
-        numbers(parts, p, (-1,)) for p in GAIN_PARTS
-    )
+    values = (numbers(parts, part, (-1,)) for part in GAIN_PARTS)
+    feedback, injection, prediction, unwind, recovery = values
     return Gain(internal, feedback, injection, prediction, unwind, recovery, youla)
 
 
@@ -228,12 +227,8 @@ def _design(content: dict[str, Any], decouplers: Sequence[Decoupler] = ()) -> De
     plan: PaperPlan | TuningPlan
     if specification.method == "paper":
         d = 2 * specification.tones + specification.constant
-        is_whole = read(content, "gain", numbers, "theta").size == d
-        require(
-            is_whole,
-            "gain.theta specification.tones specification.constant",
-            f"θ needs {d} values.",
-        )
+        paths = "gain.theta specification.tones specification.constant"
+        require(read(content, "gain", numbers, "theta").size == d, paths, f"θ needs {d} values.")
         plan = read(content, "plan", paper_plan, d, model.order)
     else:
         reader = learning_plan if specification.learn else tuning_plan
@@ -263,9 +258,8 @@ def _specification(stored: dict[str, Any], version: int) -> Specification:
 def _model(stored: dict[str, Any], dt: float) -> PlantModel:
     drive = numbers(stored, "L", (-1,))
     bank = FilterBank(numbers(stored, "F", 2 * drive.shape), drive)
-    return PlantModel(
-        bank, numbers(stored, "H1", drive.shape), numbers(stored, "H2", drive.shape), dt
-    )
+    on_output, on_input = (numbers(stored, key, drive.shape) for key in ("H1", "H2"))
+    return PlantModel(bank, on_output, on_input, dt)
 
 
 def _gain(stored: dict[str, Any], asked: Specification, model: PlantModel, plan: object) -> Gain:
