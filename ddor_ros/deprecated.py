@@ -13,6 +13,16 @@ from typing import Any, TypeVar
 _PACKAGE = "ddor_ros."
 #: Old name to new, as "module" or "module:name". A name without a row has moved with its module.
 MOVED = {
+    "control.adaptation.sinusoid_fit:unexplained": "legacy.frequency_tracker:unexplained",
+    "control.tones:unexplained": "legacy.frequency_tracker:unexplained",
+    "control.adaptation.residual_identifier": "control.adaptation.tone_identifier",
+    "control.adaptation.residual_identifier:ResidualIdentifier": (
+        "control.adaptation.tone_identifier:ToneIdentifier"
+    ),
+    "control.residual_identifier:ResidualIdentifier": (
+        "control.adaptation.tone_identifier:ToneIdentifier"
+    ),
+    "control.adaptation.frequency_tracker": "legacy.frequency_tracker",
     "control.adaptation.tone_selection:Place": "control.adaptation.tone_selection:Tone",
     "control.channel": "control.supervision.channel",
     "control.data_matrices": "control.paper.data_matrices",
@@ -70,7 +80,7 @@ MOVED = {
     "control.regulation.tables.table_loop:TableLoop": "control.regulation.loop:Loop",
     "control.regulation.tables.table_loop:make_loop": "control.regulation.loop:Loop",
     "control.regulator": "control.regulation.regulator",
-    "control.residual_identifier": "control.adaptation.residual_identifier",
+    "control.residual_identifier": "control.adaptation.tone_identifier",
     "control.resonance": "control.synthesis.resonance",
     "control.resonance:no_gain_at": "errors:no_gain_at",
     "control.riccati": "control.synthesis.solvers.riccati",
@@ -93,9 +103,9 @@ MOVED = {
     "control.synthesis.riccati": "control.synthesis.solvers.riccati",
     "control.synthesis.scs_interrupts": "control.synthesis.solvers.scs_interrupts",
     "control.tones": "control.adaptation.sinusoid_fit",
-    "control.tracker": "control.adaptation.frequency_tracker",
-    "control.tracker:Sighting": "control.adaptation.frequency_tracker:ToneEstimate",
-    "control.tracker:Tracker": "control.adaptation.frequency_tracker:FrequencyTracker",
+    "control.tracker": "legacy.frequency_tracker",
+    "control.tracker:Sighting": "legacy.frequency_tracker:ToneEstimate",
+    "control.tracker:Tracker": "legacy.frequency_tracker:FrequencyTracker",
     "control.tuner": "control.synthesis.gain_selection",
     "control.tuner:Tuned": "control.synthesis.gain_selection:RatedGain",
     "control.tuner:Tuner": "control.synthesis.gain_selection:GainSelector",

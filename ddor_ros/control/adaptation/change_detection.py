@@ -34,6 +34,10 @@ _SIMPLER = 0.6
 _SAME_GAIN = 1.15
 #: What a joint looks like that friction holds still.
 _STUCK = PlantChange(0.0, 0)
+#: A jump bends the load this many times as much as any sample in its past: ten standard deviations.
+_JUMP = 6.0
+#: The share of a Gram matrix's trace that is added to keep it positive under round-off.
+_ROUND_OFF = 1e-13
 
 
 class ChangeDetector:
@@ -87,6 +91,25 @@ class ChangeDetector:
         return np.asarray(linalg.toeplitz(np.fft.irfft(power)[: lags + 1]))
 
 
+def innovations(rest: Array, cause: Array, shares: Array, added: Array | float = 0.0) -> Array:
+    """Return, for each share, the sum of squares that the other rows of rest - share·cause cannot
+    predict of its last row. `added` goes on the Gram matrix, which is quadratic in the share."""
+    mixed, more = rest @ cause.T, shares[:, None, None]
+    grams = rest @ rest.T + added - more * (mixed + mixed.T) + more**2 * (cause @ cause.T)
+    floor = _ROUND_OFF * (np.vdot(rest, rest) + more**2 * np.vdot(cause, cause)) + 1e-300
+    return np.asarray(np.linalg.cholesky(grams + floor * np.eye(len(rest)))[:, -1, -1] ** 2)
+
+
+def _after_jumps(load: Array) -> Array:
+    """Mark each jump of the load, and the samples whose past reaches back over it.
+
+    One such sample outweighs all others, and the command that answers it seems to predict the rest.
+    """
+    bends = np.abs(np.diff(load, 2))
+    is_jump = bends[_LAGS:] > _JUMP * sliding_window_view(bends[:-1], _LAGS).max(axis=1)
+    return np.convolve(np.pad(is_jump, (_LAGS + 2, 0)), np.ones(_LAGS + 1))[: len(load)] > 0
+
+
 def _least_evidence(count: int) -> float:
     return max(_TESTED, math.exp(_SIGNIFICANT / count))
 
@@ -98,34 +121,33 @@ def _is_same(one: PlantChange, other: PlantChange) -> bool:
 def _likeliest(
     residuals: Array, driven: Array, held: PlantChange, model_error: Array
 ) -> tuple[PlantChange, float]:
-    """Return the change that leaves the least unforeseen, and the factor by which it beats `held`.
+    """Return the change that leaves the least innovation, and the factor by which it beats `held`.
 
     A gain at the end of the range is no estimate: that is how a joint looks that sticks.
     """
 
+    steady = ~_after_jumps(held.corrected(residuals, driven))[LEAD_IN:]
+    if steady.sum() < len(steady) / 2:
+        return held, 1.0
+
     def lagged(series: Array, delay: int = 0) -> Array:
         windows = sliding_window_view(series, _LAGS + 1)
-        rows = windows[_DELAYS[-1] - delay : len(windows) - delay]
-        return np.asarray(rows - rows.mean(axis=0))
+        rows = windows[_DELAYS[-1] - delay : len(windows) - delay][steady]
+        return np.asarray(rows - rows.mean(axis=0)).T
 
     whole = lagged(residuals + driven)
 
-    def unforeseen(gains: Array, delay: int) -> Array:
-        # The Gram matrix of the corrected residuals is quadratic in the gain.
+    def innovation(gains: Array, delay: int) -> Array:
         cause = lagged(driven, delay)
-        rest = whole - held.gain * cause
-        mixed, more = rest.T @ cause, (gains - held.gain)[:, None, None]
-        grams = rest.T @ rest + model_error - more * (mixed + mixed.T) + more**2 * (cause.T @ cause)
-        floor = 1e-13 * (np.vdot(rest, rest) + more**2 * np.vdot(cause, cause)) + 1e-300
-        return np.asarray(np.linalg.cholesky(grams + floor * np.eye(_LAGS + 1))[:, -1, -1] ** 2)
+        return innovations(whole - held.gain * cause, cause, gains - held.gain, model_error)
 
-    left = np.array([unforeseen(_GAINS, delay) for delay in _DELAYS])
+    left = np.array([innovation(_GAINS, delay) for delay in _DELAYS])
     row, column = np.unravel_index(left.argmin(), left.shape)
     if column in (0, len(_GAINS) - 1):
         return held, 1.0
-    delay, base = int(_DELAYS[row]), unforeseen(np.array([held.gain]), held.delay)[0]
+    delay, base = int(_DELAYS[row]), innovation(np.array([held.gain]), held.delay)[0]
     gains = np.append(np.geomspace(_GAINS[column - 1], _GAINS[column + 1], 25), held.gain)
-    evidence = base / unforeseen(gains, delay)
+    evidence = base / innovation(gains, delay)
     best = int(evidence.argmax())
     if evidence[-1] > evidence[best] ** _SIMPLER:
         best = -1

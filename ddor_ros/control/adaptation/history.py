@@ -23,69 +23,89 @@ _SLIPPED, _SUSTAINED, _AVERAGED = 0.5, 4.0, 32
 _OVERLOADED = 0.5
 #: Share of the tones under which a change is not worth starting over: 60 dB down.
 _SLIGHT = 1e-3
+#: Samples beyond this are from a loop that has diverged, and would overflow the fits.
+DIVERGED = 1e60
 
 
-class ResidualHistory:
-    """Keeps consecutive samples, and notices when new ones are unlike them.
+class History:
+    """Keeps the last consecutive samples of the residual, the watched signal and further rows.
 
     Attributes:
         memory: The most samples that are kept.
         end: The number of the loop's samples so far.
-        since: The sample at which the load last changed.
-        is_loud: Whether the last batch was far louder than what `expect` was last given.
-        change: The plant that `load` takes the residual to come from.
+        change: The plant that the residual is taken to come from.
     """
 
-    def __init__(self, band: tuple[float, float]) -> None:
-        self.memory = int(np.clip(_MEMORY / band[0], *_MEMORY_SAMPLES))
-        self.end = self.since = 0
-        self.is_loud, self._loud, self._miss = False, np.zeros(2), 0.0
+    def __init__(self, memory: int, rows: int) -> None:
+        self.memory, self._buffer = memory, np.zeros((2 + rows, 2 * memory))
+        self.end = self._first = self._last = 0
         self.change: PlantChange = UNCHANGED
-        self._rows = np.zeros((4, 2 * self.memory))
-        self._first = self._last = 0
-        self._expected: tuple[Tones | None, float, Array] | None = None
 
     def __len__(self) -> int:
         return self._last - self._first
 
     @property
+    def _rows(self) -> Array:
+        return self._buffer[:, self._first : self._last]
+
+    @property
     def residuals(self) -> Array:
         """r, oldest first."""
-        return self._rows[0, self._first : self._last]
+        return self._rows[0, :]
 
     @property
     def driven(self) -> Array:
-        """H₂ζ_u, which is the command's part in the error that the model expects."""
-        return self._rows[1, self._first : self._last]
-
-    @property
-    def swings(self) -> Array:
-        """The count of the command's swings from limit to limit, at each sample."""
-        return self._rows[2, self._first : self._last]
-
-    @property
-    def young(self) -> int:
-        """The number of samples kept since the load last changed."""
-        return min(self.end - self.since, len(self))
+        """H₂ζ_u, which is the command's part in the error, or what else `Design.watched` gives."""
+        return self._rows[1, :]
 
     def load(self, count: int) -> Array:
         """Return the last residuals, without what the command causes on a changed plant."""
         start = -count - self.change.delay
         return self.change.corrected(self.residuals[start:], self.driven[start:])[-count:]
 
-    def add(self, batch: Batch) -> bool:
-        """Take a batch, and say whether the load has changed at its start."""
+    def _append(self, batch: Batch, further: Array) -> bool:
+        """Keep a batch. If it does not follow on from the last, start afresh and say so."""
         count = min(len(batch.residuals), self.memory)
         is_new = batch.end - count != self.end
         self._first = max(self._first, self._last - (0 if is_new else self.memory - count))
-        if self._last + count > self._rows.shape[1]:
-            self._rows[:, : len(self)] = self._rows[:, self._first : self._last].copy()
+        if self._last + count > self._buffer.shape[1]:
+            self._buffer[:, : len(self)] = self._rows.copy()
             self._first, self._last = 0, len(self)
-        fresh = self._rows[:, self._last : self._last + count]
-        fresh[0] = batch.residuals[len(batch.residuals) - count :]
-        fresh[1] = batch.driven[-count:] if len(batch.driven) else 0.0
-        fresh[2], fresh[3] = batch.swings, min(batch.headroom) == 0
+        if count:
+            fresh = self._buffer[:, self._last : self._last + count]
+            fresh[0], fresh[2:] = batch.residuals[-count:], further[:, -count:]
+            fresh[1] = batch.driven[-count:] if len(batch.driven) else 0.0
         self._last, self.end = self._last + count, batch.end
+        return is_new
+
+
+class ResidualHistory(History):
+    """Notices when new samples are unlike those before.
+
+    Attributes:
+        since: The sample at which the load last changed.
+        is_loud: Whether the last batch was far louder than what `expect` was last given.
+    """
+
+    def __init__(self, band: tuple[float, float]) -> None:
+        super().__init__(int(np.clip(_MEMORY / band[0], *_MEMORY_SAMPLES)), 2)
+        self.since, self.is_loud, self._loud, self._miss = 0, False, np.zeros(2), 0.0
+        self._expected: tuple[Tones | None, float, Array] | None = None
+
+    @property
+    def swings(self) -> Array:
+        """The count of the command's swings from limit to limit, at each sample."""
+        return self._rows[2, :]
+
+    @property
+    def young(self) -> int:
+        """The number of samples kept since the load last changed."""
+        return min(self.end - self.since, len(self))
+
+    def add(self, batch: Batch) -> bool:
+        """Take a batch, and say whether the load has changed at its start."""
+        count = min(len(batch.residuals), self.memory)
+        is_new = self._append(batch, np.array([[batch.swings], [min(batch.headroom) == 0]]))
         if is_new or (count > 1 and self._is_surprising(count)):
             self.since, self._expected = batch.end - count, None
             return True
@@ -98,7 +118,7 @@ class ResidualHistory:
 
     def forget_overload(self) -> None:
         """Forget an overload that has ended. It says nothing of a load that can be dealt with."""
-        span, limited = self.memory // 32, self._rows[3, self._first : self._last]
+        span, limited = self.memory // 32, self._rows[3]
         past = np.cumsum(limited[: len(self) - self.young])
         if self.young >= span // 4 and not limited[-self.young // 2 :].any() and len(past) > span:
             ends = np.flatnonzero(past[span:] - past[:-span] > _OVERLOADED * span)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ddor_ros.control.adaptation.change_detection import innovations
 from ddor_ros.control.adaptation.history import ResidualHistory
 from ddor_ros.control.adaptation.spectrum_fit import without_tones
 from ddor_ros.control.arrays import Array
@@ -18,14 +19,14 @@ from ddor_ros.control.models.plant_model import PlantModel
 #: The most samples that are judged, the share of them in which the filters settle first, and the
 #: samples that each weight needs.
 _LONGEST, _LEAD_IN, _SAMPLES_PER_WEIGHT = 4096, 0.15, 3
-#: The places that are tried, and the log-likelihood by which one must be better than the last.
-_PLACES, _EVIDENT = 41, 10.0
+#: The positions that are tried, and the log-likelihood by which one must be better than the last.
+_POSITIONS, _EVIDENT = 41, 10.0
 
 
 def locate(
     model: PlantModel, axis: LoadAxis, poles: Array, history: ResidualHistory, tones: Array
 ) -> LoadPosition | None:
-    """Return the place that leaves the least unforeseen, if it is clearly not the one that is held.
+    """Return the position that leaves the least innovation, if it is clearly not the one held.
 
     The load is predicted from its past through filters with these poles. So the command's answer to
     it is no evidence for another plant. Neither are the steady `tones`, which are taken out first.
@@ -43,11 +44,8 @@ def locate(
     turns = np.outer(np.arange(count), tones)
     steady = np.linalg.qr(np.column_stack([np.ones(count), np.cos(turns), np.sin(turns)]))[0]
     rest, cause = (rows - rows @ steady @ steady.T for rows in (rest, cause))
-    places = np.append(np.linspace(axis.start, 1, _PLACES), history.change.gain - 1)[:, None, None]
-    mixed = rest @ cause.T
-    grams = rest @ rest.T - places * (mixed + mixed.T) + places**2 * (cause @ cause.T)
-    floor = 1e-12 * (np.vdot(rest, rest) + np.vdot(cause, cause)) + 1e-300
-    left = np.linalg.cholesky(grams + floor * np.eye(len(rest)))[:, -1, -1] ** 2
+    positions = np.append(np.linspace(axis.start, 1, _POSITIONS), history.change.gain - 1)
+    left = innovations(rest, cause, positions)
     if (count - len(poles)) * math.log(left[-1] / left.min()) < 2 * _EVIDENT:
         return None
-    return LoadPosition(1 + float(places[left.argmin(), 0, 0]), 0, model, axis)
+    return LoadPosition(1 + float(positions[left.argmin()]), 0, model, axis)

@@ -1,4 +1,13 @@
-"""What the run has shown of the plant, beyond its model."""
+"""The one monitor of the plant, and the order in which it answers trouble.
+
+1. Explain it: estimate the gain and the delay or, between a design's loads, which one it is. The
+   loop is then shaped for that plant.
+2. Failing that, roll the loop off at an oscillation that may be its own.
+3. If no gain fits those bounds, take the fallback gain.
+
+A loop that swings up cannot wait for this, so the runtime and the supervisor may take the fallback
+gain first. They decide nothing else, and the monitor then starts at 1. Only the supervisor faults.
+"""
 
 import math
 from dataclasses import replace
@@ -7,8 +16,10 @@ import numpy as np
 
 from ddor_ros.control.adaptation.change_detection import LEAD_IN, ChangeDetector
 from ddor_ros.control.adaptation.history import ResidualHistory
+from ddor_ros.control.adaptation.load_position import locate
 from ddor_ros.control.adaptation.oscillation import Oscillation, find_oscillation
 from ddor_ros.control.models.gain import Gain
+from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_change import UNCHANGED, RollOff
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.uncertainty import Uncertainty
@@ -38,7 +49,7 @@ _SAME = 0.4
 class PlantMonitor:
     """Looks for a new gain or delay, and failing that for an oscillation of the loop's own making.
 
-    A design for several loads (`has_axis`) watches for those instead of a gain or a delay.
+    A `plan` for several loads watches for those instead of a gain or a delay.
 
     Attributes:
         roll_off: The bound that an oscillation has put on the loop, or None.
@@ -49,10 +60,11 @@ class PlantMonitor:
         model: PlantModel,
         uncertainty: Uncertainty,
         history: ResidualHistory,
-        has_axis: bool = False,
+        plan: LearningPlan | None = None,
     ) -> None:
         self._detector = ChangeDetector(model, uncertainty)
-        self._model, self._history, self._has_axis = model, history, has_axis
+        self._model, self._history = model, history
+        self._loads = plan if isinstance(plan, LearningPlan) and plan.axis else None
         self._suspect: Oscillation | None = None
         self._ringing: Oscillation | None = None
         self._proven: RollOff | None = None
@@ -65,7 +77,7 @@ class PlantMonitor:
     def notice(self) -> str:
         """What a user should know, or ""."""
         change, found = self._history.change, []
-        if change != UNCHANGED and not self._has_axis:
+        if change != UNCHANGED and not self._loads:
             found.append(f"it now acts with {change}")
         if self._proven:
             hertz = self._proven.omega / _BELOW / (math.tau * self._model.dt)
@@ -94,7 +106,11 @@ class PlantMonitor:
         history = self._history
         self._reviewed = history.end, history.swings[-1]
         span = LEAD_IN + int(np.clip(history.young, *_JUDGED))
-        if len(history) >= span and not self._has_axis:
+        if self._loads and self._loads.axis:
+            tones = math.tau * self._model.dt * gain.internal.frequencies_hz
+            found = locate(self._model, self._loads.axis, self._loads.poles, history, tones)
+            history.change = found or history.change
+        elif len(history) >= span:
             stretch = history.residuals[-span:], history.driven[-span:]
             has_swung = history.swings[-span:].max() > history.swings[-span]
             if change := self._detector.evident_change(*stretch, history.change, has_swung):

@@ -16,11 +16,10 @@ _SIGNIFICANT = 36.0
 _FAINT = 3e-4
 #: Radians by which two tones must drift apart over the window to be told apart.
 _RESOLVED = 2.0
-#: Samples that a fit needs for each tone, and that a part of the window needs to spare.
+#: Samples that a fit needs for each tone.
 _SAMPLES_PER_TONE = 8
-#: Factor between the parts' mean squares that still counts as stationary. Over n spare samples,
-#: noise widens that, or a noise estimate, by up to _SCATTER / n.
-_UNEVEN, _SCATTER = 1.6, 20
+#: Over n spare samples, a noise estimate may be too low by a share of up to this over n.
+_SCATTER = 20
 #: Share of its size that a tone must lose over the window, beyond two standard errors, to fade.
 _FADING = 0.2
 #: The highest of n peaks of noise is about 2·ln n variances. One this much higher is worth a try,
@@ -92,26 +91,6 @@ class ToneFit:
         """Mark the tones of which the window holds less than half a period."""
         return np.asarray(self.omegas * len(self.residuals) < math.pi)
 
-    def is_stationary(self, tolerance: float) -> bool:
-        """Say whether no part of the window is fitted much worse than some part could be.
-
-        `tolerance` is a mean square that counts for nothing.
-        """
-        times = np.arange(1.0 - len(self.residuals), 1.0)
-        waves = _waves(self.omegas, self.sweeps, times)
-        basis = np.vstack([waves.real, waves.imag, np.ones(len(times))])
-        parts = list(
-            zip(np.array_split(basis, 3, 1), np.array_split(self.residuals, 3), strict=True)
-        )
-        spare = len(times) // 3 - len(basis)
-        if spare < _SAMPLES_PER_TONE:
-            return False
-        worst = max(float(np.mean(part**2)) for _, part in parts)
-        return (
-            worst
-            < (_UNEVEN + _SCATTER / spare) * min(_left_by(*part) for part in parts) + tolerance
-        )
-
     def fading(self) -> Array:
         """Mark the tones that shrink markedly over the window, as the end of a transient does."""
         count, k = len(self.residuals), len(self.omegas)
@@ -157,17 +136,6 @@ def fit_tones(
             break
         fit = better
     return _pruned(window, effort, fit, floor)
-
-
-def unexplained(window: Array, omegas: Array) -> float:
-    """Return the noise power that is left by tones of just these frequencies."""
-    waves = _waves(omegas, 0 * omegas, np.arange(float(len(window))))
-    return _left_by(np.vstack([waves.real, waves.imag, np.ones(len(window))]), window)
-
-
-def _left_by(basis: Array, window: Array) -> float:
-    left = window - _inverse(basis) @ (basis @ window) @ basis
-    return float(left @ left) / max(len(window) - len(basis), 1)
 
 
 def _waves(omegas: Array, sweeps: Array, times: Array) -> Array:

@@ -85,18 +85,26 @@ class Gain:
         end = len(a) - 2 * model.order
         return FilterBank(a[:end, :end], by_error[:end])
 
-    def closed_loop(self, model: PlantModel) -> tuple[Array, Array, Array]:
-        """Return (A, b, c) of z⁺ = Az + br and e = cz + r, where r is the residual."""
+    def closed_loop(
+        self, model: PlantModel, plant: PlantModel | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return (A, b, c) of z⁺ = Az + br and e = cz + r, where r is the residual.
+
+        That is on the model, or on another `plant` in its filters, whose residual r then is.
+        """
         a, by_error, by_command = self.controller(model)
-        output = self.expected(model)
-        closed = a + np.outer(by_error, output) + np.outer(by_command, self.feedback)
+        output = self.expected(plant or model)
+        command = self.feedback + self.direct * (output - self.expected(model))
+        closed = a + np.outer(by_error, output) + np.outer(by_command, command)
         return closed, by_error + self.direct * by_command, output
 
-    def sensitivity(self, model: PlantModel, omegas: Array) -> Array:
-        """Return the response from a disturbance of the output to e, at frequencies."""
-        closed, by_residual, output = self.closed_loop(model)
+    def sensitivity(
+        self, model: PlantModel, omegas: Array, plant: PlantModel | None = None
+    ) -> Array:
+        """Return the response from a disturbance of the output to e. See `closed_loop`."""
+        closed, by_residual, output = self.closed_loop(model, plant)
         states = FilterBank(closed, by_residual).response(np.exp(1j * omegas))
-        return np.asarray(model.factors(omegas)[0] * (1 + output @ states))
+        return np.asarray((plant or model).factors(omegas)[0] * (1 + output @ states))
 
     def check(self, model: PlantModel) -> None:
         """Raise a DdorError unless this gain fits the model and stabilises it."""

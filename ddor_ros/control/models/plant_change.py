@@ -1,10 +1,11 @@
 """How a plant has come to differ from its model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.deprecated import with_old_names
 
 
@@ -14,6 +15,10 @@ class PlantChange:
 
     gain: float
     delay: int
+
+    def of(self, model: PlantModel) -> PlantModel:
+        """Return this plant but for its further delay, in the model's filters."""
+        return replace(model, input_weights=self.gain * model.input_weights)
 
     def response(self, omegas: Array) -> Array:
         """Return the plant over the model, at frequencies."""

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ddor_ros.control.adaptation.learning_identifier import LearningIdentifier
-from ddor_ros.control.adaptation.residual_identifier import ResidualIdentifier
 from ddor_ros.control.adaptation.tables.table_identifier import TableIdentifier
+from ddor_ros.control.adaptation.tone_identifier import ToneIdentifier
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
@@ -12,7 +12,7 @@ from ddor_ros.control.models.internal_model import CompanionModel
 from ddor_ros.control.models.plans import LearningPlan, PaperPlan
 from ddor_ros.control.paper.identifier import PaperIdentifier
 
-Identifier = PaperIdentifier | ResidualIdentifier | LearningIdentifier | TableIdentifier
+Identifier = PaperIdentifier | ToneIdentifier | TableIdentifier
 
 
 def make_identifier(design: Design) -> Identifier:
@@ -26,7 +26,7 @@ def make_identifier(design: Design) -> Identifier:
     feedback = (
         LearningIdentifier(own, design.plan)
         if isinstance(design.plan, LearningPlan)
-        else ResidualIdentifier(own, design.plan)
+        else ToneIdentifier(own, design.plan)
     )
     return TableIdentifier(design, feedback) if design.has_tables else feedback
 

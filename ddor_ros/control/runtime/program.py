@@ -47,7 +47,8 @@ class Feedback:
         matrix[size + 1, : size + 1] = np.append(-expected, 1.0)
         matrix[size + 2, size - states : size] = 0.0 if design.watched is None else design.watched
         both = [gain.feedback[-states:], gain.recovery] if len(gain.recovery) else []
-        relief = both[1] - both[0] if both else np.zeros(states)
+        # Behind a decoupler, the mixer deals with the windup.
+        relief = both[1] - both[0] if both and not design.coupling else np.zeros(states)
         gramian, power = np.outer(gain.forecast, gain.forecast), advance[:, :size]
         for _ in range(_DOUBLINGS if gain.youla else 0):
             gramian, power = gramian + power.T @ gramian @ power, power @ power

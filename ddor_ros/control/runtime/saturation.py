@@ -55,20 +55,20 @@ class Windup:
 
 
 class ChatterAlarm:
-    """Notices a command that is thrown from limit to limit."""
+    """Notices a command that is thrown from limit to limit, and no less hard than it was."""
 
     def __init__(self) -> None:
         self._was_upper: bool | None = None
-        self._throws = deque([-math.inf] * _THROWS, _THROWS)
+        self._throws = deque([(-math.inf, 0.0)] * _THROWS, _THROWS)
         self._silent_until, self._silence = 0, _SILENCE
 
-    def sounds(self, sample: int, is_upper: bool) -> bool:
-        """Take a sample at which the command is at one of its limits."""
+    def sounds(self, sample: int, is_upper: bool, cut: float = 0.0) -> bool:
+        """Take a sample at which the command is at a limit, with what that has cut off."""
         if is_upper == self._was_upper or sample < self._silent_until:
             return False
         self._was_upper = is_upper
-        self._throws.append(sample)
-        if sample - self._throws[0] > _SAMPLES:
+        self._throws.append((sample, cut))
+        if sample - self._throws[0][0] > _SAMPLES or cut < self._throws[0][1]:
             return False
         self._silent_until, self._silence = sample + self._silence, 2 * self._silence
         return True

@@ -93,9 +93,11 @@ class JointState:
     alarm: ChatterAlarm
     ripple: RipplePlayer | None
     cycle: CyclePlayer | None
-    #: Rings of each sample's residual, watched signal, angle, and the two tables' commands.
+    #: Rings of the residual, watched signal and `hidden`; then its angle and tables' commands.
     log: list[list[float]]
     capacity: int
+    #: The model's filters on `hidden`, as far as the log has been taken.
+    hidden_state: Array
     is_mixed: bool
     has_tables: bool
     #: The joints that share its decoupler, or itself alone.
@@ -141,9 +143,10 @@ class JointState:
         self.filters, self.fading = Filters(program.first, 0 * program.first.row), []
         self.lost, self.windup = LostSampleFilter(design.model), Windup(design.model)
         self.alarm, self.capacity = ChatterAlarm(), _LOGGED + 2 * design.batch
+        self.hidden_state = np.zeros(design.model.order)
         self.ripple = RipplePlayer(design.ripple) if design.ripple else None
         self.cycle = CyclePlayer() if design.specification.cycle else None
-        self.log = [[0.0] * self.capacity for _ in range(2 + 3 * self.has_tables)]
+        self.log = [[0.0] * self.capacity for _ in range(3 + 3 * self.has_tables)]
 
     def confine(self, low: float, high: float, slew: float = math.inf) -> None:
         """Set the limits, and the most change in a sample, within the program's own."""

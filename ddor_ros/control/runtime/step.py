@@ -107,22 +107,22 @@ def _play(joint: JointState, error: float) -> float:
     by_angle = by_phase = 0.0
     log, slot = joint.log, joint.samples % joint.capacity
     if joint.ripple is not None:
-        log[3][slot] = by_angle = joint.ripple.step(joint.angle)
-        log[2][slot], joint.angle = joint.ripple.angle, math.nan
+        log[4][slot] = by_angle = joint.ripple.step(joint.angle)
+        log[3][slot], joint.angle = joint.ripple.angle, math.nan
     if joint.cycle is not None:
         known = error if -LARGEST < error < LARGEST else math.nan
-        log[4][slot] = by_phase = joint.cycle.step(joint.samples, known)
+        log[5][slot] = by_phase = joint.cycle.step(joint.samples, known)
     return by_angle + by_phase
 
 
 def _unwind(joint: JointState) -> None:
     """Follow what the limits have cut off, and fall back if the command chatters between them."""
-    if not joint.is_mixed:
-        joint.windup.advance(joint.filters.feedback.recovering, joint.command - joint.wanted)
+    cut = joint.command - joint.wanted
+    joint.windup.advance(joint.filters.feedback.recovering, cut)
     if joint.saturated:
         joint.clipped_at, is_upper = joint.samples, joint.command == joint.high
         can_help = (is_upper or joint.command == joint.low) and joint.can_retreat
-        if can_help and joint.alarm.sounds(joint.samples, is_upper):
+        if can_help and joint.alarm.sounds(joint.samples, is_upper, abs(cut)):
             fall_back(joint)
 
 
@@ -139,6 +139,7 @@ def _unwind_group(mixer: MixerState, held: bool) -> None:
     if is_cut:
         mixer.matrix.dot(mixer.now, mixer.spare)
     for joint, _, _, _, third in mixer.ports:
+        joint.log[2][(joint.samples - 1) % joint.capacity] = joint.hidden
         joint.hidden = results[third]
         if is_cut and not held:
             joint.saturated, joint.clipped_at = True, joint.samples

@@ -22,7 +22,13 @@ def take_batch(joint: JointState) -> Batch:
     """Hand over the samples since the last call, as far as the log holds them."""
     rows, joint.taken = _logged(joint, joint.taken), joint.samples
     filters, design = joint.filters, joint.program.design
-    gain = filters.feedback.gain
+    gain, model = filters.feedback.gain, design.model
+    # The plant has not got what a mixer's limits cut off, so that is no part of what drove it.
+    if joint.is_mixed and rows[2].any() and getattr(design.plan, "axis", None) is None:
+        for index, hidden in enumerate(rows[2].tolist()):
+            state = joint.hidden_state
+            rows[1][index] += hidden - model.output_weights.dot(state)
+            joint.hidden_state = model.bank.transition.dot(state) + model.bank.input * hidden
     return Batch(
         joint.samples,
         rows[0],
@@ -31,11 +37,11 @@ def take_batch(joint: JointState) -> Batch:
         filters.spare[: len(gain.injection)].copy(),
         rows[1] if design.specification.learn else rows[1][:0],
         joint.headroom,
-        joint.windup.reversals,
+        max(own.windup.reversals for own in joint.group),
         joint.retreats,
         min(own.slew / own.program.unit for own in joint.group),
         joint.clipped_at,
-        np.array(rows[2:]).reshape(3, -1),
+        np.array(rows[3:]).reshape(3, -1),
     )
 
 

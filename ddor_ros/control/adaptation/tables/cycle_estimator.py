@@ -69,10 +69,10 @@ class CycleEstimator:
         history = self._history
         if history.end < self._due_at or len(history) < 2 * self._periods[0] + 2:
             return None
-        values = history.residuals(min(len(history), self._memory))
+        values = history.without_tables(min(len(history), self._memory))
         passed, self._looked_at = history.end - self._looked_at, history.end
         if self._last is not None:
-            self._trial.judge(self._last, gain, values, history.end)
+            self._trial.judge(self._last, gain, values, history.end, history.plant)
         steps, table = np.diff(values), None
         fit = self._followed(steps, self._fit, passed) if self._fit else None
         if fit is None or (table := self._table(fit, gain)) is None:
@@ -117,7 +117,8 @@ class CycleEstimator:
             return None
         count = int(np.flatnonzero(removed)[-1]) + 1
         model, omegas, removed = self._design.model, omegas[:count], removed[:count]
-        to_error = gain.sensitivity(model, omegas) / model.factors(omegas)[0]
+        plant = self._history.plant
+        to_error = gain.sensitivity(model, omegas, plant) / plant.factors(omegas)[0]
         points = max(round(fit.period), 2 * count + 2)
         effect = over_a_cycle(removed * to_error, points)
         errors = over_a_cycle(fit.cycles[:, :count] * summed[:count] * to_error, points)

@@ -27,7 +27,7 @@ class CycleTrial:
 
     def __init__(self, model: PlantModel) -> None:
         self._model = model
-        self._gain: Gain | None = None
+        self._loop: object = None
         self._answer = np.zeros(1)
         self.start_over()
 
@@ -47,10 +47,17 @@ class CycleTrial:
         """Forget the tables so far."""
         self._sums = np.zeros(4)
 
-    def judge(self, table: CycleTable, gain: Gain, residuals: Array, end: int) -> None:
-        """Take the residuals without any table, of which the last is that of sample `end` - 1."""
+    def judge(
+        self,
+        table: CycleTable,
+        gain: Gain,
+        residuals: Array,
+        end: int,
+        plant: PlantModel | None = None,
+    ) -> None:
+        """Take a plant's residuals without any table, of which the last is sample `end` - 1."""
         count = min(end - 1 - table.sample, len(residuals) // 2)
-        answer = self._answer_of(gain)
+        answer = self._answer_of(gain, plant or self._model)
         recent = residuals[-count - len(answer) :]
         errors = signal.fftconvolve(recent - recent[0], answer)[len(recent) - count : len(recent)]
         effect = table.effect_at(np.arange(end - count, end))
@@ -58,12 +65,12 @@ class CycleTrial:
         fresh = [count / correlation_time(left), effect @ effect, errors @ errors, left @ left]
         self._sums = self._sums * (1 - 1 / _REMEMBERED) + np.array(fresh)
 
-    def _answer_of(self, gain: Gain) -> Array:
-        if gain is not self._gain:
-            power, by_residual, output = gain.closed_loop(self._model)
+    def _answer_of(self, gain: Gain, plant: PlantModel) -> Array:
+        if self._loop != (loop := (gain, plant.weights.tolist())):
+            power, by_residual, output = gain.closed_loop(self._model, plant)
             states = by_residual[:, None]
             while states.shape[1] < _LONGEST_ANSWER:
                 states, power = np.hstack([states, power @ states]), power @ power
                 power[np.abs(power) < 1e-100] = 0.0  # subnormal numbers are slow
-            self._gain, self._answer = gain, np.append(1.0, output @ states)
+            self._loop, self._answer = loop, np.append(1.0, output @ states)
         return self._answer

@@ -89,7 +89,7 @@ class RippleEstimator:
             b, trust = history.response(at)
             return b, trust * (at < ripple.reach)
 
-        miss = history.residuals(len(angles), basis.wave(table.phasors))
+        miss = history.without_tables(len(angles), basis.wave(table.phasors))
         evidence = TableEvidence(basis, miss, response, float(np.linalg.norm(sizes)))
         if not evidence.information.any():
             return evidence.information

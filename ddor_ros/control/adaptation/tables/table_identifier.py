@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from ddor_ros.control.adaptation.history import DIVERGED
 from ddor_ros.control.adaptation.learning_identifier import LearningIdentifier
-from ddor_ros.control.adaptation.residual_identifier import ResidualIdentifier
 from ddor_ros.control.adaptation.tables.cycle_estimator import CycleEstimator, memory_for
 from ddor_ros.control.adaptation.tables.ripple_estimator import WINDOW, RippleEstimator
 from ddor_ros.control.adaptation.tables.table_history import TableHistory
+from ddor_ros.control.adaptation.tone_identifier import ToneIdentifier
 from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.coupled.spread import LoadPosition
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.nonlinear.cycle import CycleTable
 from ddor_ros.control.models.nonlinear.update import Update
 
-#: Samples beyond this are from a loop that has diverged, and would overflow the fits.
-_LARGEST = 1e60
+#: The most samples that wait for the feedback's identifier, which is beyond its memory.
 _MOST_WAITING = 100_000
 
 
@@ -28,7 +29,7 @@ class TableIdentifier:
 
     finished = False
 
-    def __init__(self, design: Design, feedback: ResidualIdentifier | LearningIdentifier) -> None:
+    def __init__(self, design: Design, feedback: ToneIdentifier) -> None:
         has_cycle = design.specification.cycle
         self._feedback, self._gain = feedback, design.gain
         self._history = history = TableHistory(
@@ -64,7 +65,7 @@ class TableIdentifier:
         """
         history, feedback = self._history, self._feedback
         is_usable = batch.played.shape == (3, len(batch.residuals))
-        if is_usable and np.abs(batch.residuals).max(initial=0) < _LARGEST:
+        if is_usable and np.abs(batch.residuals).max(initial=0) < DIVERGED:
             history.add(batch)
         self._batch = batch.after(self._batch, _MOST_WAITING) if self._batch else batch
         table: Update | None = self.ripple.update() if self.ripple and not self._was_table else None
@@ -75,12 +76,13 @@ class TableIdentifier:
             is_news = self.ripple is not None and self.ripple.is_news
             self._is_outdated = is_news and not isinstance(table, CycleTable)
             return table
-        if self._is_outdated and isinstance(feedback, LearningIdentifier):
+        if self._is_outdated:
             feedback.forget()
             self._batch, self._is_outdated = batch, False
         retune, self._batch = feedback.update(self._batch), None
         if isinstance(feedback, LearningIdentifier):
-            if feedback.change != history.change:
+            # A better estimate of the load holds for the past samples too.
+            if feedback.change != history.change and not isinstance(feedback.change, LoadPosition):
                 history.forget()
             history.change, history.roll_off = feedback.change, feedback.roll_off
         self._gain = retune.gain if retune else self._gain

@@ -147,11 +147,14 @@ class LoadPosition(PlantChange):
     model: PlantModel = field(compare=False)
     axis: LoadAxis = field(compare=False)
 
-    def factors(self, omegas: Array) -> tuple[Array, Array]:
-        """Return the stable factors (a, b) of this plant, in the model's filters."""
-        model = self.model
+    def of(self, model: PlantModel) -> PlantModel:
+        """Return this plant, in the model's filters."""
         weights = np.split(model.weights + (self.gain - 1) * self.axis.weights, 2)
-        return PlantModel(model.bank, weights[0], weights[1], model.dt).factors(omegas)
+        return PlantModel(model.bank, weights[0], weights[1], model.dt)
+
+    def factors(self, omegas: Array) -> tuple[Array, Array]:
+        """Return its stable factors (a, b)."""
+        return self.of(self.model).factors(omegas)
 
     def response(self, omegas: Array) -> Array:
         """Return the plant's numerator over the model's, at frequencies."""

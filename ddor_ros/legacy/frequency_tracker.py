@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.adaptation.sinusoid_fit import ToneFit, fit_tones, unexplained
+from ddor_ros.control.adaptation.sinusoid_fit import (
+    _SAMPLES_PER_TONE,
+    _SCATTER,
+    ToneFit,
+    _inverse,
+    _waves,
+    fit_tones,
+)
 from ddor_ros.control.arrays import Array
 from ddor_ros.deprecated import with_old_names
 
@@ -52,6 +59,8 @@ _SPOILT, _SPOILT_BY_CHANCE, _SIMPLER = 1.3, 60, 0.9
 _SURE, _SAME_OMEGA, _SAME_TURN, _SAME_PHASOR = 0.02, 0.025, 1.5, 0.2
 #: Share of the strongest agreed tone under which one in doubt cannot bias it much.
 _MINOR = 0.2
+#: Factor between the mean squares of a window's parts that still counts as stationary.
+_UNEVEN = 1.6
 
 
 @with_old_names
@@ -187,7 +196,7 @@ class FrequencyTracker:
             return
         window = self._history[-length:]
         fit = fit_tones(window, self._most, np.zeros(0), np.zeros(0))
-        if len(fit.omegas) and fit.is_stationary(_harmless(window) / 4):
+        if len(fit.omegas) and _is_stationary(fit, _harmless(window) / 4):
             self._accept(fit, window)
 
     def _refit(self) -> None:
@@ -201,7 +210,7 @@ class FrequencyTracker:
             window = window[len(window) // 3 :]
             fit = fit_tones(window, self._most, fit.omegas, fit.sweeps)
         elif len(window) >= _DIVISIBLE and not (
-            fit.is_stationary(harmless) and (self._settled or len(window) > _PAST_TRANSIENTS)
+            _is_stationary(fit, harmless) and (self._settled or len(window) > _PAST_TRANSIENTS)
         ):
             # A transient or an old change at the window's start shows as a better fit without it.
             tail = window[len(window) // 3 :]
@@ -269,3 +278,33 @@ def _harmless(window: Array) -> float:
 def _covers(fit: ToneFit) -> bool:
     """Say whether the window holds a whole period of each of its tones."""
     return bool(len(fit.omegas) and fit.omegas.min() * len(fit.residuals) > 2 * math.pi)
+
+
+def _is_stationary(fit: ToneFit, tolerance: float) -> bool:
+    """Say whether no part of the window is fitted much worse than some part could be.
+
+    `tolerance` is a mean square that counts for nothing.
+    """
+    times = np.arange(1.0 - len(fit.residuals), 1.0)
+    waves = _waves(fit.omegas, fit.sweeps, times)
+    basis = np.vstack([waves.real, waves.imag, np.ones(len(times))])
+    parts = list(zip(np.array_split(basis, 3, 1), np.array_split(fit.residuals, 3), strict=True))
+    spare = len(times) // 3 - len(basis)
+    if spare < _SAMPLES_PER_TONE:
+        return False
+    worst = max(float(np.mean(part**2)) for _, part in parts)
+    return worst < (_UNEVEN + _SCATTER / spare) * min(_left_by(*part) for part in parts) + tolerance
+
+
+def unexplained(window: Array, omegas: Array) -> float:
+    """Return the noise power that is left by tones of just these frequencies."""
+    waves = _waves(omegas, 0 * omegas, np.arange(float(len(window))))
+    return _left_by(np.vstack([waves.real, waves.imag, np.ones(len(window))]), window)
+
+
+def _left_by(basis: Array, window: Array) -> float:
+    left = window - _inverse(basis) @ (basis @ window) @ basis
+    return float(left @ left) / max(len(window) - len(basis), 1)
+
+
+ToneFit.is_stationary = _is_stationary  # type: ignore[attr-defined]
