@@ -3,25 +3,14 @@
 import argparse
 import json
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ddor_ros.cli import design_all
-from ddor_ros.cli.design_job import (
-    Outcome,
-    check_outputs,
-    design_alone,
-    given_options,
-    notes_of,
-    with_warnings,
-    working_on,
-)
+from ddor_ros.cli.design_job import check_outputs, design_outcome, given_options
 from ddor_ros.cli.forecast import forecast_of, load_log
 from ddor_ros.control.identification.nonlinear.separation import band_for
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.specification import Specification, with_limits
-from ddor_ros.control.pipeline.joints import check_alike, design_joints
 from ddor_ros.errors import ParameterError
 from ddor_ros.records.design_file import save_design
 from ddor_ros.records.experiment import Experiment
@@ -65,12 +54,9 @@ def execute(options: argparse.Namespace) -> int:
         band = band_for(records[0], options.per_turn, options.cycle)
         each = [replace(own, band_hz=band) for own in each]
     source, log = Path(options.record[0]).resolve().name, load_log(options)
-    if len(each) > 1:
-        outcome = _together(records, each, source)
-    else:
-        outcome = design_alone(records, each[0], source, records[0].binding)
-        if log is not None:
-            outcome = replace(outcome, forecast=forecast_of(outcome.joints[0], log))
+    outcome = design_outcome(records, each, source, records[0].bindings)
+    if log is not None:
+        outcome = replace(outcome, forecast=forecast_of(outcome.joints[0], log))
     save_design(outcome.design, options.file)
     facts, text = outcome.tell(options.file, options.report)
     print(json.dumps(facts) if options.json else text)
@@ -108,13 +94,3 @@ def _check(options: argparse.Namespace) -> None:
         raise ParameterError("--angle and --per-turn go together: the shaft, and its orders.")
     if options.forecast and len(options.input) > 1:
         raise ParameterError("A forecast is for one joint. Design that joint alone for it.")
-
-
-def _together(records: Sequence[Experiment], each: list[Specification], source: str) -> Outcome:
-    names = records[0].output_names
-    with working_on(records) as progress:
-        first, *others = design_joints(check_alike(records), each, names, progress=progress).joints
-    joints = with_warnings(first, notes_of(records)), *others
-    bindings = [*records[0].bindings, *[None] * len(joints)][: len(joints)]
-    bound = (replace(own, binding=binding) for own, binding in zip(joints, bindings, strict=True))
-    return Outcome(JointDesigns(tuple(bound)), source, names, sum(map(len, records)))

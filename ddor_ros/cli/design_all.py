@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ddor_ros.cli.design_groups import coupled_where_needed
-from ddor_ros.cli.design_job import Outcome, check_outputs, design_alone, given_options
+from ddor_ros.cli.design_job import Outcome, check_outputs, design_outcome, given_options
 from ddor_ros.cli.experiment_bag import ExperimentBag
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.specification import Specification
@@ -41,7 +41,7 @@ def execute(options: argparse.Namespace) -> int:
         print(f"designing {joint} ...", file=sys.stderr, flush=True)
         try:
             records = [bag.record_of(joint, bool(own.per_turn)) for bag in bags]
-            alone[joint] = design_alone(records, own, bags[0].name, records[0].binding)
+            alone[joint] = design_outcome(records, [own], bags[0].name, records[0].bindings)
         except DdorError as error:
             refusals[joint] = error
     outcomes, reasons = coupled_where_needed(bags, asked, alone)

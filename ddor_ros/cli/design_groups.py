@@ -10,8 +10,9 @@ from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.record import MAX_JOINTS
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.pipeline.designer import design_from_fits, fit_each_plant
 from ddor_ros.control.pipeline.grouping import group_joints
-from ddor_ros.control.pipeline.joints import design_fitted, fit_plants
+from ddor_ros.control.pipeline.request import Request
 from ddor_ros.errors import DdorError, ParameterError
 
 Outcomes = dict[tuple[str, ...], Outcome]
@@ -30,16 +31,16 @@ def coupled_where_needed(
         return outcomes, []
     print("measuring the coupling ...", file=sys.stderr, flush=True)
     try:
-        if len(joints) > MAX_JOINTS or asked[joints[0]].per_turn:
-            raise ParameterError(f"That takes at most {MAX_JOINTS} joints, and no per_turn.")
+        if len(joints) > MAX_JOINTS:
+            raise ParameterError(f"That takes at most {MAX_JOINTS} joints.")
         fits, warnings, dt = _fits(bags, joints, asked)
     except DdorError as error:
         warning = f"The coupling is not known, so separate loops may be unstable together. {error}"
         return _warned(outcomes, joints, warning), [warning]
     designs = [alone[joint].joints[0] if joint in alone else None for joint in joints]
     grouping = group_joints(fits, designs, joints, dt)
-    for places, reason in zip(grouping.groups, grouping.reasons, strict=True):
-        group = tuple(joints[place] for place in places)
+    for indices, reason in zip(grouping.groups, grouping.reasons, strict=True):
+        group = tuple(joints[index] for index in indices)
         if len(group) == 1:
             continue
         print(f"designing {', '.join(group)} together ...", file=sys.stderr, flush=True)
@@ -70,11 +71,11 @@ def _fits(
 ) -> tuple[list[CoupledFit], list[str], float]:
     """Return a fit for each bag, the warnings so far, and the sample time."""
     plants = [bag.turns_of(joints) for bag in bags]
-    turns = [turn for plant in plants for turn in plant]
+    each, dt = [replace(asked[joint], order=None) for joint in joints], plants[0][0].dt
     with working_on([]) as progress:
-        fits, warnings = fit_plants(plants, replace(asked[joints[0]], order=None), joints, progress)
-    own = [bag.record_of(joint) for bag in bags for joint in joints]
-    return fits, notes_of(own) + warnings, turns[0].dt
+        fits, warnings = fit_each_plant(plants, Request(each, joints, dt, progress=progress))
+    notes = notes_of([bag.record_of(joint) for bag in bags for joint in joints])
+    return [fit for fit in fits if isinstance(fit, CoupledFit)], notes + warnings, dt
 
 
 def _together(
@@ -86,9 +87,8 @@ def _together(
     dt: float,
 ) -> Outcome:
     with working_on([]) as progress:
-        each = [asked[joint] for joint in group]
-        made = design_fitted(fits, each, group, dt, warnings, progress=progress)
-    pairs = zip(made.joints, group, strict=True)
+        request = Request([asked[joint] for joint in group], group, dt, progress=progress)
+        pairs = zip(design_from_fits(fits, request, warnings)[0], group, strict=True)
     bound = JointDesigns(tuple(replace(own, binding=bag.binding(joint)) for own, joint in pairs))
     return Outcome(bound, bag.name, group, sum(len(piece) for fit in fits for piece in fit.pieces))
 

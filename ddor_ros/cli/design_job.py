@@ -5,15 +5,17 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from ddor_ros.control.identification.fit import Fit, Progress
+from ddor_ros.control.identification.nonlinear.separation import Separation
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Binding, Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.pipeline.joints import check_alike, design_joint
+from ddor_ros.control.pipeline.designer import design_from_records
 from ddor_ros.control.regulation.forecast import Forecast
 from ddor_ros.errors import DdorError, OutputError
 from ddor_ros.records.design_file import check_replaceable
@@ -93,15 +95,22 @@ class Outcome:
         return facts, f"{describe_design(self.design, self.forecast)}\nWrote {written}"
 
 
-def design_alone(
-    records: Sequence[Experiment], asked: Specification, source: str, binding: Binding | None
+def design_outcome(
+    records: Sequence[Experiment],
+    each: Sequence[Specification],
+    source: str,
+    bindings: Sequence[Binding | None],
 ) -> Outcome:
-    """Design one joint, or raise a DdorError."""
+    """Design one joint or a group, or raise a DdorError."""
+    names, samples = records[0].output_names, sum(map(len, records))
     with working_on(records) as progress:
-        design, fit, record = design_joint(check_alike(records), asked, progress=progress)
-    design = replace(with_warnings(design, notes_of(records)), binding=binding)
-    names = *records[0].input_names, *records[0].output_names
-    return Outcome(design, source, names, sum(map(len, records)), fit, record)
+        (first, *others), model = design_from_records(records, each, names, progress=progress)
+    pairs = zip_longest([with_warnings(first, notes_of(records)), *others], bindings[: len(each)])
+    joints = tuple(replace(own, binding=binding) for own, binding in pairs)
+    if not isinstance(model, Separation):
+        return Outcome(JointDesigns(joints), source, names, samples)
+    names = (*records[0].input_names, *names)
+    return Outcome(joints[0], source, names, samples, model.fit, model.source)
 
 
 def notes_of(records: Sequence[Experiment]) -> list[str]:

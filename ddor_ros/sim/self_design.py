@@ -9,7 +9,7 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.pipeline.designer import make_design
+from ddor_ros.control.pipeline.designer import design_from_records
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.simulation import DesignOptions, Paper
 
@@ -39,4 +39,4 @@ def specification_of(values: Mapping[str, Any]) -> Specification:
 def design_from(record: Record, values: Mapping[str, Any]) -> Design:
     """Return the design for a record and the design.* and paper.* parameters."""
     options = PaperOptions(**asdict(build(Paper, values)))
-    return make_design(record, specification_of(values), options)[0]
+    return design_from_records([record], [specification_of(values)], paper=options)[0][0]

@@ -20,6 +20,8 @@ _PASSES = 12
 THRIFT = 0.04
 #: A loop works up to about this multiple of its band's upper edge.
 _REACH = 8.0
+#: The correlation time in samples up to which residuals count as white: a pole under 0.45.
+_WHITE = 1.5
 
 
 class OrderSearch:
@@ -84,7 +86,7 @@ class OrderSearch:
     def prefers(self, larger: Regression, smaller: Regression) -> bool:
         """Say whether the fit with more poles explains enough more to be worth them."""
         count, colour = len(self._data), correlation_time(larger.residuals)
-        added, thrift = larger.order - smaller.order, max(self._thrift, THRIFT * (colour > 1.5))
+        added, thrift = larger.order - smaller.order, max(self._thrift, THRIFT * (colour > _WHITE))
         if math.log(smaller.loss / larger.loss) <= 2 * math.log(count) * colour / count * added:
             return False
         return not thrift or math.log(self._felt(smaller) / self._felt(larger)) > thrift * added
@@ -161,6 +163,11 @@ def _without_one_pole(fit: Regression) -> list[tuple[Array, int]]:
             rest[np.abs(rest - pole.conjugate()).argmin()] = pole.real
         starts.append((rest, extra))
     return sorted(starts, key=lambda start: start[1])
+
+
+def is_white(residuals: Array) -> bool:
+    """Say whether residuals are near enough to white for a fit's own statistics to hold."""
+    return correlation_time(residuals) < _WHITE
 
 
 def correlation_time(residuals: Array) -> float:

@@ -1,7 +1,7 @@
 """How the plants of several loads or poses differ, and whether one design can serve them all."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,10 +9,16 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import grid_for
+from ddor_ros.control.identification.nonlinear.separation import Separation
 from ddor_ros.control.models.coupled.spread import IN_PHASE, PlantSpread, reach_of, resonances_of
 from ddor_ros.control.models.orthonormal import stable_poles
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.pipeline.loops import LoopProblem
+from ddor_ros.control.pipeline.request import Request
 from ddor_ros.errors import RecordError
+
+#: The fit of one plant: of a single joint, or of coupled ones.
+PlantFit = Separation | CoupledFit
 
 #: From a right angle on, a command that cancels a tone on one plant feeds it on the other.
 _OPPOSED = math.radians(100)
@@ -20,6 +26,46 @@ _OPPOSED = math.radians(100)
 _BETWEEN = 50
 #: A notch that is this many times slower still settles within some twelve periods.
 _SLOWER = 6.0
+#: The loop stays ready for a step in the load of this share of a table, by which that may be off.
+_TABLE_ERROR = 0.2
+
+
+def choices_of_model(
+    fits: Sequence[PlantFit], band: tuple[float, float]
+) -> Iterator[tuple[Sequence[PlantFit], PlantSpread | None]]:
+    """Yield the fits with a model in front, the best model first, and the others' spread about it.
+
+    A group has only its most central plant to try, since each try takes a search for a decoupler.
+    """
+    if len(fits) == 1:
+        yield fits, None
+    elif groups := [fit for fit in fits if isinstance(fit, CoupledFit)]:
+        groups = central_group_first(groups)
+        yield groups, spread_of_groups(groups)
+    else:
+        parts = [fit for fit in fits if isinstance(fit, Separation)]
+        for index in model_first([part.fit for part in parts], band):
+            ordered = [parts[index], *parts[:index], *parts[index + 1 :]]
+            yield ordered, spread_of([part.fit for part in ordered], band)
+
+
+def joint_loop(
+    parts: Sequence[Separation], spread: PlantSpread | None, request: Request
+) -> LoopProblem:
+    """Return the loop of a single joint under these loads, of which the first is the model."""
+    model, asked = parts[0], request.asked
+    excitation = float((model.source or model.record).u.std())
+    frictions = sorted((part.friction for part in parts if part.friction), key=lambda f: f.size)
+    # Friction changes with the load, and too much feedforward is worse than too little.
+    friction = frictions[0] if len(frictions) == len(parts) else None
+    step = max(
+        2 * frictions[-1].size if frictions else 0.0,
+        _TABLE_ERROR * float(np.linalg.norm(model.ripple.table.phasors)) if model.ripple else 0.0,
+        _TABLE_ERROR * excitation * asked.cycle,
+    )
+    # One such step in each period of the band's lower edge.
+    load_drift = step**2 * asked.band_hz[0] * request.dt
+    return LoopProblem(model.fit, asked, spread, excitation, load_drift, model.ripple, friction)
 
 
 def central_first(gains: Array, stronger: bool = False) -> list[int]:
@@ -28,10 +74,17 @@ def central_first(gains: Array, stronger: bool = False) -> list[int]:
     return list(np.argsort(np.abs(logs - logs.min() - share * np.ptp(logs))).tolist())
 
 
+def central_group_first(fits: Sequence[CoupledFit]) -> list[CoupledFit]:
+    """Order the fits of a group likewise, by the geometric mean of their singular values."""
+    omegas, joints = np.geomspace(*fits[0].band, 9), len(fits[0].plant.c)
+    sizes = [np.abs(np.linalg.det(fit.plant.response(omegas))) ** (1 / joints) for fit in fits]
+    return [fits[index] for index in central_first(np.median(sizes, axis=1) + 1e-300)]
+
+
 def model_first(fits: Sequence[Fit], band: tuple[float, float]) -> list[int]:
     """Order fits by how well each would serve as the model.
 
-    A notch that is made for a weak plant rings on a stronger one. The other way round it is only
+    A notch that is made for a weak plant rings on a stronger one. In the reverse case it is only
     slower, by their ratio, but the loop then has room only if the plants are in phase.
     """
     omegas = np.geomspace(band[1] / 2, min(4 * band[1], np.pi / 2 + band[1] / 2), 40)

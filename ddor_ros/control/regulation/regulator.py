@@ -17,7 +17,8 @@ from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
 from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.pipeline.joints import check_alike, design_joint, design_joints
+from ddor_ros.control.pipeline.designer import design_from_records
+from ddor_ros.control.pipeline.request import check_alike
 from ddor_ros.control.regulation.feedforward import Feedforward, trackers_of
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
@@ -135,11 +136,8 @@ class Regulator:
         )
         each = with_limits(specification, records[0].joints, u_limits, u_rate)
         with one_thread():
-            design: Any = (
-                design_joints(records, each, paper=paper)
-                if len(each) > 1
-                else design_joint(records, each[0], paper)[0]
-            )
+            joints = design_from_records(records, each, paper=paper)[0]
+        design: Any = JointDesigns(joints) if joints[1:] else joints[0]
         for caution in design.report.warnings:
             warnings.warn(caution, DdorWarning, stacklevel=2)
         return cls(design)

@@ -93,13 +93,14 @@ def select_filters(fit: Fit, specification: Specification, progress: Progress) -
             elif tuning.score > best.score + 1:
                 break
     if best is None or not any(tuned for _, tuned in best.probes):
-        raise _too_uncertain()
+        raise too_uncertain()
     return best
 
 
-def _too_uncertain() -> GainError:
+def too_uncertain() -> GainError:
+    """Return the refusal of a model whose error bounds leave no loop."""
     return GainError(
-        "No loop is stable for every plant that this record allows: the model is too uncertain. "
+        "No loop is stable for every plant that the records allow: the model is too uncertain. "
         "Record for longer, with a stronger excitation over the band and somewhat beyond it."
     )
 
@@ -166,7 +167,7 @@ def _reachable(margins: list[Array], specification: Specification) -> tuple[floa
     peak, risk, noise = np.hstack([np.zeros((3, 0)), *(part[..., 0] for part in margins)])
     usable = risk < 1
     if not usable.any():
-        raise _too_uncertain()
+        raise too_uncertain()
     # The lowest peak of an unstable plant takes unbounded gain, and amplifies noise as much.
     usable &= noise <= max(1.0, 1.5 * noise[usable].min())
     bound, least = specification.max_sensitivity, peak[usable].min()

@@ -7,34 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.identification.coupled.moments import Piece, filtered, gram, nuisance, solve
 from ddor_ros.control.identification.coupled.predictor import Predictor, Regressors
 from ddor_ros.control.identification.coupled.structure_search import StructureSearch
 from ddor_ros.control.identification.fit import Progress
 from ddor_ros.control.identification.model_error import covering_poles, spectrum
+from ddor_ros.control.identification.moments import (
+    Piece,
+    filtered,
+    gram,
+    nuisance,
+    pieces_of,
+    solve,
+    units_of,
+)
 from ddor_ros.control.models.coupled.system import System
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 from ddor_ros.control.models.record import Record
 
 #: No record counts as cleaner than this, so that round-off is not taken for information.
 _NOISE_FLOOR = 1e-6
-
-
-def pieces_of(records: Sequence[Record], units: tuple[Array, Array]) -> list[Piece]:
-    """Return the records without their means, in these units for the inputs and the outputs."""
-
-    def rows(signal: Array, unit: Array) -> Array:
-        columns = signal.reshape(len(signal), -1)
-        return np.ascontiguousarray(((columns - columns.mean(axis=0)) / unit).T)
-
-    return [Piece(rows(record.u, units[0]), rows(record.y, units[1])) for record in records]
-
-
-def units_of(records: Sequence[Record]) -> tuple[Array, Array]:
-    """Return the standard deviation of each input, and of each output."""
-    sizes = [[np.atleast_1d(part.var(axis=0)) for part in (r.u, r.y)] for r in records]
-    inputs, outputs = np.sqrt(np.mean(sizes, axis=0))
-    return inputs, outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +102,11 @@ class CoupledFit:
         variances = (heard * self.units[1] ** 2)[:, :, None] * (told / self.units[0] ** 2)[:, None]
         response, between = self.plant.response(omegas), 1 - np.eye(len(self.units[0]))
         return np.asarray(response / (1 + between * variances / (np.abs(response) ** 2 + 1e-300)))
+
+    @cached_property
+    def scores(self) -> Array:
+        """What `validation` returns."""
+        return self.validation()
 
     def validation(self) -> Array:
         """Return each output's free-run score from the band's lower edge up, where 100 is exact.

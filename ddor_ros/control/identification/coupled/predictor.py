@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array, spectral_radius
-from ddor_ros.control.identification.coupled.moments import Piece, filtered, gram, nuisance, solve
+from ddor_ros.control.identification.moments import Piece, filtered, gram, nuisance, solve
 from ddor_ros.control.models.coupled.system import System
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 from ddor_ros.control.models.realisation import expand

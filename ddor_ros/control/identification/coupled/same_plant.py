@@ -5,11 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.control.identification.coupled.fit import pieces_of, units_of
-from ddor_ros.control.identification.coupled.moments import Piece, nuisance, spread_over
 from ddor_ros.control.identification.coupled.predictor import Predictor, Regressors
 from ddor_ros.control.identification.coupled.structure_search import StructureSearch
 from ddor_ros.control.identification.fit import silent
+from ddor_ros.control.identification.moments import (
+    Piece,
+    nuisance,
+    pieces_of,
+    spread_over,
+    units_of,
+)
 from ddor_ros.control.identification.validation import reshape
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from ddor_ros.control.identification.coupled.moments import Piece, spread_over
 from ddor_ros.control.identification.coupled.predictor import Predictor, fading, refined
 from ddor_ros.control.identification.coupled.subspace import Subspace
 from ddor_ros.control.identification.fit import Progress
+from ddor_ros.control.identification.moments import Piece, spread_over
 from ddor_ros.control.identification.order_search import THRIFT, correlation_time
 from ddor_ros.control.models.specification import MAX_DELAY
 

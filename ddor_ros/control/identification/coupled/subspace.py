@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.identification.coupled.moments import Piece, filtered, gram, nuisance, solve
+from ddor_ros.control.identification.moments import Piece, filtered, gram, nuisance, solve
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 
 #: The most past samples of each signal, and of all together. Behind them come this many slow poles.

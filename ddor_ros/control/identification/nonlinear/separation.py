@@ -51,6 +51,7 @@ class Separation:
         ripple: The load that follows the angle, if that was asked for.
         friction: The dry friction, if there is any.
         late: The number of commands that acted later than the record says.
+        source: The record as it was given.
     """
 
     record: Record
@@ -58,17 +59,20 @@ class Separation:
     ripple: Ripple | None = None
     friction: Friction | None = None
     late: int = 0
+    source: Record | None = None
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What a user should know of the record."""
         late = (
             f"{self.late} of {len(self.record)} commands reached the plant late, and the fit "
             "allows for that. The computer or the network was busy during the record."
         )
-        return self._ripple_doubts() + [late] * (self.late > _NOTABLE * len(self.record))
+        return self._ripple_warnings() + [late] * (self.late > _NOTABLE * len(self.record))
 
-    def _ripple_doubts(self) -> list[str]:
+    doubts = warnings  # its name in earlier releases
+
+    def _ripple_warnings(self) -> list[str]:
         if self.ripple is None:
             return []
         table = self.ripple.table
@@ -90,7 +94,7 @@ class Separation:
 
 def separate(record: Record, specification: Specification, progress: Progress) -> Separation:
     """Fit all that the specification asks for, or raise RecordError."""
-    parts = _separate(record, specification, progress)
+    parts = replace(_separate(record, specification, progress), source=record)
     low, load = specification.band(record.dt)[0], record.u - parts.record.u
     applied = commands_in_force(record.u, load, parts.record.y, parts.fit.delay)
     if not (late := int(np.count_nonzero(applied != record.u))):
@@ -98,7 +102,7 @@ def separate(record: Record, specification: Specification, progress: Progress) -
     progress("allowing for late commands")
     again = _separate(Record(applied, record.y, record.dt, record.angle), specification, progress)
     before, after = (each.fit.run.above(low).score() for each in (parts, again))
-    return replace(again, late=late) if after > before else parts
+    return replace(again, late=late, source=record) if after > before else parts
 
 
 def _separate(record: Record, specification: Specification, progress: Progress) -> Separation:

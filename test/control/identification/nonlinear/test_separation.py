@@ -53,7 +53,7 @@ def test_three_turns_show_every_order_also_on_a_busy_computer(tmp_path, seed, la
     sizes = [abs(table.phasors[np.abs(table.orders - order).argmin()]) for order in (1, 12, 14, 84)]
     assert sizes == pytest.approx([0.01, 0.025, 0.035, 0.12], rel=0.06)
     assert parts.fit.order == 1 and parts.fit.run.above(0.5).score() > 90
-    assert any("reached the plant late" in doubt for doubt in parts.doubts) == bool(late)
+    assert any("reached the plant late" in warning for warning in parts.warnings) == bool(late)
 
 
 @pytest.mark.parametrize(

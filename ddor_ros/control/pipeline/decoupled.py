@@ -1,29 +1,28 @@
-"""From records of coupled joints to a decoupler, and a design for each loop behind it."""
+"""From the fits of coupled joints to a decoupler, and the loop of each joint behind it."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.coupled.response_fit import fit_response
-from ddor_ros.control.identification.fit import Fit, Progress
+from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import ModelError, grid_for
 from ddor_ros.control.identification.validation import FreeRun
 from ddor_ros.control.models.coupled.decoupler import Coupling
 from ddor_ros.control.models.coupled.spread import PlantSpread, reach_of
-from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.realisation import with_delay
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.models.uncertainty import Uncertainty
-from ddor_ros.control.paper.design import PaperOptions
-from ddor_ros.control.pipeline.designer import learning, tuned
-from ddor_ros.control.pipeline.group_screening import screen_fit, screen_loops
+from ddor_ros.control.pipeline.fit_screening import screen_loops
+from ddor_ros.control.pipeline.loops import LoopProblem, sensitivity_warning
+from ddor_ros.control.pipeline.request import Request
 from ddor_ros.control.synthesis.decoupling import decouplers
+from ddor_ros.control.synthesis.filter_selection import too_uncertain
 from ddor_ros.control.synthesis.interaction import Interaction, InteractionGauge
-from ddor_ros.errors import DdorError, GainError
 
 #: A bound under this costs a loop nothing, so it does not count in the choice of a decoupler.
 _HARMLESS = 0.1
@@ -31,57 +30,25 @@ _HARMLESS = 0.1
 _MATCHED = 0.02, 0.3
 #: A stiffer decoupler must lower the score by this much.
 _CLEARLY = 0.03
-#: The most samples from which a loop is told the noise.
-_HEARD = 8192
+#: The most samples from which a loop's noise spectrum is estimated, which resolves any band.
+_NOISE_SAMPLES = 8192
+#: If the decoupler alone takes this share of the sensitivity bound, the loops have no room. The
+#: bound is then raised to this multiple of the decoupler's peak.
+_USED_UP, _RAISED = 0.9, 1.3
 
 
-@dataclass(frozen=True)
-class GroupRequest:
-    """What is asked of a group. The specifications differ only in their limits.
+def decoupled_loops(
+    fits: Sequence[CoupledFit], request: Request, warnings: list[str]
+) -> list[LoopProblem]:
+    """Return each joint's loop, and add to the warnings. The first fit is the model.
 
-    Attributes:
-        specifications: Each joint's.
-        names: What to call each joint in a message.
-        dt: The sample time in seconds.
-        paper: The choices for the paper's method.
+    Raises:
+        DdorError: The outputs cannot be moved one by one, or no decoupler is safe on all fits.
     """
-
-    specifications: Sequence[Specification]
-    names: Sequence[str]
-    dt: float
-    paper: PaperOptions
-
-
-def design_group(
-    fits: Sequence[CoupledFit], request: GroupRequest, warnings: list[str], progress: Progress
-) -> list[Design]:
-    """Return a design for each joint that is safe on all fits, or raise a DdorError.
-
-    The first fit is the model.
-    """
-    fit, asked = fits[0], replace(request.specifications[0], u_limits=None, u_rate=None, order=None)
-    scores = fit.validation()
-    warnings = warnings + screen_fit(scores, request.names)
-    progress("decoupling the joints")
-    omegas, seen = _best_decoupler(fits, asked, request.dt)
-    warnings += screen_loops(fit, seen, omegas, asked, request.dt)
-    designs = []
-    for index, (name, own) in enumerate(zip(request.names, request.specifications, strict=True)):
-        progress(f"shaping the loops, {name}")
-        try:
-            design = _loop(fits, seen, omegas, index, asked, request)
-        except DdorError as error:
-            raise type(error)(f"{name}: {error}") from None
-        report = replace(
-            design.report,
-            validation_fit=float(scores[index]),
-            validation_fit_in_band=None,
-            plants=len(fits),
-            warnings=(*warnings * (not index), *(f"{name}: {w}" for w in design.report.warnings)),
-        )
-        coupling = Coupling(seen.decoupler, index, own.u_limits, own.u_rate)
-        designs.append(replace(design, report=report, coupling=coupling))
-    return designs
+    request.progress("decoupling the joints")
+    omegas, seen = _best_decoupler(fits, request.asked, request.dt)
+    warnings += screen_loops(fits[0], seen, omegas, request.asked, request.dt)
+    return [_loop(fits, seen, omegas, index, request) for index in range(len(request.names))]
 
 
 def _best_decoupler(
@@ -95,20 +62,16 @@ def _best_decoupler(
     weights = np.gradient(np.log(omegas)) * ((omegas < 5 * high) & (omegas > low / 30))
     for decoupler in decouplers(fit.plant, fit.units[0], fit.band):
         seen = gauge.of(decoupler)
-        doubts = (
-            seen.bounds.max(axis=(0, 1)) + np.abs(np.log(seen.ratios)).max((0, 1), initial=0) / 4
-        )
+        errors = seen.bounds.max(axis=(0, 1))
+        errors += np.abs(np.log(seen.ratios)).max((0, 1), initial=0) / 4
         peak = math.log(seen.amplification.max() / asked.max_sensitivity)
-        score = np.average(np.log(np.maximum(doubts, _HARMLESS)), weights=weights)
+        score = np.average(np.log(np.maximum(errors, _HARMLESS)), weights=weights)
         # Above the band the loops need all of the sensitivity. Under it they have some to spare.
         score += 4 * math.log(seen.amplification[omegas > high].max()) + 6 * max(peak + 0.2, 0)
         if seen.is_safe and (best is None or score < best[0] - _CLEARLY):
             best = score, decoupler
     if best is None:
-        raise GainError(
-            "No loop around these joints is stable for every plant that the records allow. Record "
-            "for longer, with a stronger excitation of each over the band and somewhat beyond it."
-        )
+        raise too_uncertain()
     paths = [best[1].path(loop).poles() for loop in range(len(best[1]))]
     omegas = grid_for(fit.band, np.concatenate([poles, *paths]))
     # Each copy of the model has nearly the same poles, which need not all have points of their own.
@@ -117,13 +80,9 @@ def _best_decoupler(
 
 
 def _loop(
-    fits: Sequence[CoupledFit],
-    seen: Interaction,
-    omegas: Array,
-    index: int,
-    asked: Specification,
-    request: GroupRequest,
-) -> Design:
+    fits: Sequence[CoupledFit], seen: Interaction, omegas: Array, index: int, request: Request
+) -> LoopProblem:
+    """Write what one loop sees as a single joint's fit. The limits belong to the coupling."""
     fit, gain, bounds = fits[0], seen.gains[index], seen.bounds[:, index]
     tolerance = np.abs(gain) * (_MATCHED[0] + _MATCHED[1] * bounds[0])
     # Far above the band a loop hardly acts, so a rough match will do there.
@@ -139,20 +98,15 @@ def _loop(
     run = _run(fit, index)
     errors, scale = ModelError(error, scatter, seen.noise[index]), float(fit.units[1][index])
     own = Fit(model, len(poles), delay, errors, run, run, len(run.measured), scale, poles)
-    peak = float(seen.amplification.max())
-    if not asked.learn:
-        bound = max(asked.max_sensitivity / peak, (1 + asked.max_sensitivity) / 2 - 0.2, 1.05)
-        design = tuned(own, replace(asked, max_sensitivity=bound), request.paper, [])
-        whole = design.report.peak_sensitivity and design.report.peak_sensitivity * peak
-        return replace(design, report=replace(design.report, peak_sensitivity=whole))
-    doubts = []
-    if peak > 0.9 * asked.max_sensitivity:
-        doubts.append(
-            "These joints allow no useful loop with a peak sensitivity of "
-            f"{asked.max_sensitivity:g}. The design reaches {1.3 * peak:.2f}, so it tolerates less "
-            "change in the plant."
-        )
-        asked = replace(asked, max_sensitivity=1.3 * peak)
+    joint, peak = request.specifications[index], float(seen.amplification.max())
+    bound, warnings = joint.max_sensitivity, []
+    if not joint.learn:
+        # Such a loop knows nothing of the decoupler, so it gets what that leaves of the bound.
+        bound = max(bound / peak, (1 + bound) / 2 - 0.2, 1.05)
+    elif peak > _USED_UP * bound:
+        bound = _RAISED * peak
+        warnings.append(sensitivity_warning(joint.max_sensitivity, bound))
+    asked = replace(joint, u_limits=None, u_rate=None, order=None, max_sensitivity=bound)
     ratios = seen.ratios[:, index] * gain * a / b
     reach = reach_of(
         np.concatenate([each.plant.poles() for each in fits]),
@@ -161,15 +115,16 @@ def _loop(
     spread = PlantSpread(
         omegas, ratios, 1 + 0 * ratios, bounds[1:], seen.amplification.clip(1), reach
     )
-    return learning(tuned(own, asked, request.paper, doubts), own, 1.0, 0.0, spread)
+    coupling = Coupling(seen.decoupler, index, joint.u_limits, joint.u_rate)
+    return LoopProblem(own, asked, spread, coupling=coupling, warnings=tuple(warnings))
 
 
 def _run(fit: CoupledFit, index: int) -> FreeRun:
     """Return an output beside the model's, in the piece where it moves most."""
     most = int(np.argmax([piece.y[index].std() for piece in fit.pieces]))
     piece = fit.pieces[most].aligned(fit.predictor.delay)
-    miss = fit.predictor.residuals[most][:, :_HEARD]
+    miss = fit.predictor.residuals[most][:, :_NOISE_SAMPLES]
     omegas = 2 * np.pi * np.fft.rfftfreq(miss.shape[1])
     undone = np.linalg.inv(fit.predictor.denominator(np.maximum(omegas, fit.band[0])))
     left = np.fft.irfft(np.einsum("fj,jf->f", undone[:, index], np.fft.rfft(miss)), miss.shape[1])
-    return FreeRun(piece.y[index, :_HEARD], piece.y[index, :_HEARD] - left)
+    return FreeRun(piece.y[index, :_NOISE_SAMPLES], piece.y[index, :_NOISE_SAMPLES] - left)

@@ -9,6 +9,7 @@ from scipy import linalg
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.regression import transients
 from ddor_ros.control.models.orthonormal import run_bank
+from ddor_ros.control.models.record import Record
 
 #: The share of each signal's power that is added as noise, which is just above round-off.
 _RIDGE = 1e-13
@@ -31,6 +32,23 @@ class Piece:
     def aligned(self, delay: int) -> "Piece":
         """Return it with each command beside the measurement that is `delay` samples later."""
         return Piece(self.u[:, : len(self) - delay], self.y[:, delay:])
+
+
+def pieces_of(records: Sequence[Record], units: tuple[Array, Array]) -> list[Piece]:
+    """Return the records without their means, in these units for the inputs and the outputs."""
+
+    def rows(signal: Array, unit: Array) -> Array:
+        columns = signal.reshape(len(signal), -1)
+        return np.ascontiguousarray(((columns - columns.mean(axis=0)) / unit).T)
+
+    return [Piece(rows(record.u, units[0]), rows(record.y, units[1])) for record in records]
+
+
+def units_of(records: Sequence[Record]) -> tuple[Array, Array]:
+    """Return the standard deviation of each input, and of each output."""
+    sizes = [[np.atleast_1d(part.var(axis=0)) for part in (r.u, r.y)] for r in records]
+    inputs, outputs = np.sqrt(np.mean(sizes, axis=0))
+    return inputs, outputs
 
 
 def spread_over(pieces: Sequence[Piece], most: int, length: int) -> list[Piece]:

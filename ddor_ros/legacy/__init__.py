@@ -1,0 +1,1 @@
+"""What only the names of earlier releases need. Nothing else imports it."""
