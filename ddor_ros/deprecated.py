@@ -26,11 +26,9 @@ MOVED = {
     "control.gain": "control.models.gain",
     "control.health": "control.supervision.health",
     "control.identification.coupled.moments": "control.identification.moments",
+    "control.identification.coupled.moments:Piece": "control.identification.regression:Signals",
     "control.identification.coupled.sameness": "control.identification.coupled.same_plant",
     "control.identification.coupled.screening": "control.identification.screening",
-    "control.identification.coupled.screening:screen_joints": (
-        "control.identification.screening:screen_records"
-    ),
     "control.identification.screening:DOUBTFUL": "control.pipeline.fit_screening:MEDIOCRE",
     "control.identification.screening:UNRELATED": "control.pipeline.fit_screening:UNRELATED",
     "control.identification.screening:screen_fit": "control.pipeline.fit_screening:screen_fit",
@@ -60,9 +58,6 @@ MOVED = {
     "control.regulation.coupled.group_designer": "legacy.design",
     "control.regulation.coupled.group_designer:GroupRequest": "control.pipeline.request:Request",
     "control.regulation.coupled.group_screening": "control.pipeline.fit_screening",
-    "control.regulation.coupled.group_screening:screen_fit": (
-        "control.pipeline.fit_screening:screen_scores"
-    ),
     "control.regulation.coupled.grouping": "control.pipeline.grouping",
     "control.regulation.coupled.loads": "control.pipeline.loads",
     "control.regulation.designer": "legacy.design",

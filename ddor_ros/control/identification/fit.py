@@ -8,17 +8,21 @@ import numpy as np
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.disturbances import ripple_shapes, undriven_modes
 from ddor_ros.control.identification.model_error import ModelError
-from ddor_ros.control.identification.order_search import THRIFT, OrderSearch, correlation_time
+from ddor_ros.control.identification.order_search import (
+    THRIFT,
+    OrderSearch,
+    correlation_time,
+    is_white,
+)
 from ddor_ros.control.identification.regression import (
     ROUND_OFF,
     Regression,
     Signals,
     fit_output_error,
     fit_prediction_error,
-    transients,
 )
-from ddor_ros.control.identification.validation import FreeRun, reshape
-from ddor_ros.control.models.orthonormal import run_bank, stable_poles
+from ddor_ros.control.identification.validation import FreeRun
+from ddor_ros.control.models.orthonormal import run_bank
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.realisation import with_delay
 from ddor_ros.control.models.record import Record
@@ -27,9 +31,19 @@ from ddor_ros.control.models.specification import MAX_ORDER
 #: Told what a long computation is doing.
 Progress = Callable[[str], None]
 
+#: Each pole brings three weights, which then have eight samples apiece.
 SAMPLES_PER_POLE = 25
-#: A model that scores within this of zero does next to nothing.
-_EMPTY = 5.0
+#: Correlation times of residuals, in samples. From the first on, a noise model pays. Under the
+#: second a fit is nearly right. From the third on, a score on held-out samples is mostly luck.
+_COLOURED, _NEARLY_WHITE, _SLOW = 1.02, 2.0, 8.0
+#: Above this order, climbing from order 1 again would take most of a design's time.
+_HIGH_ORDER = 10
+#: The whitened fit has less bias, so it may miss this many times as much of the held-out samples.
+_EXCUSED = 1.15
+#: A model that scores within this of zero does next to nothing. One over the second is of use.
+_EMPTY, _USEFUL = 5.0, 50.0
+#: The χ² from which there is feedback. With 13 regressors, 3 records in a million reach it.
+_FEEDBACK = 50
 
 
 def silent(message: str) -> None:
@@ -68,7 +82,7 @@ class Fit:
         return self.validation.score(self.held_out)
 
     def validation_score_above(self, low: float) -> float:
-        """Return the same score without the frequencies under an frequency."""
+        """Return the same score without the frequencies under `low`, in rad/sample."""
         return self.validation.above(low).score(self.held_out)
 
 
@@ -121,11 +135,11 @@ def fit_plant(
 
     best, fit = search(data, "fitting the plant")
     shapes = ripple_shapes(undriven_modes(best), len(data))
-    if len(shapes) and correlation_time(best.residuals) < 1.5:
+    if len(shapes) and is_white(best.residuals):
         data = Signals(data.u, data.y, shapes)
         fit = search(data, "fitting the plant beside a ripple", start=best)[1]
     fitted, validation = data, validate(fit, data)
-    if correlation_time(fit.residuals) > 1.02 and fit.loss > 100 * ROUND_OFF:
+    if correlation_time(fit.residuals) > _COLOURED and fit.loss > 100 * ROUND_OFF:
         progress("fitting the noise")
         noises = OrderSearch(data, fit_prediction_error, band, THRIFT, max_delay=fit.delay)
         most = min(fit.order + 6, most_poles(record))
@@ -137,11 +151,11 @@ def fit_plant(
         # Under feedback a biased model predicts better, and slow noise makes any score a matter
         # of luck. Validation chooses only where there is neither.
         missed = [100 - run.score(len(data) - seen) for run in runs]
-        is_trusted = closed or correlation_time(fit.residuals) > 8
+        is_trusted = closed or correlation_time(fit.residuals) > _SLOW
         # A noise model that has caught the controller's own law leaves nothing of the plant.
         in_band = [run.above(band[0]).score() for run in runs]
-        is_trusted &= not (abs(in_band[1]) < _EMPTY and in_band[0] > 50)
-        if is_trusted or missed[1] < 1.15 * missed[0]:
+        is_trusted &= not (abs(in_band[1]) < _EMPTY and in_band[0] > _USEFUL)
+        if is_trusted or missed[1] < _EXCUSED * missed[0]:
             fit, fitted, validation = other, white, runs[1]
 
     gain = float(record.y.std() / record.u.std())
@@ -160,7 +174,7 @@ def fit_plant(
 
 def _is_close(fit: Regression) -> bool:
     """Say whether a fit is of high order and nearly right, and so worth starting from."""
-    return fit.order > 10 and correlation_time(fit.residuals) < 2
+    return fit.order > _HIGH_ORDER and correlation_time(fit.residuals) < _NEARLY_WHITE
 
 
 def _split(u: Array) -> int:
@@ -174,17 +188,15 @@ def _split(u: Array) -> int:
 
 def _whitened(data: Signals, noise: Regression, top: float) -> Signals:
     """Filter both signals so that the noise on the output becomes white, up to `top` rad/sample."""
-    zeros, poles = stable_poles(noise.model().poles(), 1e-9), noise.poles
+    zeros, poles = noise.whitening()
     if top < 1:
         zeros, poles = np.append(zeros, 0.0), np.append(poles, np.exp(-top))
-    rows = np.vstack([data.u - data.u[0], data.y - data.y[0], data.shapes])
-    rows = reshape(rows, zeros, poles)
-    rows /= rows[0].std()
-    return Signals(rows[0], rows[1], np.vstack([rows[2:], transients(poles, len(data))]))
+    white = data.filtered(zeros, poles)
+    return Signals(white.u / white.u.std(), white.y / white.u.std(), white.shapes)
 
 
 def _has_feedback(u: Array, noise: Regression) -> bool:
-    """Say whether surprises in the output help to predict the input."""
+    """Say whether the output's innovations help to predict the input."""
     lags, slow = 8, np.exp(-np.geomspace(0.003, 0.1, 4))
 
     def past(signal: Array) -> Array:
@@ -198,4 +210,4 @@ def _has_feedback(u: Array, noise: Regression) -> bool:
         np.sum((past_u[:, -1] - rows @ np.linalg.lstsq(rows, past_u[:, -1], rcond=None)[0]) ** 2)
         for rows in (own, np.column_stack([own, past_noise]))
     ]
-    return bool(left[0] > left[1] * (1 + 50 / len(own)) + 1e-12 * len(own))
+    return bool(left[0] > left[1] * (1 + _FEEDBACK / len(own)) + 1e-12 * len(own))

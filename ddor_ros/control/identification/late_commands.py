@@ -18,8 +18,9 @@ _LATEST = 3
 #: A command counts as late if that removes this many variances from the residuals.
 _SURE = 25.0
 #: Late commands must be this many times as common as pushes of the opposite sign, which other
-#: surprises in the output give just as often.
+#: innovations in the output give just as often.
 _ODDS = 4
+#: The most fits, and the sweeps after each, of which every one takes commands that lie apart.
 _REFITS, _SWEEPS = 4, 12
 #: No output is predicted better than to this share of its size.
 _FLOOR = 1e-7
@@ -38,23 +39,23 @@ def commands_in_force(logged: Array, load: Array, y: Array, delay: int) -> Array
         return logged
     first = max(delay - _LATEST, 0)
     earlier = [np.pad(logged, (lag, 0), "edge")[: len(y)] for lag in range(_LATEST + 1)]
-    surprises = _Surprises(logged - load, y, first)
-    late, opposite = (surprises.best([sign * (earlier[1] - logged)])[0] for sign in (1, -1))
+    innovations = _Innovations(logged - load, y, first)
+    late, opposite = (innovations.best([sign * (earlier[1] - logged)])[0] for sign in (1, -1))
     if len(late) <= _ODDS * len(opposite):
         return logged
     applied = logged.copy()
     for _ in range(_REFITS):
         for _ in range(_SWEEPS):
-            places, changes = surprises.best([each - applied for each in earlier])
-            if not len(places):
+            samples, changes = innovations.best([each - applied for each in earlier])
+            if not len(samples):
                 break
-            applied[places] += changes
-            surprises.see(applied - load)
-        surprises = _Surprises(applied - load, y, first)
+            applied[samples] += changes
+            innovations.see(applied - load)
+        innovations = _Innovations(applied - load, y, first)
     return np.where(np.abs(applied - logged) > _FLOOR * logged.std(), applied, logged)
 
 
-class _Surprises:
+class _Innovations:
     """What the output's own past, and the commands from `first` samples back, do not predict."""
 
     def __init__(self, u: Array, y: Array, first: int) -> None:
@@ -88,9 +89,9 @@ class _Surprises:
             gain = (2 * self._pull - energy * change) * change
             is_better = gain > gains
             gains[is_better], changes[is_better] = gain[is_better], change[is_better]
-        # Neighbours explain the same surprise, so only the best of them is taken at a time.
+        # Neighbours explain the same innovation, so only the best of them is taken at a time.
         is_peak = gains == ndimage.maximum_filter1d(gains, _TAPS + 1)
-        # A surprise that is far larger than the change has another cause.
+        # An innovation that is far larger than the change has another cause.
         fits = np.abs(self._pull) < 2.5 * energy * np.abs(changes)
-        places = np.flatnonzero(is_peak & fits & (gains > _SURE * self._variance))
-        return places, changes[places]
+        samples = np.flatnonzero(is_peak & fits & (gains > _SURE * self._variance))
+        return samples, changes[samples]

@@ -1,13 +1,16 @@
-"""Records of several joints, run through a filter bank, and the sums of their products."""
+"""Records of several joints, run through a filter bank, and the sums of their products.
+
+Several joints have hundreds of regressors, and records in pieces. So only these sums are kept, with
+each piece's offset and initial state projected out, and a ridge stands in for `regression`'s QR.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.identification.regression import transients
+from ddor_ros.control.identification.regression import Signals, transients
 from ddor_ros.control.models.orthonormal import run_bank
 from ddor_ros.control.models.record import Record
 
@@ -15,33 +18,14 @@ from ddor_ros.control.models.record import Record
 _RIDGE = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """Consecutive samples of about unit size, with a row for each joint."""
-
-    u: Array
-    y: Array
-
-    def __len__(self) -> int:
-        return int(self.u.shape[1])
-
-    def cut(self, part: slice) -> "Piece":
-        """Return some of the samples."""
-        return Piece(self.u[:, part], self.y[:, part])
-
-    def aligned(self, delay: int) -> "Piece":
-        """Return it with each command beside the measurement that is `delay` samples later."""
-        return Piece(self.u[:, : len(self) - delay], self.y[:, delay:])
-
-
-def pieces_of(records: Sequence[Record], units: tuple[Array, Array]) -> list[Piece]:
+def pieces_of(records: Sequence[Record], units: tuple[Array, Array]) -> list[Signals]:
     """Return the records without their means, in these units for the inputs and the outputs."""
 
     def rows(signal: Array, unit: Array) -> Array:
         columns = signal.reshape(len(signal), -1)
         return np.ascontiguousarray(((columns - columns.mean(axis=0)) / unit).T)
 
-    return [Piece(rows(record.u, units[0]), rows(record.y, units[1])) for record in records]
+    return [Signals(rows(record.u, units[0]), rows(record.y, units[1])) for record in records]
 
 
 def units_of(records: Sequence[Record]) -> tuple[Array, Array]:
@@ -51,11 +35,11 @@ def units_of(records: Sequence[Record]) -> tuple[Array, Array]:
     return inputs, outputs
 
 
-def spread_over(pieces: Sequence[Piece], most: int, length: int) -> list[Piece]:
+def spread_over(pieces: Sequence[Signals], most: int, length: int) -> list[Signals]:
     """Return stretches of up to `length` samples from all over the pieces, about `most` in all."""
     share = min(most / sum(map(len, pieces)), 1.0)
 
-    def stretches(piece: Piece) -> Iterator[Piece]:
+    def stretches(piece: Signals) -> Iterator[Signals]:
         count = -(-round(share * len(piece)) // length)
         size = round(share * len(piece)) // count
         for start in np.linspace(0, len(piece) - size, count).astype(int).tolist():

@@ -14,8 +14,10 @@ Fitter = Callable[[Signals, Array, int, int], Regression]
 
 _ORDERS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30)
 _DELAYS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-_PATIENCE = 3
-_PASSES = 12
+#: The orders in a row that may fail to pay, since a mode needs two poles, and a fit's most passes.
+_PATIENCE, _PASSES = 3, 12
+#: The independent samples that each pole needs. Up to the second order, any record is tried.
+_SUPPORT, _ALWAYS = 8, 8
 #: On a real plant every further pole fits a little more of the non-linearity, and is no use.
 THRIFT = 0.04
 #: A loop works up to about this multiple of its band's upper edge.
@@ -51,7 +53,7 @@ class OrderSearch:
         self._data, self._fitter, self._band = data, fitter, band
         self._thrift, self._on_order = thrift, on_order
         self.tried: list[Regression] = []
-        self._max_delay = min(max_delay, len(data) // 20)
+        self._max_delay = min(max_delay, longest_delay(len(data)))
 
     def best(self, max_order: int, exact: bool = False) -> Regression:
         """Return the best fit up to `max_order`, or of just that order if `exact`."""
@@ -60,9 +62,9 @@ class OrderSearch:
         misses = 0
         for order in orders[1:]:
             # Slow residuals hold few independent samples, and so support few poles.
-            supported = len(self._data) / correlation_time(last.residuals) / 8
-            done = misses >= _PATIENCE or best.loss < 2 * ROUND_OFF or order > max(supported, 8)
-            if done and not exact:
+            supported = len(self._data) / correlation_time(last.residuals) / _SUPPORT
+            done = misses >= _PATIENCE or best.loss < 2 * ROUND_OFF
+            if (done or order > max(supported, _ALWAYS)) and not exact:
                 break
             last = self._of_order(order, last)
             if self.prefers(last, best):
@@ -87,7 +89,7 @@ class OrderSearch:
         """Say whether the fit with more poles explains enough more to be worth them."""
         count, colour = len(self._data), correlation_time(larger.residuals)
         added, thrift = larger.order - smaller.order, max(self._thrift, THRIFT * (colour > _WHITE))
-        if math.log(smaller.loss / larger.loss) <= 2 * math.log(count) * colour / count * added:
+        if math.log(smaller.loss / larger.loss) <= order_price(count, colour) * added:
             return False
         return not thrift or math.log(self._felt(smaller) / self._felt(larger)) > thrift * added
 
@@ -165,13 +167,26 @@ def _without_one_pole(fit: Regression) -> list[tuple[Array, int]]:
     return sorted(starts, key=lambda start: start[1])
 
 
+def order_price(count: int, colour: float) -> float:
+    """Return what a pole must take off the log of the loss, by the Bayesian information criterion.
+
+    `colour` is the correlation time of the `count` residuals.
+    """
+    return 2 * math.log(count) * colour / count
+
+
+def longest_delay(count: int) -> int:
+    """Return the most samples of delay to try. Each costs the fit a sample, and it may lose 5%."""
+    return min(MAX_DELAY, count // 20)
+
+
 def is_white(residuals: Array) -> bool:
     """Say whether residuals are near enough to white for a fit's own statistics to hold."""
     return correlation_time(residuals) < _WHITE
 
 
 def correlation_time(residuals: Array) -> float:
-    """Return the number of samples that carry as much news as one independent sample."""
+    """Return the number of samples that carry as much information as one independent sample."""
     count = len(residuals)
     power = np.abs(np.fft.rfft(residuals, 2 * count)) ** 2
     correlation = np.fft.irfft(power)[: max(count // 20, 2)]

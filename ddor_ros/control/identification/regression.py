@@ -2,12 +2,16 @@
 
 All of them minimise the residual ε in  y = H₁ζ_y + H₂ζ_u + Mχ + c + ε.  Least squares is only
 unbiased when the filters leave ε white, so the filters' poles are fitted as well.
+
+These fits have one output. Unlike those in `moments`, they keep the regressors themselves, so they
+can fit known shapes and loads beside the plant, and lose no digits on a clean record.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import linalg
+from scipy.signal import sosfilt, zpk2sos
 
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank, run_poles, stable_poles
@@ -15,12 +19,18 @@ from ddor_ros.control.models.plant_model import PlantModel
 
 #: A mean square under this is round-off, for signals of unit size.
 ROUND_OFF = 1e-20
+#: The shares of a Gauss-Newton step that are tried, until one lowers the loss.
+STEP_LENGTHS = (1.0, 0.4, 0.1)
+#: Filters have settled when the loss changes by under this share, or by under ten times that with
+#: H₁, their distance from the plant's poles, under the second figure.
+_SETTLED, _CLOSE = 1e-4, 0.03
+#: The rows in one step of a QR decomposition, which fit in the cache.
 _BLOCK = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """A record of about unit size.
+    """Consecutive samples of about unit size. For several joints, u and y have a row for each.
 
     Attributes:
         u: The input.
@@ -31,11 +41,11 @@ class Signals:
 
     u: Array
     y: Array
-    shapes: Array
+    shapes: Array = field(default_factory=lambda: np.zeros((0, 0)))
     loads: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __len__(self) -> int:
-        return len(self.y)
+        return int(self.y.shape[-1])
 
     @classmethod
     def normalised(cls, u: Array, y: Array) -> "Signals":
@@ -44,9 +54,22 @@ class Signals:
 
     def head(self, count: int) -> "Signals":
         """Return the first samples."""
-        return Signals(
-            self.u[:count], self.y[:count], self.shapes[:, :count], self.loads[:, :count]
-        )
+        return self.cut(slice(count))
+
+    def cut(self, part: slice) -> "Signals":
+        """Return some of the samples."""
+        return Signals(*(rows[..., part] for rows in (self.u, self.y, self.shapes, self.loads)))
+
+    def aligned(self, delay: int) -> "Signals":
+        """Return each command beside the measurement that is `delay` samples later."""
+        return replace(self.cut(slice(delay, None)), u=self.u[..., : len(self) - delay])
+
+    def filtered(self, zeros: Array, poles: Array) -> "Signals":
+        """Pass one joint's signals through a filter, whose transients become further shapes."""
+        rows, shaped = np.vstack([self.u, self.y, *self.shapes, *self.loads]), 2 + len(self.shapes)
+        rows = reshape(rows - rows[:, :1], zeros, poles)
+        shapes = np.vstack([transients(poles, len(self)), rows[2:shaped]])
+        return Signals(rows[0], rows[1], shapes, rows[shaped:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +100,10 @@ class Regression:
         """The mean square of the residuals."""
         return float(self.residuals @ self.residuals) / len(self.residuals) + ROUND_OFF
 
+    def whitening(self) -> tuple[Array, Array]:
+        """Return the zeros and the poles of the filter that makes the output's noise white."""
+        return stable_poles(self.model().poles(), 1e-9), self.poles
+
     def driven(self, signal: Array) -> Array:
         """Return H₂ζ for an input."""
         return np.asarray(self.weights[self.order : 2 * self.order] @ run_bank(self.poles, signal))
@@ -90,23 +117,27 @@ class Regression:
 
 def regress(data: Signals, poles: Array, delay: int, noise: Array | None = None) -> Regression:
     """Fit by least squares in fixed filters. `noise` is filtered into n further regressors."""
-    u, y = data.u, data.y
-    n, count = len(poles), len(y) - delay
+    data, n, count = data.aligned(delay), len(poles), len(data) - delay
     shaped = 3 * n + 1 + len(data.shapes)
     fixed = shaped + len(data.loads)
     rows = np.zeros((fixed + 1 + (0 if noise is None else n), count))
-    run_bank(poles, y[delay:], rows[:n])
-    run_bank(poles, u[:count], rows[n : 2 * n])
+    run_bank(poles, data.y, rows[:n])
+    run_bank(poles, data.u, rows[n : 2 * n])
     transients(poles, count, rows[2 * n : 3 * n])
     rows[3 * n] = 1.0
-    rows[3 * n + 1 : shaped] = data.shapes[:, delay:]
+    rows[3 * n + 1 : shaped] = data.shapes
     if len(data.loads):
-        rows[shaped:fixed] = run_poles(poles, data.loads[:, delay:])
+        rows[shaped:fixed] = run_poles(poles, data.loads)
     if noise is not None:
         run_bank(poles, noise, rows[fixed:-1])
-    rows[-1] = y[delay:]
+    rows[-1] = data.y
     weights, root = _least_squares(rows)
     return Regression(poles, delay, weights, rows[-1] - weights @ rows[:-1], root)
+
+
+def reshape(signals: Array, zeros: Array, poles: Array) -> Array:
+    """Filter each row by Π(z - zero) / Π(z - pole)."""
+    return np.asarray(sosfilt(zpk2sos(zeros, poles, 1.0), signals))
 
 
 def transients(poles: Array, count: int, zeros: Array | None = None) -> Array:
@@ -134,9 +165,11 @@ def fit_output_error(data: Signals, poles: Array, delay: int, passes: int) -> Re
         last = fit
         fit = regress(data, stable_poles(last.model().poles(), 2 / len(data)), delay)
         moved = np.linalg.norm(fit.weights[: fit.order])
-        if fit.loss < 2 * ROUND_OFF or (moved < 0.03 and abs(fit.loss / last.loss - 1) < 1e-3):
+        if fit.loss < 2 * ROUND_OFF or (
+            moved < _CLOSE and abs(fit.loss / last.loss - 1) < 10 * _SETTLED
+        ):
             break
-        if abs(fit.loss / last.loss - 1) < 1e-4:
+        if abs(fit.loss / last.loss - 1) < _SETTLED:
             break
     return fit
 
@@ -151,7 +184,7 @@ def fit_prediction_error(data: Signals, poles: Array, delay: int, passes: int) -
     for _ in range(passes):
         bank = orthonormal_bank(fit.poles)
         direction = regress(data, fit.poles, delay, fit.residuals).weights[-n:]
-        for length in (1.0, 0.4, 0.1):
+        for length in STEP_LENGTHS:
             moved = np.linalg.eigvals(bank.transition - length * np.outer(bank.input, direction))
             trial = regress(data, stable_poles(moved, 2 / len(data)), delay)
             if trial.loss < fit.loss:

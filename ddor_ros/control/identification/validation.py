@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import butter, sosfilt, zpk2sos
+from scipy.signal import butter, sosfilt
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.identification.regression import Regression, Signals, transients
+from ddor_ros.control.identification.regression import Regression, Signals, reshape, transients
 from ddor_ros.control.models.orthonormal import run_bank, stable_poles
+
+#: A mode that fades by this exponent within the record, to 0.03%, can be run freely.
+_FADED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,23 +36,18 @@ class FreeRun:
         `low` is the band's lower edge in radians per sample.
         """
         n, count = fit.order, len(data) - fit.delay
-        y, u = data.y[fit.delay :], data.u[:count]
-        poles = fit.model().poles()
-        drifting = np.abs(poles) > math.exp(-8 / count)
+        data, poles = data.aligned(fit.delay), fit.model().poles()
+        drifting = np.abs(poles) > math.exp(-_FADED / count)
         drifting &= (np.abs(poles - 1) < low / 3) | (np.abs(poles) > 1)
-        poles[drifting] = stable_poles(poles[drifting], max(low / 3, 8 / count))
-        sides = np.array(
-            [
-                y - fit.weights[:n] @ run_bank(fit.poles, y),
-                fit.weights[n : 2 * n] @ run_bank(fit.poles, u),
-            ]
-        )
+        poles[drifting] = stable_poles(poles[drifting], max(low / 3, _FADED / count))
+        own = data.y - fit.weights[:n] @ run_bank(fit.poles, data.y)
+        sides = np.array([own, fit.driven(data.u)])
         measured, simulated = reshape(sides, fit.poles, poles)
         free = np.vstack([transients(stable_poles(poles, 1e-9), count), np.ones(count)])
         left = measured - simulated
         if len(data.shapes):
             # A disturbance that ran through the whole record is no fault of the model.
-            rows = np.vstack([data.shapes[:, fit.delay :], free])
+            rows = np.vstack([data.shapes, free])
             weights = np.linalg.lstsq(rows.T, left, rcond=None)[0][: len(data.shapes)]
             measured = measured - weights @ rows[: len(weights)]
         known = slice(None if seen is None else seen - fit.delay)
@@ -69,13 +67,8 @@ class FreeRun:
         return float(100 * (1 - np.linalg.norm(self.miss[part]) / (spread or 1.0)))
 
     def above(self, low: float) -> "FreeRun":
-        """Return the same run without the frequencies under `omega`, where friction drifts."""
+        """Return the same run without the frequencies under `low`, where friction drifts."""
         both = np.array([self.measured, self.simulated])
         sections = butter(3, low / np.pi, "highpass", output="sos")
         measured, simulated = sosfilt(sections, both - both[:, :1])
         return FreeRun(measured, simulated)
-
-
-def reshape(signals: Array, zeros: Array, poles: Array) -> Array:
-    """Filter each row by Π(z - zero) / Π(z - pole)."""
-    return np.asarray(sosfilt(zpk2sos(zeros, poles, 1.0), signals))

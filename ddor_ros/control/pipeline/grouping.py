@@ -25,6 +25,8 @@ _TONES = 3
 _REACH = 3.0
 #: The experiment shows no coupling beyond this multiple of it, and no loop acts there.
 _SHOWN = 10.0
+#: A phase in radians that is near enough to 180° for the grid to have missed the crossing.
+_TURNED = 0.75 * math.pi
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,9 @@ def group_joints(
     fading = 1 / (1 + (omegas / min(_SHOWN * band[1], 1.2)) ** 8)
     between = plants * (1 - np.eye(m)) * fading[:, None, None]
     own = np.einsum("...ii->...i", plants)
-    each = (_answers(design, own[..., k], omegas, band) for k, design in enumerate(designs))
+    each = (
+        _control_sensitivity(design, own[..., k], omegas, band) for k, design in enumerate(designs)
+    )
     # The whole loop's return difference, over that of the loops alone.
     returned = np.eye(m) + between * np.stack(list(each), -1)[..., None, :]
 
@@ -67,7 +71,7 @@ def group_joints(
         ratio = whole / np.prod(alone, axis=0)
         # Turning round zero, or being negative where the loops act, is instability.
         turned = np.abs(np.unwrap(np.angle(ratio[..., ::-1])))[..., ::-1]
-        shares = (np.abs(ratio) * (turned < 0.75 * np.pi)).min(axis=(0, 1))
+        shares = (np.abs(ratio) * (turned < _TURNED)).min(axis=(0, 1))
         return float(shares.min()), float(omegas[::-1][shares[::-1].argmin()] / (math.tau * dt))
 
     groups, worst = [[joint] for joint in range(m)], dict[int, tuple[float, float]]()
@@ -80,10 +84,7 @@ def group_joints(
         worst[groups[first][0]] = min(least, worst.get(groups[first][0], least))
     reasons = []
     for group in groups:
-        who, rest = (
-            ", ".join(names[joint] for joint in group),
-            [j for j in range(m) if j not in group],
-        )
+        who = ", ".join(names[joint] for joint in group)
         if len(group) > 1:
             share, hertz = worst[group[0]]
             effect = f"keep only {share:.0%} of their margin" if share > 0.01 else "be unstable"
@@ -91,14 +92,16 @@ def group_joints(
                 f"{who} need one design: their own loops could {effect} at {hertz:.3g} Hz."
             )
         else:
-            share = min(kept(group, rest)[0], 1.0)
+            share = min(kept(group, [j for j in range(m) if j not in group])[0], 1.0)
             reasons.append(
                 f"{who} stays apart: beside the others it keeps {share:.0%} of its margin."
             )
     return Grouping(groups, reasons)
 
 
-def _answers(design: Design | None, own: Array, omegas: Array, band: tuple[float, float]) -> Array:
+def _control_sensitivity(
+    design: Design | None, own: Array, omegas: Array, band: tuple[float, float]
+) -> Array:
     """Return the command with which a loop on these responses answers a disturbance of its output.
 
     There is a row for each set of tones, with the stiffest gain that the design may learn.
@@ -107,10 +110,7 @@ def _answers(design: Design | None, own: Array, omegas: Array, band: tuple[float
         return np.repeat(1 / (1 + 1j * omegas / (_REACH * band[1])) / own, _TONES + 1, axis=1)
     asked, plan, rows = design.specification, design.plan, []
     for tones in [np.zeros(0), *np.geomspace(*asked.band_hz, _TONES + 2)[1:-1, None]]:
-        gain, internal = (
-            design.gain,
-            ToneModel(np.array(tones[: asked.tones]), asked.constant, design.dt),
-        )
+        gain, internal = design.gain, ToneModel(tones[: asked.tones], asked.constant, design.dt)
         if isinstance(plan, LearningPlan):
             rough = replace(plan, load_drift=plan.excitation**2 * band[0] / math.tau)
             with suppress(GainError):

@@ -23,12 +23,23 @@ from ddor_ros.errors import GainError
 
 #: With this share of white sensor noise in the output, the loop adds 0.2 dB to the noise floor.
 _NOISE_SHARE = 0.05
+#: Sensor noise may cause this many times the command that a tone of its size needs.
 _EFFORT = 10.0
 #: The sensor noise that the effort is meant for, and the disturbance that is not worth fighting,
 #: as shares of the record's output.
 _USUAL_NOISE, _HARMLESS = 0.01, 0.001
 #: The periods that a tone which cannot be regulated counts for.
 _NEVER = 1e6
+#: In the log of the settling time: stiffer filters must gain 1%, and the search ends 170% behind.
+_BETTER, _HOPELESS = 0.01, 1.0
+#: A load dominates from this many times the sensor noise's power (13 dB). The loop may then pass
+#: on the second share of that noise.
+_LOADED, _LOADED_NOISE_SHARE = 20, 0.5
+#: The least Re(1 + L) that passes the circle criterion, with room for the grid.
+_CIRCLE = 0.05
+#: A feedback may use this share of the sensitivity above 1, and leaves the rest to the tones. If
+#: none can, the bound is raised to this multiple of the least peak.
+_FEEDBACK_SHARE, _RAISED = 0.8, 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +99,9 @@ def select_filters(fit: Fit, specification: Specification, progress: Progress) -
         )
         with suppress(GainError):
             tuning = _evaluate(model, plan, specification)
-            if best is None or tuning.score < best.score - 0.01:
+            if best is None or tuning.score < best.score - _BETTER:
                 best = tuning
-            elif tuning.score > best.score + 1:
+            elif tuning.score > best.score + _HOPELESS:
                 break
     if best is None or not any(tuned for _, tuned in best.probes):
         raise too_uncertain()
@@ -116,13 +127,10 @@ def _tolerances(fit: Fit, band: tuple[float, float]) -> tuple[float, float, Arra
     noise = float(np.median(density[omegas > np.pi / 2]))
     excess = np.maximum(density - 2 * noise, 0.0)
     power = float((excess * (omegas > band[0] / 2)) @ np.gradient(omegas)) / np.pi
-    if power < max(20 * noise, _HARMLESS**2):
+    if power < max(_LOADED * noise, _HARMLESS**2):
         return _NOISE_SHARE, _EFFORT, np.zeros(len(omegas))
-    return (
-        0.5,
-        _EFFORT * np.clip(_USUAL_NOISE / math.sqrt(noise + 1e-20), 1, 100),
-        excess / _HARMLESS**2,
-    )
+    effort = _EFFORT * np.clip(_USUAL_NOISE / math.sqrt(noise + 1e-20), 1, 100)
+    return _LOADED_NOISE_SHARE, effort, excess / _HARMLESS**2
 
 
 def _levels(model: PlantModel, band: tuple[float, float]) -> Array:
@@ -159,7 +167,7 @@ def _safe_under_limits(fit: Fit, feedbacks: Array, band: tuple[float, float]) ->
     omegas = fit.error.uncertainty.omegas
     z = np.exp(1j * omegas[omegas > band[0] / 30] + 1e-9)
     returned = 1 - feedbacks @ FilterBank(a, b).response(z)
-    return int(np.flatnonzero(returned.real.min(axis=1) > 0.05).max(initial=0))
+    return int(np.flatnonzero(returned.real.min(axis=1) > _CIRCLE).max(initial=0))
 
 
 def _reachable(margins: list[Array], specification: Specification) -> tuple[float, float]:
@@ -171,9 +179,9 @@ def _reachable(margins: list[Array], specification: Specification) -> tuple[floa
     # The lowest peak of an unstable plant takes unbounded gain, and amplifies noise as much.
     usable &= noise <= max(1.0, 1.5 * noise[usable].min())
     bound, least = specification.max_sensitivity, peak[usable].min()
-    if least - 1 > 0.8 * (bound - 1):
-        bound = max(bound, 1.4 * least)
-    usable &= peak - 1 <= 0.8 * (bound - 1)
+    if least - 1 > _FEEDBACK_SHARE * (bound - 1):
+        bound = max(bound, _RAISED * least)
+    usable &= peak - 1 <= _FEEDBACK_SHARE * (bound - 1)
     return bound, 1.5 * float(noise[usable].min())
 
 

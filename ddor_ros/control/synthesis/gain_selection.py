@@ -15,9 +15,12 @@ from ddor_ros.errors import GainError
 SETTLED = 0.02
 #: The internal model's decay rates on offer, as shares of the slowest tone's frequency.
 _SPEEDS = np.geomspace(0.6, 0.002, 20)
+#: The most decay per sample. Beyond it an observer mostly passes on noise.
 _FASTEST_DECAY = 0.3
-#: Covers peaks between grid points, and small errors of the model.
-_HEADROOM = 0.98
+#: Factors on the least cost within which the feedback in force is kept, and a milder one is taken.
+_KEPT, _MILDER = 1.2, 1.07
+#: The share of the sensitivity bound that is used. The rest covers peaks between grid points.
+HEADROOM = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class GainSelector:
         self._model, self._plan, self._band = model, plan, band
         self._grid = plan.uncertainty.omegas
         self._on_grid = loop_paths(self._model, self._grid, plan.feedbacks)
-        self._stages = [_Transient(model, feedback, band[0]) for feedback in plan.feedbacks]
+        self._transients = [_Transient(model, feedback, band[0]) for feedback in plan.feedbacks]
 
     def bare_margins(self) -> tuple[Array, ...]:
         """Return each feedback's sensitivity, risk and noise share, without an internal model."""
@@ -73,14 +76,9 @@ class GainSelector:
             found = self._best(internal, np.array([row]), np.array([speed]), None)
             if found is not None:
                 return found
-        found = self._best(internal, np.arange(len(self._stages)), np.arange(len(_SPEEDS)), row)
+        found = self._best(internal, np.arange(len(self._transients)), np.arange(len(_SPEEDS)), row)
         if found is None:
-            tones = ", ".join(f"{tone:.4g}" for tone in internal.frequencies_hz) or "0"
-            raise GainError(
-                f"No gain for {tones} Hz keeps the peak sensitivity under "
-                f"{self._plan.max_sensitivity:.3g} and is stable within the model's uncertainty. "
-                "Record again with more excitation there."
-            )
+            raise no_safe_gain(internal, self._plan.max_sensitivity)
         return found
 
     def leftover(self, omegas: Array, row: int) -> Array:
@@ -132,17 +130,18 @@ class GainSelector:
             modes = 1 / (np.exp(1j * (omegas + 1e-12)) - poles[:, None])
             filter_ = (cancel[:, None] * injection) @ modes / (1 + injection @ modes)
             peak, risk, noise, effort, left = self._margins(omegas, paths, filter_)
-            settling = np.array([self._stages[row].settling(pace) for row in rows])[:, None]
+            settling = np.array([self._transients[row].settling(pace) for row in rows])[:, None]
             # Nothing is gained by settling much faster than the half period of a fade.
             cost = np.hypot(settling, np.pi / pace[0]) + 2 / decays
             cost *= np.maximum(noise / self._plan.noise_share, 1) ** 2
             cost *= np.maximum(effort / (self._plan.effort * needed), 1) * np.maximum(left, 1)
-        cost[~((peak <= _HEADROOM * self._plan.max_sensitivity) & (risk < 1) & (cost > 0))] = np.inf
+        cost[~((peak <= HEADROOM * self._plan.max_sensitivity) & (risk < 1) & (cost > 0))] = np.inf
         if not np.isfinite(cost).any():
             return None
         # Of the feedbacks that are nearly best, the mildest asks least of the actuator.
         excess = cost.min(axis=1) / cost.min()
-        row = keep if keep is not None and excess[keep] < 1.2 else int(np.argmax(excess < 1.07))
+        mildest = int(np.argmax(excess < _MILDER))
+        row = keep if keep is not None and excess[keep] < _KEPT else mildest
         at = row, int(cost[row].argmin())
         twice = np.where(np.arange(len(poles)) < len(tones), 2, 1)
         observed = internal.pack(np.ones(len(poles), dtype=complex))
@@ -158,6 +157,15 @@ class GainSelector:
         return RatedGain(
             gain, choice, decays[at[1]], peak[at], risk[at], settling[row, 0], cost[at]
         )
+
+
+def no_safe_gain(internal: ToneModel, max_sensitivity: float) -> GainError:
+    """Return the refusal of tones for which no gain keeps the margins."""
+    tones = ", ".join(f"{tone:.4g}" for tone in internal.frequencies_hz) or "0"
+    return GainError(
+        f"No gain for {tones} Hz keeps the peak sensitivity under {max_sensitivity:.3g} and is "
+        "stable within the model's uncertainty. Record again with more excitation there."
+    )
 
 
 def loop_paths(model: PlantModel, omegas: Array, feedbacks: Array) -> Array:

@@ -13,7 +13,7 @@ from ddor_ros.control.models.coupled.system import System, largest_gains
 from ddor_ros.control.models.uncertainty import SIGMAS
 from ddor_ros.control.synthesis.decoupling import output_units
 
-#: The loops' scales may differ by this factor. A wider one would excuse a strong one-path coupling.
+#: The loops' scales may differ by this factor. A wider one would excuse a strong one-way coupling.
 _RESCALED = 4.0
 #: The decoupler's own feedback may use up this share of its distance from instability.
 _MOST_RISK = 0.7
@@ -56,15 +56,15 @@ class InteractionGauge:
         self._undone = [
             fit.units[1][:, None] * np.linalg.inv(fit.predictor.denominator(omegas)) for fit in fits
         ]
-        self._ways: tuple[Array, Array] | None = None
+        self._paths: tuple[Array, Array] | None = None
 
     def of(self, decoupler: Decoupler) -> Interaction:
         """Return what the loops would see."""
         omegas, m = self._omegas, len(decoupler)
-        if self._ways is None or not np.array_equal(self._ways[0], decoupler.steering):
+        if self._paths is None or not np.array_equal(self._paths[0], decoupler.steering):
             paths = [decoupler.path(loop).response(omegas) for loop in range(m)]
-            self._ways = decoupler.steering, np.concatenate(paths, axis=2)
-        moved, commands = self._ways[1][:, :m], self._ways[1][:, m:] + decoupler.directions
+            self._paths = decoupler.steering, np.concatenate(paths, axis=2)
+        moved, commands = self._paths[1][:, :m], self._paths[1][:, m:] + decoupler.directions
         gains, controller = np.einsum("fii->fi", moved), decoupler.controller()
         feedback, eye, units = controller.response(omegas), np.eye(m), self._units
         ceiling = unseen_share(omegas, self._fits[0].band)[:, None]
@@ -77,10 +77,10 @@ class InteractionGauge:
             seen = moved + sensitivity @ (plant - self._responses[0]) @ commands
             own, shown = np.einsum("fii->fi", seen), sensitivity @ undone
             inputs = commands / fit.units[0][:, None]
-            # The variance of the error from loop j to output i is heard[i]·told[j].
-            heard = np.einsum("fij,fj->fi", np.abs(shown) ** 2, noise)
-            told = np.einsum("fij,fik,fkj->fj", inputs, spread, inputs.conj()).real.clip(0)
-            deviation = np.sqrt(heard[:, :, None] * told[:, None])
+            # The variance of the error from loop j to output i is of_outputs[i]·of_inputs[j].
+            of_outputs = np.einsum("fij,fj->fi", np.abs(shown) ** 2, noise)
+            of_inputs = np.einsum("fij,fik,fkj->fj", inputs, spread, inputs.conj()).real.clip(0)
+            deviation = np.sqrt(of_outputs[:, :, None] * of_inputs[:, None])
             misfit = np.maximum(np.abs(shown @ missed @ inputs) - (SIGMAS + 1) * deviation, 0)
             known = (
                 (np.abs(seen) * (1 - eye) + misfit) / np.abs(own[:, None]) * units / units[:, None]

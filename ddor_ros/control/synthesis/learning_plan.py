@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -117,12 +116,10 @@ def gain_for(
     """
     room, slew = specification.room(plan.unlimited_room), specification.slew(model.dt)
     shaper = LoopShaper(model, plan, specification.band(model.dt), Effort())
-    shape = partial(
-        shaper.shape, internal, plan.prior, Bounds(plan.max_sensitivity, plan.late, room, slew)
-    )
-    shaped = shape()
+    bounds = Bounds(plan.max_sensitivity, plan.late, room, slew)
+    shaped = shaper.shape(internal, plan.prior, bounds)
     for _ in range(rounds - 1 if plan.axis else 0):
-        shaped = shape(shaped)
+        shaped = shaper.shape(internal, plan.prior, bounds, shaped)
     return shaped
 
 

@@ -12,10 +12,9 @@ from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.coupled.spread import IN_PHASE, LoadPosition, PlantSpread
 from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange, RollOff
 from ddor_ros.control.models.uncertainty import Uncertainty
+from ddor_ros.control.synthesis.gain_selection import HEADROOM
 from ddor_ros.control.synthesis.youla import Responses
 
-#: Share of the sensitivity bound that is used. The rest covers peaks between grid points.
-_HEADROOM = 0.98
 #: Share of the model's error bound that is added to the sensitivity, in squares: two of its three
 #: standard deviations.
 _LIKELY = 0.7
@@ -88,7 +87,7 @@ class Bounds:
         same grid, and `top` is the band's upper edge. With `near`, the discs for its plants leave
         the most room around that Q.
         """
-        peak, one = _HEADROOM * self.sensitivity, np.array([[1.0], [0.0]])
+        peak, one = HEADROOM * self.sensitivity, np.array([[1.0], [0.0]])
         sensitivity, complementary = loops.a * loops.error, -loops.b * loops.command
         gains = np.abs(loops.b / loops.a)
         kept = gains / np.interp(np.pi / 2, omegas, gains)
@@ -132,8 +131,8 @@ def _on_other_plants(
     free = np.clip(1 - (np.angle(spread.ratios) ** 2).max(0, initial=0) / IN_PHASE**2, 0, 1)
     for ratio, drift, relative in zip(spread.ratios, spread.drifts, spread.errors, strict=True):
         sensitivity, passed = drift * loops.a * loops.error, -ratio * loops.b * loops.command
-        way = 1 + _TOWARDS * acts * ratio / np.abs(ratio)
-        touched = _TOUCHED * np.clip(np.abs(ratio), 0.5, 1) ** acts * way / np.abs(way)
+        direction = 1 + _TOWARDS * acts * ratio / np.abs(ratio)
+        touched = _TOUCHED * np.clip(np.abs(ratio), 0.5, 1) ** acts * direction / np.abs(direction)
         if near is not None:
             returned = sensitivity + passed
             touched = _moved(touched, returned[0] + returned[1] * near, np.abs(ratio), peak, free)
@@ -150,9 +149,9 @@ def _moved(touched: Array, wanted: Array, gain: Array, peak: float, free: Array)
     """
     share, size = free * np.clip(1 / gain - 1, 0, 1), np.abs(touched)
     turn = np.clip(np.angle(wanted / touched), -share * _TURNED, share * _TURNED)
-    way = touched / size * np.exp(1j * turn)
+    direction = touched / size * np.exp(1j * turn)
     least, most = (size + share * (end - size) for end in (gain / peak, _TOUCHED))
-    return np.asarray(way * np.clip((wanted / way).real, np.minimum(least, size), most))
+    return np.asarray(direction * np.clip((wanted / direction).real, np.minimum(least, size), most))
 
 
 def risk_of(

@@ -14,11 +14,10 @@ from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.synthesis.command_price import CommandPrice
-from ddor_ros.control.synthesis.gain_selection import loop_paths
+from ddor_ros.control.synthesis.gain_selection import loop_paths, no_safe_gain
 from ddor_ros.control.synthesis.loop_bounds import Bounds, completed_square, risk_of
 from ddor_ros.control.synthesis.solvers.disc_program import DiscProgram
 from ddor_ros.control.synthesis.youla import YoulaFamily
-from ddor_ros.errors import GainError
 
 #: The tones' observer fades at this share of the slowest tone's frequency. Where the margins leave
 #: no room for that, it is slowed by the factors that follow.
@@ -120,11 +119,7 @@ class LoopShaper:
                 family = YoulaFamily(self._model, self._plan, rung, internal, decay)
                 if shaped := self._best(family, spectrum, bounds, last, keep):
                     return shaped if keep else self._on_matching_rung(shaped, spectrum, bounds)
-        where = ", ".join(f"{tone:.4g}" for tone in internal.frequencies_hz) or "0"
-        raise GainError(
-            f"No gain for {where} Hz keeps the peak sensitivity under {bounds.sensitivity:.3g} and "
-            "is stable within the model's uncertainty. Record again with more excitation there."
-        )
+        raise no_safe_gain(internal, bounds.sensitivity)
 
     def _on_matching_rung(
         self, shaped: ShapedGain, spectrum: Spectrum, bounds: Bounds

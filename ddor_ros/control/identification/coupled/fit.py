@@ -12,7 +12,6 @@ from ddor_ros.control.identification.coupled.structure_search import StructureSe
 from ddor_ros.control.identification.fit import Progress
 from ddor_ros.control.identification.model_error import covering_poles, spectrum
 from ddor_ros.control.identification.moments import (
-    Piece,
     filtered,
     gram,
     nuisance,
@@ -20,6 +19,7 @@ from ddor_ros.control.identification.moments import (
     solve,
     units_of,
 )
+from ddor_ros.control.identification.regression import Signals
 from ddor_ros.control.models.coupled.system import System
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 from ddor_ros.control.models.record import Record
@@ -40,7 +40,7 @@ class CoupledFit:
     """
 
     predictor: Predictor
-    pieces: list[Piece]
+    pieces: list[Signals]
     units: tuple[Array, Array]
     band: tuple[float, float]
 
@@ -65,7 +65,11 @@ class CoupledFit:
 
     @cached_property
     def _missed(self) -> tuple[Array, Array, Array]:
-        """Regress the residuals on the past inputs alone, so that feedback is no misfit."""
+        """Regress the residuals on the past inputs alone, so that feedback is no misfit.
+
+        Unlike `ModelError`, this gives matrices. A loop's bound follows from them only once the
+        decoupler is known, so `InteractionGauge` takes that step.
+        """
         m, fit = len(self.units[0]), self.predictor
         poles = covering_poles(self.band, sum(map(len, self.pieces)) // m)
         parts = zip(self.pieces, fit.residuals, strict=True)
@@ -95,11 +99,12 @@ class CoupledFit:
     def shown(self, omegas: Array) -> Array:
         """Return the response in the record's units, without couplings that are not shown."""
         noise, _, spread = self.errors(omegas)
-        heard = np.einsum(
+        of_outputs = np.einsum(
             "fij,fj->fi", np.abs(np.linalg.inv(self.predictor.denominator(omegas))) ** 2, noise
         )
-        told = np.einsum("fjj->fj", spread).real
-        variances = (heard * self.units[1] ** 2)[:, :, None] * (told / self.units[0] ** 2)[:, None]
+        of_inputs = np.einsum("fjj->fj", spread).real
+        inputs, outputs = self.units
+        variances = (of_outputs * outputs**2)[:, :, None] * (of_inputs / inputs**2)[:, None]
         response, between = self.plant.response(omegas), 1 - np.eye(len(self.units[0]))
         return np.asarray(response / (1 + between * variances / (np.abs(response) ** 2 + 1e-300)))
 
@@ -112,7 +117,8 @@ class CoupledFit:
         """Return each output's free-run score from the band's lower edge up, where 100 is exact.
 
         It is taken on every fourth block, which the weights are fitted without. The blocks are
-        short enough for each joint to have one, should they have been excited in turn.
+        short enough for each joint to have one, should they have been excited in turn. That
+        rules out `FreeRun`, which holds out the end of one record and runs through all of it.
         """
         fit, fours = self.predictor, -(-len(self.units[0]) // len(self.pieces))
         sizes = [max(miss.shape[1] // (4 * fours), 4) for miss in fit.residuals]

@@ -2,6 +2,8 @@
 
 For fixed (F, C) that is least squares in the states of one orthonormal bank for each signal. F is
 then moved as `regression.fit_prediction_error` moves its filters, so feedback causes no bias.
+The outputs share one state, since a model for each would repeat every mode, and no decoupler could
+steer the copies of an unstable one.
 """
 
 from collections.abc import Sequence
@@ -11,7 +13,8 @@ import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array, spectral_radius
-from ddor_ros.control.identification.moments import Piece, filtered, gram, nuisance, solve
+from ddor_ros.control.identification.moments import filtered, gram, nuisance, solve
+from ddor_ros.control.identification.regression import STEP_LENGTHS, Signals
 from ddor_ros.control.models.coupled.system import System
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 from ddor_ros.control.models.realisation import expand
@@ -68,7 +71,7 @@ class Predictor:
 class Regressors:
     """The pieces in the filters (F, C), from which any [K B] can be fitted."""
 
-    def __init__(self, pieces: Sequence[Piece], f: Array, c: Array, delay: int) -> None:
+    def __init__(self, pieces: Sequence[Signals], f: Array, c: Array, delay: int) -> None:
         self._f, self._c, self._delay = f, c, delay
         self._poles = poles = np.linalg.eigvals(f).astype(complex)
         bank = orthonormal_bank(poles)
@@ -119,14 +122,14 @@ def _masked_gram(blocks: list[Array], free: Array, mask: Array | slice) -> Array
 
 
 def refined(
-    pieces: Sequence[Piece], f: Array, c: Array, delay: int, covariance: Array, passes: int
+    pieces: Sequence[Signals], f: Array, c: Array, delay: int, covariance: Array, passes: int
 ) -> Predictor:
     """Return the fit that some steps lead to from these filters."""
     regressors = Regressors(pieces, f, c, delay)
     fit, slowest = regressors.fit(covariance), 1 - 1 / max(map(len, pieces))
     for _ in range(passes):
         change, last = regressors.direction(fit), fit
-        for length in (1.0, 0.4, 0.1):
+        for length in STEP_LENGTHS:
             moved = fading(last.filters.a + length * change, c, slowest)
             regressors = Regressors(pieces, moved, c, delay)
             if (fit := regressors.fit(last.covariance)).loss < last.loss:

@@ -9,13 +9,12 @@ from ddor_ros.control.identification.coupled.predictor import Predictor, Regress
 from ddor_ros.control.identification.coupled.structure_search import StructureSearch
 from ddor_ros.control.identification.fit import silent
 from ddor_ros.control.identification.moments import (
-    Piece,
     nuisance,
     pieces_of,
     spread_over,
     units_of,
 )
-from ddor_ros.control.identification.validation import reshape
+from ddor_ros.control.identification.regression import Signals, reshape
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record
 
@@ -34,7 +33,7 @@ def by_plant(records: Sequence[Record], band: tuple[float, float]) -> list[list[
     rough = StructureSearch(wholes, band[0], silent).rough()
     pieces = [spread_over([whole], *_COMPARED) for whole in wholes]
 
-    def fitted(some: list[Piece]) -> Predictor:
+    def fitted(some: list[Signals]) -> Predictor:
         return Regressors(some, rough.filters.a, rough.filters.c, rough.delay).fit(rough.covariance)
 
     fits = [fitted(own) for own in pieces]
@@ -56,7 +55,7 @@ def by_plant(records: Sequence[Record], band: tuple[float, float]) -> list[list[
 
 
 def _difference(
-    one: Predictor, other: Predictor, pieces: list[Piece], band: tuple[float, float]
+    one: Predictor, other: Predictor, pieces: list[Signals], band: tuple[float, float]
 ) -> float:
     """Return the largest share by which an output differs, where all pieces have excitation."""
     omegas = np.geomspace(band[0], min(2 * band[1], 3.0), 40 * _PARTS)

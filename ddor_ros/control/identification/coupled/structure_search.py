@@ -1,15 +1,20 @@
 """The search for the order and the delay of several joints."""
 
-import math
 from collections.abc import Sequence
 
 from ddor_ros.control.identification.coupled.predictor import Predictor, fading, refined
 from ddor_ros.control.identification.coupled.subspace import Subspace
 from ddor_ros.control.identification.fit import Progress
-from ddor_ros.control.identification.moments import Piece, spread_over
-from ddor_ros.control.identification.order_search import THRIFT, correlation_time
-from ddor_ros.control.models.specification import MAX_DELAY
+from ddor_ros.control.identification.moments import spread_over
+from ddor_ros.control.identification.order_search import (
+    THRIFT,
+    correlation_time,
+    longest_delay,
+    order_price,
+)
+from ddor_ros.control.identification.regression import Signals
 
+#: Seven joints with nine states each. A decoupler runs a copy of them for every joint.
 MOST_STATES = 64
 #: A rough fit has at most this many states for each joint.
 _ROUGH = 12
@@ -21,9 +26,13 @@ _PASSES, _LAST_PASSES, _PATIENCE = 4, 6, 2
 
 
 class StructureSearch:
-    """Walks from the order that a subspace suggests, for as long as the states pay."""
+    """Walks from the order that a subspace suggests, for as long as the states pay.
 
-    def __init__(self, pieces: Sequence[Piece], low: float, progress: Progress) -> None:
+    `OrderSearch` climbs from order 1 by adding poles to the last fit. Here a new state would need
+    a direction among the outputs too, which only the subspace gives, and each fit costs far more.
+    """
+
+    def __init__(self, pieces: Sequence[Signals], low: float, progress: Progress) -> None:
         self._joints, self._low, self._progress = len(pieces[0].u), low, progress
         self.pieces = spread_over(pieces, _FITTED[0] // self._joints, _FITTED[1])
         most = _SEARCHED[0] // self._joints
@@ -65,15 +74,17 @@ class StructureSearch:
         f = fading(f, c, 1 - 10 / max(map(len, self._some)))
         return refined(self._some, f, c, self._delay, self._subspace.covariance, _PASSES)
 
-    def _from(self, fit: Predictor, pieces: Sequence[Piece], delay: int, passes: int) -> Predictor:
+    def _from(
+        self, fit: Predictor, pieces: Sequence[Signals], delay: int, passes: int
+    ) -> Predictor:
         return refined(pieces, fit.filters.a, fit.filters.c, delay, fit.covariance, passes)
 
-    def _walk(self, best: Predictor, way: int) -> Predictor:
+    def _walk(self, best: Predictor, step: int) -> Predictor:
         order, misses = best.order, 0
         most = min(self._subspace.largest, MOST_STATES)
         while (
             misses < _PATIENCE
-            and self._joints <= (order := order + way * (1 + order // 12)) <= most
+            and self._joints <= (order := order + step * (1 + order // 12)) <= most
         ):
             trial = self._better(self._of_order(order), best)
             best, misses = trial, (misses + 1) * (trial is best)
@@ -83,16 +94,16 @@ class StructureSearch:
         larger = max(one, other, key=lambda fit: fit.order)
         count = sum(map(len, self._some))
         colour = max(correlation_time(row) for row in larger.residuals[0])
-        price = max(2 * math.log(count) * colour / count, THRIFT / self._joints**2)
+        price = max(order_price(count, colour), THRIFT / self._joints**2)
         return min(other, one, key=lambda fit: fit.loss + price * fit.order)
 
     def _best_delay(self, fit: Predictor) -> Predictor:
-        longest, start = min(MAX_DELAY, min(map(len, self._some)) // 20), fit.delay
-        for way in (-1, 1):
-            while 0 <= fit.delay + way <= longest and (way < 0 or fit.delay >= start):
-                trial = self._from(fit, self._some, fit.delay + way, 1)
+        longest, start = longest_delay(min(map(len, self._some))), fit.delay
+        for step in (-1, 1):
+            while 0 <= fit.delay + step <= longest and (step < 0 or fit.delay >= start):
+                trial = self._from(fit, self._some, fit.delay + step, 1)
                 # Further delay costs states in the regulator, so it must be clear.
-                if trial.loss + way * 10 / sum(map(len, self._some)) >= fit.loss:
+                if trial.loss + step * 10 / sum(map(len, self._some)) >= fit.loss:
                     break
                 fit = trial
         return fit

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.identification.moments import Piece, filtered, gram, nuisance, solve
+from ddor_ros.control.identification.moments import filtered, gram, nuisance, solve
+from ddor_ros.control.identification.regression import Signals
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 
 #: The most past samples of each signal, and of all together. Behind them come this many slow poles.
@@ -27,7 +28,7 @@ class Subspace:
         delay: The further samples before any command shows in the outputs.
     """
 
-    def __init__(self, pieces: Sequence[Piece], delay: int, low: float) -> None:
+    def __init__(self, pieces: Sequence[Signals], delay: int, low: float) -> None:
         m, count = len(pieces[0].u), sum(map(len, pieces))
         lags = min(_LAGS, _ALL_LAGS // (2 * m), min(map(len, pieces)) // 8)
         lags = max(min(lags, count // (2 * m * _SAMPLES_PER_WEIGHT) - _SLOW), 2)
@@ -64,8 +65,8 @@ class Subspace:
         ]
         self.order = int(np.sum(strengths**2 > _EVIDENT * size / count))
 
-        doubts = np.diag(solve(past, np.eye(size))) / count
-        evidence = ((white**2).mean(axis=0) / doubts).reshape(2, m, -1)[1].mean(axis=0)
+        variances = np.diag(solve(past, np.eye(size))) / count
+        evidence = ((white**2).mean(axis=0) / variances).reshape(2, m, -1)[1].mean(axis=0)
         self.delay = int(np.argmax(evidence[:lags] > _EVIDENT))
 
     def filters(self, order: int) -> tuple[Array, Array]:

@@ -49,9 +49,9 @@ class AngleBasis:
         self.middle, self.speeds = ends.mean(axis=0), (ends[1] - ends[0]) / (2 * GAUSS)
         self._bins = self.orders[self._whole].astype(int)
         self._size = size = 2 ** math.ceil(math.log2(_OVERSAMPLING * self._bins.max(initial=1)))
-        places = ends * (size / math.tau)
-        below = np.floor(places)
-        self._shares, self._below = places - below, below.astype(int) % size
+        positions = ends * (size / math.tau)
+        below = np.floor(positions)
+        self._shares, self._below = positions - below, below.astype(int) % size
         self._above = (self._below + 1) % size
         self._sharpening = np.sinc(self._bins / size) ** -2
         self._others = self.rows(self.orders[~self._whole])

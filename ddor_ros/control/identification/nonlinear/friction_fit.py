@@ -24,7 +24,7 @@ _EACH_WAY = 0.002
 #: The most poles that are taken over from the linear fit, and the most samples that are fitted.
 MOST_POLES, _MOST_SAMPLES = 12, 40_000
 #: The size is fitted up to this multiple of the band's upper edge. Real friction builds up over a
-#: short way, so far above the band it looks smaller than it is.
+#: short distance, so far above the band it looks smaller than it is.
 _CORNER = 3.0
 #: A single pole may be a fit that friction has spoilt. A second one must halve the loss.
 _PRICE = math.log(2)
@@ -84,9 +84,9 @@ def fit_friction(
 def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[float, str, Array]:
     """Return by how many standard errors friction against this motion shows, and its direction."""
     predicted = data.y[fit.delay :] - fit.residuals
-    # Where the record is noisy, a surprise moves the estimate of the output only a little.
-    doubted = min(abs(np.prod(fit.poles) / (np.prod(fit.model().poles()) or 1.0)), 1.0)
-    estimated = data.y[fit.delay :] - doubted * fit.residuals
+    # Where the record is noisy, an innovation moves the estimate of the output only a little.
+    held_back = min(abs(np.prod(fit.poles) / (np.prod(fit.model().poles()) or 1.0)), 1.0)
+    estimated = data.y[fit.delay :] - held_back * fit.residuals
     motion = predicted[1:] - (rest if output == "speed" else estimated[:-1])
     signs = np.pad(np.sign(motion), (0, fit.delay + 1), "edge")
     if min(np.mean(signs > 0), np.mean(signs < 0)) < _EACH_WAY:
@@ -97,7 +97,7 @@ def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[flo
 
 
 def _load(friction: Friction, fit: Regression, data: Signals, rest: float) -> Array:
-    """Return the friction that each command has met, by the fit's own forecast of the motion."""
+    """Return the friction that each command has met, by the fit's own prediction of the motion."""
     model, n, count = fit.model(), fit.order, len(data) - fit.delay
     # The fit's constant is an offset of the input, which its filters had been seeing for ever.
     settled = np.linalg.solve(np.eye(n) - model.bank.transition.T, model.input_weights)

@@ -12,10 +12,7 @@ from ddor_ros.control.identification.regression import (
     fit_output_error,
     fit_prediction_error,
     regress,
-    transients,
 )
-from ddor_ros.control.identification.validation import reshape
-from ddor_ros.control.models.orthonormal import stable_poles
 
 #: A search for the order takes at most this many samples, since it makes hundreds of fits.
 _SEARCHED = 6000
@@ -47,10 +44,9 @@ class Whitened:
         """Find the delay, and the order up to `most`, in the stretch where the input moves most."""
         count = min(_SEARCHED, len(data) - 1)
         moves = np.convolve(np.abs(np.diff(data.u)), np.ones(count), "valid")
-        part = slice(int(moves.argmax()), int(moves.argmax()) + count)
-        data = Signals(data.u[part], data.y[part], data.shapes[:, part], data.loads[:, part])
+        data = data.cut(slice(int(moves.argmax()), int(moves.argmax()) + count))
         noise = OrderSearch(data, fit_prediction_error, band, THRIFT).best(most + _NOISE_POLES)
-        plants = OrderSearch(_filtered(data, noise), fit_output_error, band, THRIFT)
+        plants = OrderSearch(data.filtered(*noise.whitening()), fit_output_error, band, THRIFT)
         return cls(noise, plants.best(most))
 
     def refitted(self, data: Signals) -> "Whitened":
@@ -59,12 +55,12 @@ class Whitened:
         noise = fit_prediction_error(
             data, np.pad(self.noise.poles, (0, spare)), self.noise.delay, 3
         )
-        plant = fit_output_error(_filtered(data, noise), self.plant.poles, self.plant.delay, 4)
-        return Whitened(noise, plant)
+        white = data.filtered(*noise.whitening())
+        return Whitened(noise, fit_output_error(white, self.plant.poles, self.plant.delay, 4))
 
     def response(self, omegas: Array) -> Array:
-        """Return what a load does to the plant's residuals, at frequencies."""
-        z, (zeros, poles) = np.exp(1j * omegas)[:, None], _filter(self.noise)
+        """Return what a load does to the plant's residuals, at each frequency."""
+        z, (zeros, poles) = np.exp(1j * omegas)[:, None], self.noise.whitening()
         return np.asarray(
             self.plant.model().factors(omegas)[1] * ((z - zeros) / (z - poles)).prod(1)
         )
@@ -84,25 +80,14 @@ class Whitened:
 
     def is_notched(self, omegas: Array) -> Array:
         """Say where the filter takes a line out, and so hides it from the plant's residuals."""
-        zeros = _filter(self.noise)[0]
+        zeros = self.noise.whitening()[0]
         gaps = np.abs(np.exp(1j * omegas)[:, None] - zeros[zeros.imag > 0])
         return np.asarray((gaps < _NOTCH * omegas[:, None]).any(axis=1))
 
     def step(self, data: Signals, loads: Array) -> "LoadStep":
         """Fit the plant again, with these loads on its input in place of the data's shapes."""
-        white = _filtered(replace(data, shapes=data.shapes[:0], loads=loads), self.noise)
+        white = Signals(data.u, data.y, loads=loads).filtered(*self.noise.whitening())
         return LoadStep.of(self.plant, replace(white, loads=loads[:0]), white.loads)
-
-
-def _filter(noise: Regression) -> tuple[Array, Array]:
-    return stable_poles(noise.model().poles(), 1e-9), noise.poles
-
-
-def _filtered(data: Signals, noise: Regression) -> Signals:
-    rows, shaped = np.vstack([data.u, data.y, data.shapes, *data.loads]), 2 + len(data.shapes)
-    rows = reshape(rows - rows[:, :1], *_filter(noise))
-    shapes = np.vstack([transients(noise.poles, len(data)), rows[2:shaped]])
-    return Signals(rows[0], rows[1], shapes, rows[shaped:])
 
 
 @dataclass(frozen=True, eq=False)

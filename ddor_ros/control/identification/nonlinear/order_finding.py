@@ -22,9 +22,9 @@ def find_orders(signal: Array, angles: Array, allowed: tuple[float, float]) -> A
     """Return the orders of the lines in a signal over unwrapped angles, the clearest first."""
     low, span = angles.min(), float(np.ptp(angles))
     count = math.ceil(_OVERSAMPLING * (allowed[1] * span / math.tau + _NEIGHBOURS))
-    places = (angles - low) * (count / span)
-    below, weighted = places.astype(int), signal * np.sin(np.pi * places / count) ** 2
-    upper = (places - below) * weighted
+    positions = (angles - low) * (count / span)
+    below, weighted = positions.astype(int), signal * np.sin(np.pi * positions / count) ** 2
+    upper = (positions - below) * weighted
     grid = np.bincount(below + 1, upper, count + 2) + np.bincount(
         below, weighted - upper, count + 2
     )

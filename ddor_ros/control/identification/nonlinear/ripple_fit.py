@@ -31,8 +31,11 @@ _SLOW, _MOST_SLOW = 16, 4
 _APART = 1.5
 #: A weak line within this many widths of a whole order is left to come in with all the whole ones.
 _LOOKS_WHOLE = 0.1
-#: A weak order is expected to be like the median of this many around it.
-_NEIGHBOURS = 25
+#: A weak order is expected to be like the median of this many around it, if they have this many
+#: times the power of the noise. That is five standard errors of such a median.
+_NEIGHBOURS, _CARPET = 25, 2.5
+#: The widths of a line by which one step may move an order. Further off, the slope misleads.
+_MOST_SHIFT = 0.3
 #: The variance of the lead about the delay and a half, in samples squared, before any evidence.
 _LEAD_VARIANCE = 1.0
 #: The fit has settled when a step removes less than this share of the loss.
@@ -65,7 +68,7 @@ class RippleFit:
         self._slow = slow[: _MOST_SLOW * (self._turns >= WHOLE_TURN)]
         # Left to it, the noise's model would put a notch on a slow order, and so hide it for good.
         self._shapes = self._waves(self._slow)
-        self._doubts, self._is_pinned = np.zeros(0), False
+        self._order_errors, self._is_pinned = np.zeros(0), False
         self._built = nothing, AngleBasis(nothing, self._angles)
 
     @property
@@ -117,25 +120,27 @@ class RippleFit:
     def _leanest(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:
         """Drop poles that only make up for errors in the table, which they also keep there."""
         while fit.plant.order > 1:
-            before, loss = (self._ripple, self._doubts.copy()), self._loss(u, fit)
+            before, loss = (self._ripple, self._order_errors.copy()), self._loss(u, fit)
             # The table that suits the spare poles may be far off, so this plant first gets its own.
             lean = self._joint_step(self._searched(u, band, max(fit.plant.order - 2, 1)), u)
             if lean.plant.loss < _LEANER**2 * fit.plant.loss:
                 lean = self.improve(u, lean)
             if self._loss(u, lean) > loss:
-                self._ripple, self._doubts = before
+                self._ripple, self._order_errors = before
                 break
             fit = lean
         return fit
 
     def _with_hidden_lines(self, u: Array, band: tuple[float, float], fit: Whitened) -> Whitened:
-        """Try orders in place of the modes and notches that may hide them, and keep the better."""
-        before, speed = (self._ripple, self._doubts.copy()), abs(self._ripple.speed) or 1e-300
+        """Try orders instead of the modes and notches that may hide them, and keep the better."""
+        before, speed = (self._ripple, self._order_errors.copy()), abs(self._ripple.speed) or 1e-300
         modes, known = fit.hidden_lines() / speed, self._ripple.table.played().orders
         modes = modes[(self._allowed[0] < modes) & (modes < self._allowed[1])]
-        miss = fit.miss(self._left(u))
-        left = find_orders(miss, self._angles[: len(miss)], self._allowed)
-        left = self._apart(left[fit.is_notched(left * speed)], np.append(known, modes))
+        left = np.zeros(0)
+        if fit.noise.whitening()[0].imag.any():  # only a complex zero makes a notch
+            miss = fit.miss(self._left(u))
+            left = find_orders(miss, self._angles[: len(miss)], self._allowed)
+            left = self._apart(left[fit.is_notched(left * speed)], np.append(known, modes))
         if not len(modes) + len(left):
             return fit
         self._add(new := np.append(self._apart(modes, known), left))
@@ -145,7 +150,7 @@ class RippleFit:
         lean = self.improve(u, lean)
         if self._loss(u, lean) < _LEANER * fit.plant.loss:
             return lean
-        self._ripple, self._doubts = before
+        self._ripple, self._order_errors = before
         return fit
 
     def improve(self, u: Array, fit: Whitened) -> Whitened:
@@ -178,7 +183,7 @@ class RippleFit:
         return np.vstack([waves.real, waves.imag])
 
     def _loss(self, u: Array, fit: Whitened) -> float:
-        """Return what the table really leaves. A step's own loss is only its forecast."""
+        """Return what the table really leaves. A step's own loss is only its prediction."""
         return fit.refitted(self._left(u)).plant.loss
 
     def _left(self, u: Array) -> Signals:
@@ -195,7 +200,7 @@ class RippleFit:
             np.append(table.orders, orders), np.append(table.phasors, zeros), table.lead
         )
         self._ripple = replace(ripple, table=table, variances=np.append(ripple.variances, zeros))
-        self._doubts = np.append(self._doubts, zeros + 0.1 / self._turns)
+        self._order_errors = np.append(self._order_errors, zeros + 0.1 / self._turns)
 
     def _joint_step(self, fit: Whitened, u: Array) -> Whitened:
         ripple, table, basis = self._ripple, self._ripple.table, self._basis()
@@ -217,12 +222,12 @@ class RippleFit:
         count, changes, shifts = len(joint), 0 * table.phasors, 0 * table.orders
         changes[joint] = step.weights[:count] + 1j * step.weights[count : 2 * count]
         shifts[joint[free]] = np.clip(
-            step.weights[2 * count : -1], *np.array([-0.3, 0.3]) / self._turns
+            step.weights[2 * count : -1], -_MOST_SHIFT / self._turns, _MOST_SHIFT / self._turns
         )
-        self._doubts[joint[free]] = np.sqrt(step.variances[2 * count : -1])
+        self._order_errors[joint[free]] = np.sqrt(step.variances[2 * count : -1])
         # The lead is drawn towards where the delay puts it, as far as the record leaves it open.
-        doubt = step.variances[-1] or math.inf
-        trust = _LEAD_VARIANCE / (_LEAD_VARIANCE + doubt)
+        variance = step.variances[-1] or math.inf
+        trust = _LEAD_VARIANCE / (_LEAD_VARIANCE + variance)
         lag = trust * step.weights[-1] + (1 - trust) * (fit.plant.delay + 0.5 - table.lead)
         moved = ripple.moved(changes, float(np.clip(lag, -2, 2)))
         self._ripple = replace(moved, lead_variance=(1 - trust) * _LEAD_VARIANCE)
@@ -243,7 +248,7 @@ class RippleFit:
         return replace(fit, plant=step.fit)
 
     def _keep(self, kept: Array) -> None:
-        ripple, self._doubts = self._ripple, self._doubts[kept]
+        ripple, self._order_errors = self._ripple, self._order_errors[kept]
         self._ripple = replace(
             ripple, table=ripple.table.only(kept), variances=ripple.variances[kept]
         )
@@ -287,7 +292,7 @@ class RippleFit:
         if self._turns < WHOLE_TURN:
             return
         off = np.rint(orders) - orders
-        is_whole = np.abs(off) < np.maximum(_SIGMAS * self._doubts, _CLOSE / self._turns)
+        is_whole = np.abs(off) < np.maximum(_SIGMAS * self._order_errors, _CLOSE / self._turns)
         self._shift(off * (is_whole & (orders > 0.5)))
         table, (low, high) = self._ripple.table, self._allowed
         orders = np.where(is_whole & (orders > 0.5), np.rint(table.orders), table.orders)
@@ -296,7 +301,7 @@ class RippleFit:
         np.add.at(phasors, np.searchsorted(every, orders), table.phasors)
         table = RippleTable(every, phasors, table.lead)
         self._ripple = replace(self._ripple, table=table, variances=0 * every)
-        self._doubts = np.zeros(len(every))
+        self._order_errors = np.zeros(len(every))
 
     def _fit_table(self, fit: Whitened) -> None:
         """Fit every order beside the plant as it is, and drop those that do not stand out."""
@@ -310,7 +315,7 @@ class RippleFit:
         ratios = (powers / np.where(variances > 0, variances, np.inf))[table.is_whole]
         if len(ratios):
             carpet = ndimage.median_filter(ratios, _NEIGHBOURS, mode="mirror") / math.log(2)
-            carpet = (carpet - 1) * (carpet > 2.5) * variances[table.is_whole]
+            carpet = (carpet - 1) * (carpet > _CARPET) * variances[table.is_whole]
             priors[table.is_whole] = np.maximum(priors[table.is_whole], carpet)
         is_slow = np.isin(table.orders, self._slow)
         is_there = (priors * variances > 0) | is_slow

@@ -213,8 +213,8 @@ def _smoothing(angles: Array, table: RippleTable) -> float:
 def _miss(angles: Array, pole: float, lead: float) -> float:
     """Return how far a filter with this double pole predicts the angles wrongly."""
     steps = np.diff(angles)
-    surprises = lfilter([1, -1], [1, -2 * pole, pole**2], steps - steps[0])
-    speeds = steps[0] + (1 - pole) ** 2 * np.cumsum(surprises)
+    innovations = lfilter([1, -1], [1, -2 * pole, pole**2], steps - steps[0])
+    speeds = steps[0] + (1 - pole) ** 2 * np.cumsum(innovations)
     ahead = max(round(lead), 1)
-    predicted = angles[1:] - pole**2 * surprises + ahead * speeds
+    predicted = angles[1:] - pole**2 * innovations + ahead * speeds
     return float(np.std(angles[1 + ahead :] - predicted[:-ahead]))

@@ -122,7 +122,7 @@ def resonances_of(poles: Array) -> Array:
 
 
 def reach_of(poles: Array, delays: Sequence[int]) -> float:
-    """Return the frequency up to which opposed phases of these plants mean a resonance between them.
+    """Return the frequency up to which opposed phases mean a resonance between these plants.
 
     Above their sharp poles, and where their delays may differ by a right angle, they do not. Two
     fits of one joint often differ by a sample, and so have opposite signs at the Nyquist frequency.

@@ -1,6 +1,7 @@
 """The linear-quadratic problem behind every gain, and its Riccati solution."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,22 +33,30 @@ class LqProblem:
 
 
 def solve_riccati(problem: LqProblem) -> Array:
-    """Return the optimal K of u = Kz.
+    """Return the optimal K of u = Kz, or raise GainError."""
+    size = float(np.linalg.norm(problem.b)) or 1.0
+    q = (problem.state_weight + problem.state_weight.T) / 2 * size**2 / problem.input_weight
+    return np.asarray(optimal_feedback(problem.a, problem.b[:, None] / size, q)[0][0] / size)
+
+
+def optimal_feedback(a: Array, b: Array, q: Array, balance: bool = False) -> tuple[Array, Array]:
+    """Return the K that minimises Σ xᵀQx + |u|² for any number of inputs, and I + BᵀPB.
+
+    SciPy's balancing rescues some problems and ruins others. `balance` says which to try first.
 
     Raises:
         GainError: There is no stabilising solution.
     """
-    size = float(np.linalg.norm(problem.b)) or 1.0
-    a, b = problem.a, problem.b / size
-    q = (problem.state_weight + problem.state_weight.T) / 2 * size**2 / problem.input_weight
-    failure: Exception | None = None
-    # SciPy's balancing rescues some problems and ruins others.
-    for balanced in (False, True):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                p = linalg.solve_discrete_are(a, b[:, None], q, np.ones((1, 1)), balanced=balanced)
-            return problem.stabilising(-(b @ p @ a) / (1 + b @ p @ b) / size, "Riccati")
-        except (ValueError, np.linalg.LinAlgError) as error:
-            failure = error
-    raise GainError(f"The Riccati equation has no stabilising solution: {failure}")
+    eye = np.eye(b.shape[1])
+    for balanced in (balance, not balance):
+        with suppress(ValueError, linalg.LinAlgError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            p = linalg.solve_discrete_are(a, b, q, eye, balanced=balanced)
+            price = eye + b.T @ p @ b
+            gain = -np.linalg.solve(price, b.T @ p @ a)
+            if spectral_radius(a + b @ gain) < 1 and np.linalg.eigvalsh(price)[0] > 0:
+                return gain, price
+    raise GainError(
+        "The Riccati equation has no stabilising solution. The plant may have a mode that the "
+        "input does not reach."
+    )
