@@ -7,7 +7,7 @@ import numpy as np
 
 from ddor_ros import DdorError, Experiment
 from ddor_ros.cli.design_groups import coupled_where_needed
-from ddor_ros.cli.design_job import design_alone
+from ddor_ros.cli.design_job import design_outcome
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Binding
 from ddor_ros.control.models.specification import Specification
@@ -56,7 +56,7 @@ def designed(bags: Sequence[Any], asked: Specification) -> tuple[JointDesigns, l
     for joint in joints:
         try:
             records = [bag.record_of(joint) for bag in bags]
-            alone[joint] = design_alone(records, asked, "", bags[0].binding(joint))
+            alone[joint] = design_outcome(records, [asked], "", [bags[0].binding(joint)])
         except DdorError as error:
             refusal = error
     outcomes, reasons = coupled_where_needed(bags, dict.fromkeys(joints, asked), alone)

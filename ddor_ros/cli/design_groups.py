@@ -73,7 +73,9 @@ def _fits(
     plants = [bag.turns_of(joints) for bag in bags]
     each, dt = [replace(asked[joint], order=None) for joint in joints], plants[0][0].dt
     with working_on([]) as progress:
-        fits, warnings = fit_each_plant(plants, Request(each, joints, dt, progress=progress))
+        request = Request(each, joints, dt, progress=progress)
+        request.check()
+        fits, warnings = fit_each_plant(plants, request)
     notes = notes_of([bag.record_of(joint) for bag in bags for joint in joints])
     return [fit for fit in fits if isinstance(fit, CoupledFit)], notes + warnings, dt
 

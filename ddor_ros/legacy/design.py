@@ -6,14 +6,19 @@ from dataclasses import replace
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit, Progress, silent
 from ddor_ros.control.identification.nonlinear.separation import Separation
+from ddor_ros.control.identification.screening import screen_records
 from ddor_ros.control.models.coupled.joint_designs import JointDesigns
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.pipeline.designer import design_from_fits, design_from_records, fit_each_plant
+from ddor_ros.control.pipeline.fit_screening import screen_scores
 from ddor_ros.control.pipeline.loads import central_group_first
 from ddor_ros.control.pipeline.request import Request
+
+#: The screening of coupled joints, before their fit and after it.
+screen_joints, screen_fit = screen_records, screen_scores
 
 
 def make_design(

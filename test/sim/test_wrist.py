@@ -90,7 +90,7 @@ def test_separate_designs_are_not_written_without_a_warning(bag, monkeypatch):
     def fail(*_, **__):
         raise GainError("No luck.")
 
-    monkeypatch.setattr(design_groups, "design_fitted", fail)
+    monkeypatch.setattr(design_groups, "design_from_fits", fail)
     for own in designed([bag], ASKED)[0].joints:
         assert "do not run them together. No luck." in own.report.warnings[0]
 

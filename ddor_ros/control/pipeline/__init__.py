@@ -1,4 +1,4 @@
-"""From records to a design: screening, identification and synthesis, in their order.
+"""From records to a design: `designer.py` runs screening, identification and synthesis in order.
 
 In: records of one joint or several, under one load or several. Out: a `Design` for each joint.
 """

@@ -28,6 +28,9 @@ from ddor_ros.control.synthesis.interaction import Interaction, InteractionGauge
 _HARMLESS = 0.1
 #: A loop's model may miss by this share of its gain, and by the second share of its bound.
 _MATCHED = 0.02, 0.3
+#: The weights in a decoupler's score, beside the mean log of the loops' error bounds: on its log
+#: sensitivity above the band, and on that of its peak within the last figure (18%) of the bound.
+_ABOVE_BAND, _AT_PEAK, _SPARE = 4, 6, 0.2
 #: A stiffer decoupler must lower the score by this much.
 _CLEARLY = 0.03
 #: The most samples from which a loop's noise spectrum is estimated, which resolves any band.
@@ -67,7 +70,8 @@ def _best_decoupler(
         peak = math.log(seen.amplification.max() / asked.max_sensitivity)
         score = np.average(np.log(np.maximum(errors, _HARMLESS)), weights=weights)
         # Above the band the loops need all of the sensitivity. Under it they have some to spare.
-        score += 4 * math.log(seen.amplification[omegas > high].max()) + 6 * max(peak + 0.2, 0)
+        score += _ABOVE_BAND * math.log(seen.amplification[omegas > high].max())
+        score += _AT_PEAK * max(peak + _SPARE, 0)
         if seen.is_safe and (best is None or score < best[0] - _CLEARLY):
             best = score, decoupler
     if best is None:

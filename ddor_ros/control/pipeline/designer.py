@@ -40,8 +40,8 @@ def design_from_records(
     request = Request(specifications, names, records[0].dt, paper or PaperOptions(), progress)
     request.check(records=len(records))
     plants = _sort_by_plant(records, request) if records[1:] else [records]
+    request.check(plants=len(plants))
     if len(request.paper.filter_rates):
-        request.check(plants=len(plants))
         return (design_in_fixed_filters(plants[0][0], request.asked, request.paper),), None
     fits, warnings = fit_each_plant(plants, request)
     try:
@@ -79,7 +79,6 @@ def fit_each_plant(
     plants: Sequence[Sequence[Record]], request: Request
 ) -> tuple[list[PlantFit], list[str]]:
     """Screen and fit each plant's records. Return the fits and warnings, or raise a DdorError."""
-    request.check(plants=len(plants))
     asked, fits, warnings = request.asked, list[PlantFit](), list[str]()
     for index, pieces in enumerate(plants):
         with named(numbered("Plant", index, plants), warnings) as own:

@@ -54,15 +54,14 @@ class LoopProblem:
 def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> Design:
     """Return the loop's design, or raise a DdorError."""
     design = design_for_tones(loop.fit, loop.specification, paper, [*loop.warnings], progress)
-    report = design.report
     if loop.specification.learn:
         progress("shaping the first loop")
         design = with_learning(design, loop.fit, loop.excitation, loop.load_drift, loop.spread)
-        report = design.report
-    elif loop.spread and report.peak_sensitivity:
-        peak = report.peak_sensitivity * float(loop.spread.amplification.max())
-        report = replace(report, peak_sensitivity=peak)
-    report = replace(report, friction=loop.friction.size if loop.friction else None)
+    peak = design.report.peak_sensitivity
+    if peak and loop.spread and not loop.specification.learn:
+        peak *= float(loop.spread.amplification.max())  # only learning heeds the decoupler's share
+    friction = loop.friction.size if loop.friction else None
+    report = replace(design.report, peak_sensitivity=peak, friction=friction)
     return replace(
         design, report=report, ripple=loop.ripple, friction=loop.friction, coupling=loop.coupling
     )

@@ -13,9 +13,9 @@ HERTZ = np.geomspace(1, 20, 9)
 
 
 def fit(record, hertz=HERTZ, order=None):
-    angles = 2 * np.pi * record.dt * hertz
-    found = fit_plant(record, (angles[0], angles[-1]), order)
-    a, b = found.model.factors(angles)
+    omegas = 2 * np.pi * record.dt * hertz
+    found = fit_plant(record, (omegas[0], omegas[-1]), order)
+    a, b = found.model.factors(omegas)
     return found, b / a
 
 

@@ -37,7 +37,7 @@ class StructureSearch:
         self.pieces = spread_over(pieces, _FITTED[0] // self._joints, _FITTED[1])
         most = _SEARCHED[0] // self._joints
         is_long = sum(map(len, pieces)) > most
-        # Each joint may have had its own turn, so a long record is sampled in many places.
+        # Each joint may have had its own turn, so a long record is sampled in many stretches.
         length = max(most // (2 * self._joints), 2000) if is_long else _SEARCHED[1]
         self._some = spread_over(pieces, most, min(length, _SEARCHED[1]))
         self._delay, self._subspace = 0, Subspace(self.pieces, 0, low)

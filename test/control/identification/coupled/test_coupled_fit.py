@@ -16,9 +16,9 @@ from ddor_ros.control.identification.fit import silent
 
 def miss(joints, records):
     """Return the largest relative error of the response in the band, in any direction."""
-    angles = 2 * np.pi * joints.dt * np.geomspace(*joints.band_hz, 12)
-    fit = CoupledFit.of(records, (angles[0], angles[-1]), None, silent)
-    ratios = joints.system.response(angles) @ np.linalg.inv(fit.plant.response(angles))
+    omegas = 2 * np.pi * joints.dt * np.geomspace(*joints.band_hz, 12)
+    fit = CoupledFit.of(records, (omegas[0], omegas[-1]), None, silent)
+    ratios = joints.system.response(omegas) @ np.linalg.inv(fit.plant.response(omegas))
     return np.abs(np.linalg.eigvals(ratios) - 1).max(), fit
 
 
@@ -48,6 +48,6 @@ def test_pieces_of_one_plant_are_fitted_together():
     rng, plant = np.random.default_rng(0), RIGID[0]
     pieces = [plant.record(rng, count=1500) for _ in range(4)]
     pieces = [Experiment(r.u + k, r.y - 5 * k, r.dt) for k, r in enumerate(pieces)]
-    made, angles = design(pieces, (1, 10)).design, 2 * np.pi * plant.dt * np.array([1.0, 3.0])
-    a, b = made.model.factors(angles)
+    made, omegas = design(pieces, (1, 10)).design, 2 * np.pi * plant.dt * np.array([1.0, 3.0])
+    a, b = made.model.factors(omegas)
     assert made.report.plants == 1 and b / a == pytest.approx(plant.response([1, 3]), rel=0.03)
