@@ -18,6 +18,9 @@ from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.report.summary import LOCKED, lock_sample, rms
 
+#: Each seed has its own record, load, reference and noise.
+SEEDS = range(5)
+
 
 @dataclass(frozen=True)
 class Score:

@@ -16,8 +16,8 @@ _MEMORY, _MEMORY_SAMPLES = 32 * math.pi, (2048, 32768)
 _SURPRISE = 25.0
 #: Share of a batch's excess that is then expected, so that a slow drift is no surprise.
 _FOLLOWS = 0.15
-#: Tones have changed if their forecast misses by this share of them, and with this many times the
-#: expected power, in the mean of this many samples.
+#: Tones have changed if their forecast misses by this share of them, on top of this many times the
+#: expected power, which a rough load reaches by chance, in the mean of this many samples.
 _SLIPPED, _SUSTAINED, _AVERAGED = 0.5, 4.0, 32
 #: A command that sits at its limits for this share of half a period of the band is overloaded.
 _OVERLOADED = 0.5
@@ -28,7 +28,7 @@ DIVERGED = 1e60
 
 
 class History:
-    """Keeps the last consecutive samples of the residual, the watched signal and further rows.
+    """Keeps the last consecutive samples of all that a `Batch` holds.
 
     Attributes:
         memory: The most samples that are kept.
@@ -36,8 +36,8 @@ class History:
         change: The plant that the residual is taken to come from.
     """
 
-    def __init__(self, memory: int, rows: int) -> None:
-        self.memory, self._buffer = memory, np.zeros((2 + rows, 2 * memory))
+    def __init__(self, memory: int) -> None:
+        self.memory, self._buffer = memory, np.zeros((7, 2 * memory))
         self.end = self._first = self._last = 0
         self.change: PlantChange = UNCHANGED
 
@@ -45,36 +45,39 @@ class History:
         return self._last - self._first
 
     @property
-    def _rows(self) -> Array:
+    def rows(self) -> Array:
+        """r, `driven`, the three of `Batch.played`, `swings`, and whether a limit was reached."""
         return self._buffer[:, self._first : self._last]
 
     @property
     def residuals(self) -> Array:
         """r, oldest first."""
-        return self._rows[0, :]
+        return self.rows[0, :]
 
     @property
     def driven(self) -> Array:
         """H₂ζ_u, which is the command's part in the error, or what else `Design.watched` gives."""
-        return self._rows[1, :]
+        return self.rows[1, :]
 
     def load(self, count: int) -> Array:
         """Return the last residuals, without what the command causes on a changed plant."""
         start = -count - self.change.delay
         return self.change.corrected(self.residuals[start:], self.driven[start:])[-count:]
 
-    def _append(self, batch: Batch, further: Array) -> bool:
+    def add(self, batch: Batch) -> bool:
         """Keep a batch. If it does not follow on from the last, start afresh and say so."""
         count = min(len(batch.residuals), self.memory)
         is_new = batch.end - count != self.end
         self._first = max(self._first, self._last - (0 if is_new else self.memory - count))
         if self._last + count > self._buffer.shape[1]:
-            self._buffer[:, : len(self)] = self._rows.copy()
+            self._buffer[:, : len(self)] = self.rows.copy()
             self._first, self._last = 0, len(self)
         if count:
             fresh = self._buffer[:, self._last : self._last + count]
-            fresh[0], fresh[2:] = batch.residuals[-count:], further[:, -count:]
             fresh[1] = batch.driven[-count:] if len(batch.driven) else 0.0
+            fresh[2:5] = batch.played[:, -count:] if batch.played.size else 0.0
+            fresh[0], fresh[5] = batch.residuals[-count:], batch.swings
+            fresh[6] = min(batch.headroom) == 0
         self._last, self.end = self._last + count, batch.end
         return is_new
 
@@ -85,17 +88,19 @@ class ResidualHistory(History):
     Attributes:
         since: The sample at which the load last changed.
         is_loud: Whether the last batch was far louder than what `expect` was last given.
+        period: The samples in a cycle that the load has been found to repeat, or 0.
     """
 
     def __init__(self, band: tuple[float, float]) -> None:
-        super().__init__(int(np.clip(_MEMORY / band[0], *_MEMORY_SAMPLES)), 2)
+        super().__init__(int(np.clip(_MEMORY / band[0], *_MEMORY_SAMPLES)))
         self.since, self.is_loud, self._loud, self._miss = 0, False, np.zeros(2), 0.0
         self._expected: tuple[Tones | None, float, Array] | None = None
+        self.period = 0.0
 
     @property
     def swings(self) -> Array:
         """The count of the command's swings from limit to limit, at each sample."""
-        return self._rows[2, :]
+        return self.rows[5, :]
 
     @property
     def young(self) -> int:
@@ -105,8 +110,7 @@ class ResidualHistory(History):
     def add(self, batch: Batch) -> bool:
         """Take a batch, and say whether the load has changed at its start."""
         count = min(len(batch.residuals), self.memory)
-        is_new = self._append(batch, np.array([[batch.swings], [min(batch.headroom) == 0]]))
-        if is_new or (count > 1 and self._is_surprising(count)):
+        if super().add(batch) or (count > 1 and self._is_surprising(count)):
             self.since, self._expected = batch.end - count, None
             return True
         return False
@@ -118,7 +122,7 @@ class ResidualHistory(History):
 
     def forget_overload(self) -> None:
         """Forget an overload that has ended. It says nothing of a load that can be dealt with."""
-        span, limited = self.memory // 32, self._rows[3]
+        span, limited = self.memory // 32, self.rows[6]
         past = np.cumsum(limited[: len(self) - self.young])
         if self.young >= span // 4 and not limited[-self.young // 2 :].any() and len(past) > span:
             ends = np.flatnonzero(past[span:] - past[:-span] > _OVERLOADED * span)
@@ -142,7 +146,7 @@ class ResidualHistory(History):
         # Tones that slip out of phase do so slowly too, but are no drift.
         size = np.abs(tones.phasors) @ tones.omegas if tones else 0.0
         self._miss += min(count / _AVERAGED, 1) * (powers[1] - self._miss)
-        least = max(_SUSTAINED / _SURPRISE * self._loud[1], (_SLIPPED * size) ** 2)
+        least = _SUSTAINED / _SURPRISE * self._loud[1] + (_SLIPPED * size) ** 2
         has_slipped = size > 0 and self._miss > least
         return bool(has_slipped or np.any(powers > _SURPRISE * usual))
 

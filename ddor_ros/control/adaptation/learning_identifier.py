@@ -43,7 +43,7 @@ class LearningIdentifier(ToneIdentifier):
     def __init__(self, design: Design, plan: LearningPlan) -> None:
         super().__init__(design, plan)
         self._plan, self._spectrum = plan, plan.prior
-        self._monitor = PlantMonitor(design.model, plan.uncertainty, self._history, plan)
+        self._monitor = PlantMonitor(design.model, plan.uncertainty, self.history, plan)
         self._shaper = LoopShaper(design.model, plan, self._band, self._effort)
         self._shaped: ShapedGain | None = None
         self._shape_at, self._retreats, self._clipped_at = self._look_at, 0, 0
@@ -52,7 +52,7 @@ class LearningIdentifier(ToneIdentifier):
     @property
     def change(self) -> PlantChange:
         """How the plant has come to differ from its model."""
-        return self._history.change
+        return self.history.change
 
     @property
     def roll_off(self) -> RollOff | None:
@@ -66,7 +66,7 @@ class LearningIdentifier(ToneIdentifier):
         return self._adopt(shaped, held, 2 * self._design.batch)
 
     def _take(self, batch: Batch) -> bool:
-        count, history = len(batch.residuals), self._history
+        count, history = len(batch.residuals), self.history
         self._clipped_at = max(batch.clipped_at, history.since)
         self._weight = min(self._weight + count, history.memory)
         self._slew = min(batch.slew, self._design.specification.slew(self._design.dt))
@@ -103,7 +103,7 @@ class LearningIdentifier(ToneIdentifier):
 
     def _bounds(self) -> Bounds:
         room = max(self._headroom.min(), _LEAST_ROOM * self._headroom.sum())
-        change = self._history.change
+        change = self.history.change
         return Bounds(
             self._plan.max_sensitivity,
             self._plan.late,
@@ -112,9 +112,9 @@ class LearningIdentifier(ToneIdentifier):
             UNCHANGED if self._plan.axis else change,
             self._monitor.roll_off,
             # In a short stretch, noise has not had its peaks yet.
-            self._history.end - self._clipped_at < max(self._history.young / 2, _PEAKED),
+            self.history.end - self._clipped_at < max(self.history.young / 2, _PEAKED),
             change if isinstance(change, LoadPosition) else None,
-            self._history.end - self._history.since,
+            self.history.end - self.history.since,
         )
 
     def _without_gain(self, batch: Batch) -> Retune | None:
@@ -125,7 +125,7 @@ class LearningIdentifier(ToneIdentifier):
         return Retune(mildest, kept, batch.end - 1, notice=self._monitor.notice)
 
     def _learn(self, chosen: list[Tone]) -> None:
-        history, constant = self._history, self._design.specification.constant
+        history, constant = self.history, self._design.specification.constant
         self._effort.seconds += _SPECTRUM_SECONDS
         history.forget_overload()
         rest = without_tones(history.load(len(history)), omegas_of(chosen), constant)
@@ -135,15 +135,16 @@ class LearningIdentifier(ToneIdentifier):
         self, chosen: list[Tone], tones: Tones | None, moved: bool, is_fresh: bool, has_looked: bool
     ) -> Retune | None:
         is_on_trial, last = self._monitor.is_on_trial, self._last_shaped()
-        is_due = is_fresh or (has_looked and (is_on_trial or self._history.end >= self._shape_at))
+        is_due = is_fresh or (has_looked and (is_on_trial or self.history.end >= self._shape_at))
         if not (is_due or moved):
             return None
         # Nothing is learned from what may be the loop's own oscillation.
         if is_due and not is_on_trial:
             self._shape_at = self._next(_SHAPE_AFTER)
             self._learn(chosen)
-        internal = self._internal(chosen)
-        shaped = self._shaper.shape(internal, self._spectrum, self._bounds(), last, not is_due)
+        problem = self._internal(chosen), self._spectrum, self._bounds()
+        shaped = self._shaper.shape(*problem, last, not is_due)
+        shaped = self._shaper.refined(shaped, *problem[1:]) if is_fresh else shaped
         if not moved and shaped.was_safe and shaped.improvement < _WORTHWHILE:
             return None
         is_urgent = last is None and not self._bounds().is_nominal
@@ -158,11 +159,11 @@ class LearningIdentifier(ToneIdentifier):
 
     def _fade(self, shaped: ShapedGain) -> int:
         """A sudden change of Q leaves the plant on the old one's course, and is felt as a bump."""
-        slowly = max(_FADE * self._history.young, _SETTLINGS * shaped.family.settling)
-        return round(max(min(slowly, _LONGEST_FADE * self._history.memory), 2 * self._design.batch))
+        slowly = max(_FADE * self.history.young, _SETTLINGS * shaped.family.settling)
+        return round(max(min(slowly, _LONGEST_FADE * self.history.memory), 2 * self._design.batch))
 
     def _from_new_state(self, retune: Retune, chosen: list[Tone], tones: Tones | None) -> Retune:
-        history = self._history
+        history = self.history
         residuals = history.residuals[-tones.span :] if tones else history.residuals
         if self._plan.axis and self._tones and tones:
             # The loop's residual has yet to become what it will be once the tones are cancelled.

@@ -7,6 +7,7 @@ for changes of the load. The margins hold anyway, but tones are found late and s
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from ddor_ros.control.adaptation.change_detection import innovations
 from ddor_ros.control.adaptation.history import ResidualHistory
@@ -21,6 +22,8 @@ from ddor_ros.control.models.plant_model import PlantModel
 _LONGEST, _LEAD_IN, _SAMPLES_PER_WEIGHT = 4096, 0.15, 3
 #: The positions that are tried, and the log-likelihood by which one must be better than the last.
 _POSITIONS, _EVIDENT = 41, 10.0
+#: The degree of the spline that shifts a signal by a part of a sample: the highest that SciPy has.
+_SPLINE = 5
 
 
 def locate(
@@ -29,9 +32,10 @@ def locate(
     """Return the position that leaves the least innovation, if it is clearly not the one held.
 
     The load is predicted from its past through filters with these poles. So the command's answer to
-    it is no evidence for another plant. Neither are the steady `tones`, which are taken out first.
+    it is no evidence for another plant. Neither are the steady `tones` or a cycle, which the
+    command anticipates, so they are taken out first.
     """
-    both = np.array([history.residuals, history.driven])[:, -_LONGEST:]
+    both = _beside_a_cycle(model, axis, history) if history.period else history.rows[:2, -_LONGEST:]
     first = math.ceil(_LEAD_IN * both.shape[1])
     count = both.shape[1] - first
     if count < _SAMPLES_PER_WEIGHT * len(poles):
@@ -49,3 +53,13 @@ def locate(
     if (count - len(poles)) * math.log(left[-1] / left.min()) < 2 * _EVIDENT:
         return None
     return LoadPosition(1 + float(positions[left.argmin()]), 0, model, axis)
+
+
+def _beside_a_cycle(model: PlantModel, axis: LoadAxis, history: ResidualHistory) -> Array:
+    """Return how far r and the watched signal have changed in a period, with the table's command
+    counted as the loop's own. Each change of that table is then an experiment on the plant."""
+    lag = math.ceil(history.period) + _SPLINE
+    rows = history.rows[[0, 1, 4], -_LONGEST - lag :]
+    rows -= [ndimage.shift(row, history.period, order=_SPLINE, mode="nearest") for row in rows]
+    weights = np.array([-model.input_weights, axis.weights[model.order :]])
+    return np.asarray(rows[:2, lag:] + weights @ model.bank.run(rows[2, lag:]))

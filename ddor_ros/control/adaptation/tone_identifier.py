@@ -37,6 +37,7 @@ class ToneIdentifier:
     Attributes:
         finished: Always False, since this identifier never stops.
         refusal: Why the last gain could not be computed, or "".
+        history: The samples that it judges by.
     """
 
     finished = False
@@ -44,7 +45,7 @@ class ToneIdentifier:
     def __init__(self, design: Design, plan: TuningPlan) -> None:
         self._design, self._tuning = design, plan
         self._band, self._effort = design.specification.band(design.dt), Effort()
-        self._history = ResidualHistory(self._band)
+        self.history = ResidualHistory(self._band)
         self._search = ToneSearch(self._band, design.specification.tones, self._effort)
         self._selector = ToneSelector(design, plan.uncertainty)
         self._gains: GainSelector | None = None
@@ -77,7 +78,7 @@ class ToneIdentifier:
 
     def forget(self) -> None:
         """Start over, since a table has taken much of the load out of the residual."""
-        self._history.keep_only(0)
+        self.history.keep_only(0)
         self._start_over()
 
     def synthesise(self, batch: Batch) -> Retune:
@@ -89,23 +90,23 @@ class ToneIdentifier:
         """Take a batch, and say whether it calls for a look whatever that costs."""
         earned = self._earned + _EARNED * len(batch.residuals)
         self._earned = min(earned, self._effort.seconds + _SAVED)
-        if self._history.add(batch):
+        if self.history.add(batch):
             self._start_over()
         return False
 
     def _start_over(self) -> None:
-        self._look_at, self._tones = self._history.since + _FIRST_LOOK, None
+        self._look_at, self._tones = self.history.since + _FIRST_LOOK, None
         self._search.forget()
 
     def _is_due(self) -> bool:
-        return self._history.end >= self._look_at
+        return self.history.end >= self._look_at
 
     def _next(self, share: float = _LOOK_AFTER) -> float:
-        history = self._history
+        history = self.history
         return history.end + min(share * history.young, _LONGEST_WAIT * history.memory)
 
     def _look(self, batch: Batch, is_urgent: bool) -> Retune | None:
-        history, self._look_at = self._history, self._next()
+        history, self._look_at = self.history, self._next()
         if self._design.specification.tones:
             self._tones = self._search.look(history.load(history.young), history.end)
         history.expect(self._tones)
@@ -130,7 +131,7 @@ class ToneIdentifier:
         held = self._in_force(batch)
         choices = [held]
         if tones is not None:
-            tones = tones.through(self._history.change)
+            tones = tones.through(self.history.change)
             choices.insert(0, self._selector.select(tones, held))
         if self._theta is None and held:
             choices.append([])
@@ -162,7 +163,7 @@ class ToneIdentifier:
             return Retune(rated.gain, fade=fade)
         values = np.array([*(tone.phasor for tone in chosen), tones.offset if tones else 0.0])
         state = self._internal(chosen).pack(values)
-        return Retune(rated.gain, state, self._history.end, self._half_period(chosen))
+        return Retune(rated.gain, state, self.history.end, self._half_period(chosen))
 
     def _without_gain(self, batch: Batch) -> Retune | None:
         """Return what to do when there is no gain for any choice of tones."""

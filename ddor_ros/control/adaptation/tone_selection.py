@@ -118,7 +118,9 @@ class ToneSelector:
 
 
 def _is_missed(old: Tone, tones: Tones) -> bool:
-    is_unconfirmed = np.any(np.abs(tones.unconfirmed - old.omega) < _SAME_TONE * old.omega)
+    # A line that the window cannot tell from the tone is that tone, bent by the rest of the load.
+    near = max(_SAME_TONE * old.omega, math.tau / tones.span)
+    is_unconfirmed = np.any(np.abs(tones.unconfirmed - old.omega) < near)
     return old.omega * tones.span > _MISSED_AFTER and not is_unconfirmed
 
 

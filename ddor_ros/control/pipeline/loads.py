@@ -61,8 +61,7 @@ def joint_loop(
     step = max(
         2 * frictions[-1].size if frictions else 0.0,
         _TABLE_ERROR * float(np.linalg.norm(model.ripple.table.phasors)) if model.ripple else 0.0,
-        # With several loads, this term was measured to raise the error on the lightest.
-        _TABLE_ERROR * excitation * (asked.cycle and spread is None),
+        _TABLE_ERROR * excitation * asked.cycle,
     )
     # One such step in each period of the band's lower edge.
     load_drift = step**2 * asked.band_hz[0] * request.dt

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.identification.log_load import likely_plants
 from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record
 from ddor_ros.errors import RecordError
 
@@ -17,6 +20,8 @@ _RATE_TOLERANCE = 0.03
 _FEWEST = 100
 #: A log's error that stays this many standard deviations from zero looks like a measurement.
 _OFF_ZERO = 10.0
+#: The factor by which another load must be worse to be told of: what a forecast is good to.
+_NOTABLE = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,8 @@ def make_forecast(
 ) -> Forecast:
     """Run a regulator on the model, under the residual that the log shows.
 
-    The residual does not depend on the command, so the log's controller does not matter.
+    The residual does not depend on the command, so the log's controller does not matter. A design
+    for several loads is run on the one that the log shows.
 
     Args:
         design: The regulator's design.
@@ -67,16 +73,20 @@ def make_forecast(
     low, high = design.specification.u_limits or (-math.inf, math.inf)
     # Without the constant, the regulator works around zero and leaves an offset as it is.
     held = min(max(float(log.u.mean()) * design.specification.constant, low), high)
-    residuals = log.y - model.weights @ np.vstack(
-        [_from_rest_at_start(design, signal) for signal in (log.y, log.u - held)]
-    )
-    plant, drive, sensor = model.minimal()
-    step, state, run = start(held), np.zeros(model.order), np.empty((2, len(log)))
-    for k, residual in enumerate(residuals.tolist()):
-        error = float(sensor @ state) + residual
-        run[:, k] = error, (command := step(error))
-        state = plant @ state + drive * (command - held) + model.output_weights * residual
+    states = np.vstack([_from_rest_at_start(design, signal) for signal in (log.y, log.u - held)])
+    axis = design.plan.axis if isinstance(design.plan, LearningPlan) else None
+    runs = [
+        _run(plant, log.y - plant.weights @ states, start(held), held)
+        for plant in (likely_plants(model, axis, states, log.y) if axis else [model])
+    ]
+    errors = [math.sqrt(np.mean(signal[half:] ** 2)) for signal in (log.y, *(e for e, _ in runs))]
     cautions = []
+    if max(errors[1:]) > _NOTABLE * errors[1]:
+        cautions.append(
+            "The log does not show clearly which of the design's loads it was taken with. With "
+            f"another one, the error could be {max(errors[1:]):.3g}. A log under a stiffer "
+            "controller tells them apart."
+        )
     if abs(log.y.mean()) > _OFF_ZERO * log.y.std():
         cautions.append(
             f"The log's error stays near {log.y.mean():.3g}. If that is the measurement, subtract "
@@ -86,18 +96,19 @@ def make_forecast(
         cautions.append(
             "The log is under four periods of the band's lower edge, so the forecast is rough."
         )
-    sizes = (float(np.sqrt(np.mean(signal[half:] ** 2))) for signal in (run[0], log.y))
-    spreads = (float(signal[half:].std()) for signal in (run[1], log.u))
-    return Forecast(
-        next(sizes),
-        next(sizes),
-        next(spreads),
-        next(spreads),
-        run[0],
-        log.y,
-        log.dt,
-        tuple(cautions),
-    )
+    (error, command), spread = runs[0], float(log.u[half:].std())
+    figures = errors[1], errors[0], float(command[half:].std()), spread
+    return Forecast(*figures, error, log.y, log.dt, tuple(cautions))
+
+
+def _run(plant: PlantModel, residuals: Array, step: Callable[[float], float], held: float) -> Array:
+    """Return the error and the command of a loop on a plant with these residuals."""
+    (a, b, c), state, run = plant.minimal(), np.zeros(plant.order), np.empty((2, len(residuals)))
+    for k, residual in enumerate(residuals.tolist()):
+        error = float(c @ state) + residual
+        run[:, k] = error, (command := step(error))
+        state = a @ state + b * (command - held) + plant.output_weights * residual
+    return run
 
 
 def _check(design: Design, log: Record) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ddor_ros.control.models.nonlinear.cycle import CycleTable, harm_of, over_a_cycle
 
-#: To start again, a command must promise this many times the harm that has stopped it.
-_RESUMED = 10.0
+#: Unless a command is fully in, it takes this many times the evidence to start or to stop it. The
+#: loop's own answer to the fade is as large as the command's effect, and would pass for harm.
+_IN_TRANSIT = 10.0
 #: The samples over which it fades in. The feedback may have narrow filters on the harmonics, which
 #: would ring if those ended at once.
 _FADE_IN = 512
@@ -67,8 +68,8 @@ class CyclePlayer:
             self._older -= 1 / _FADE_OVER
         harm = harm_of(error, share * effect if self.is_playing else -effect)
         if harm == harm:
-            self._evidence = max(self._evidence + harm, 0.0)
-        if self._evidence > self.table.tolerance * (1 if self.is_playing else _RESUMED):
+            self._evidence = max(self._evidence + harm / (1 if share == 1 else _IN_TRANSIT), 0.0)
+        if self._evidence > self.table.tolerance:
             self.is_playing, self._evidence = not self.is_playing, 0.0
         change = 1 / _FADE_IN if self.is_playing else -1 / _FADE_OUT
         self._level = min(max(self._level + change, 0.0), 1.0)

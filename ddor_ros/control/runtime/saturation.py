@@ -43,7 +43,7 @@ class Windup:
         self.state = recovering[self.is_swinging].dot(self.state)
         if cut:
             self.state += cut * self._drive
-            self.reversals, self._side = self.reversals + (cut * self._side < 0), cut
+            self.reversals, self._side = self.reversals + int(cut * self._side < 0), cut
         power = float(self.state.dot(self.state))
         if power > self._peak:
             self._peak = power

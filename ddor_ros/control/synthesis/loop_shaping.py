@@ -39,7 +39,9 @@ _COARSE = 0.08
 #: On a plant other than the model, a tone's starting state is off, and the loop rings beside it.
 #: So the error there counts this many times more, within this share of the tone's frequency, and
 #: for this many radians of the tone: 20 periods.
-_RINGING, _RINGING_WIDTH, _RINGING_AGE = 20.0, 0.4, 40 * math.pi
+_RINGING, _RINGING_WIDTH, _RINGING_AGE = 60.0, 0.4, 40 * math.pi
+#: The further rounds for new tones on several loads. More were measured to lock no sooner.
+_ROUNDS = 3
 #: What it takes to set a problem up, and to solve it.
 _SETUP_SECONDS, _SOLVE_SECONDS = 2e-3, 7e-3
 
@@ -121,6 +123,12 @@ class LoopShaper:
                     return shaped if keep else self._on_matching_rung(shaped, spectrum, bounds)
         raise no_safe_gain(internal, bounds.sensitivity)
 
+    def refined(self, shaped: ShapedGain, spectrum: Spectrum, bounds: Bounds) -> ShapedGain:
+        """For several loads the bounds lie around the last loop, so each round reaches further."""
+        for _ in range(_ROUNDS if self._plan.axis else 0):
+            shaped = self.shape(shaped.family.internal, spectrum, bounds, shaped)
+        return shaped
+
     def _on_matching_rung(
         self, shaped: ShapedGain, spectrum: Spectrum, bounds: Bounds
     ) -> ShapedGain:
@@ -198,7 +206,10 @@ class LoopShaper:
         walk = np.abs(felt.b) ** 2 / (4 * np.sin(omegas / 2) ** 2 + self._band[0] ** 2)
         power = (spectrum.density(omegas) + self._plan.load_drift * walk) * shares
         if spread is not None:
-            power *= _ringing(omegas, family.internal.omegas, bounds.age)
+            # This only shifts the effort. A command that seemed larger would seem to clip.
+            emphasis = _ringing(omegas, family.internal.omegas, bounds.age)
+            asked = power * np.abs(felt.command[0] + felt.command[1] * before) ** 2 + 1e-300
+            power *= emphasis / np.average(emphasis, weights=asked)
         on_error = np.sqrt(
             power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / omegas) ** 2)
         )

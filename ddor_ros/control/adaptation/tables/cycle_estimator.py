@@ -64,6 +64,11 @@ class CycleEstimator:
         late = design.plan.late if isinstance(design.plan, LearningPlan) else 0
         self._reach = min(_TURNED / max(late, 1e-9), 0.85 * math.pi)
 
+    @property
+    def period(self) -> float:
+        """The samples in the cycle that is being followed, or 0."""
+        return self._fit.period if self._fit else 0.0
+
     def update(self, gain: Gain) -> CycleTable | None:
         """Look at the newest samples if that is due. `gain` is the one in force."""
         history = self._history

@@ -7,7 +7,6 @@ from scipy import signal
 
 from ddor_ros.control.adaptation.history import History
 from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.coupled.spread import LoadPosition
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import TuningPlan
@@ -35,12 +34,8 @@ class TableHistory(History):
         fading = math.log(_FADED) / math.log(max(design.model.bank.radius, 0.1))
         impulse = np.eye(1, min(2 * design.model.order + math.ceil(fading), _LONGEST))[0]
         self._answers = design.model.bank.run(impulse)
-        super().__init__(memory + len(impulse), 3)
+        super().__init__(memory + len(impulse))
         self.roll_off: RollOff | None = None
-
-    def add(self, batch: Batch) -> None:
-        """Take a batch. One that does not follow on from the last starts the history afresh."""
-        self._append(batch, batch.played)
 
     def forget(self) -> None:
         """Start afresh, since the samples so far are from another plant."""
@@ -53,7 +48,7 @@ class TableHistory(History):
 
     def angles(self, count: int) -> Array:
         """Return the last angles."""
-        return self._rows[2, -count:]
+        return self.rows[2, -count:]
 
     def without_tables(self, count: int, ripple: Array | None = None) -> Array:
         """Return the last load as it would have been without the cycle's command.
@@ -64,7 +59,7 @@ class TableHistory(History):
         answer = np.append(
             [0.0] * change.delay, change.of(self._model).input_weights @ self._answers
         )
-        rows = self._rows[:, -count - len(answer) :]
+        rows = self.rows[:, -count - len(answer) :]
         added = -rows[4]
         if ripple is not None:
             added[-count:] += ripple - rows[3, -count:]

@@ -79,6 +79,7 @@ class TableIdentifier:
         if self._is_outdated:
             feedback.forget()
             self._batch, self._is_outdated = batch, False
+        feedback.history.period = self._cycle.period if self._cycle else 0.0
         retune, self._batch = feedback.update(self._batch), None
         if isinstance(feedback, LearningIdentifier):
             # A better estimate of the load holds for the past samples too.
