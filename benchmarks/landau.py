@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import io, signal
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import marked
 from benchmarks.plants import DATA, vibration_rig
 from benchmarks.scoring import close_loop, controller_response, design
 from ddor_ros import Experiment, Regulator
@@ -88,17 +88,18 @@ def _chirp(rig: Rig, regulator: Regulator) -> str:
 
 
 def table() -> str:
-    """Give the worst case of each number of tones. Decibels are 20·log10 of a ratio of RMS."""
-    rig, rows = Rig(), []
+    """Give the worst case. Decibels are 20·log10 of a ratio of RMS."""
+    rig = Rig()
     regulators = {count: rig.regulator(count) for count in TONE_SETS}
-    for count, regulator in regulators.items():
-        runs = [
-            (*rig.steady(regulator, tones), rig.amplification(regulator))
-            for tones in TONE_SETS[count]
-        ]
-        above, transient, peak = np.max(runs, axis=0)
-        met = verdict(above <= 1 and transient <= 1.21)
-        rows.append([count, len(runs), f"{above:.2f}", f"{transient:.2f}", met, f"{peak:.1f}"])
-    head = ["tones", "cases", "dB over the noise (≤ 1)", "transient (≤ 1.21)", ""]
-    worst = markdown([*head, "largest amplification, dB"], rows)
-    return f"{worst}\n{_steps(rig, regulators[1])}\n{_chirp(rig, regulators[1])}\n"
+    runs = [
+        (*rig.steady(regulator, tones), rig.amplification(regulator))
+        for count, regulator in regulators.items()
+        for tones in TONE_SETS[count]
+    ]
+    above, transient, peak = np.max(runs, axis=0)
+    return (
+        f"The worst of its {len(runs)} cases of one to three tones ends "
+        f"{marked(f'{above:.2f}', above <= 1)} dB over the noise, with a transient of "
+        f"{marked(f'{transient:.2f}', transient <= 1.21)}, and amplifies by {peak:.1f} dB.\n"
+        f"{_steps(rig, regulators[1])}\n{_chirp(rig, regulators[1])}\n"
+    )

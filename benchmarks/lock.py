@@ -4,9 +4,9 @@ from dataclasses import astuple
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, over_seeds
 from benchmarks.plants import CASES, paper_plant, paper_record
-from benchmarks.scoring import Score, close_loop, design, run_case
+from benchmarks.scoring import Score, close_loop, design, on_both_cores, run_case
 
 
 def paper_example(noisy: bool, seed: int = 0) -> Score:
@@ -21,39 +21,21 @@ def paper_example(noisy: bool, seed: int = 0) -> Score:
     return Score.of(error, reference, round(np.pi / plant.dt))
 
 
+def _scores(name: str) -> list[tuple[float, ...]]:
+    if name in CASES:
+        return [astuple(run_case(CASES[name], seed)) for seed in range(10)]
+    return [astuple(paper_example("noisy" in name, seed)) for seed in range(10)]
+
+
 def table() -> str:
-    """Give the median and the worst of ten seeds."""
-    runs = {name: [run_case(case, seed) for seed in range(10)] for name, case in CASES.items()}
+    """Give the median and the worst of ten seeds. The paper's example has a period of π seconds."""
+    targets = dict.fromkeys(CASES, (4, 50, 1.5)) | {
+        "flexible transmission": (4, 45, 1.5),
+        "paper's example": (20 / np.pi, None, None),
+        "noisy, closed loop": (60 / np.pi, None, None),
+    }
     rows = []
-    for name, scores in runs.items():
-        lock, decibels, peak = np.array([astuple(score) for score in scores]).T
-        least = 45 if name == "flexible transmission" else 50
-        rows.append(
-            [
-                name,
-                f"{np.median(lock):.1f}, {lock.max():.1f} periods",
-                f"{np.median(decibels):.0f}, {decibels.min():.1f}",
-                f"{peak.max():.2f}",
-                f"4 periods, {least} dB, 1.5",
-                verdict(lock.max() <= 4 and decibels.min() >= least and peak.max() <= 1.5),
-            ]
-        )
-    for name, noisy in (("paper's example", False), ("the same, noisy and in closed loop", True)):
-        scores = [paper_example(noisy, seed) for seed in range(10)]
-        lock, decibels, peak = np.array([astuple(score) for score in scores]).T * [
-            [np.pi],
-            [1],
-            [1],
-        ]
-        rows.append(
-            [
-                name,
-                f"{np.median(lock):.1f}, {lock.max():.1f} s",
-                f"{np.median(decibels):.0f}, {decibels.min():.1f}",
-                f"{peak.max():.2f}",
-                "locks" if noisy else "20 s",
-                verdict(lock.max() <= (60 if noisy else 20)),
-            ]
-        )
-    head = ["plant", "lock: median, worst", "dB: median, worst", "worst peak", "target", ""]
-    return markdown(head, rows)
+    for name, found in zip(targets, on_both_cores(_scores, targets), strict=True):
+        each = zip(np.round(found, 2).T, targets[name], (False, True, False), strict=True)
+        rows.append([name, *(over_seeds(*figure) for figure in each)])
+    return markdown(["plant", "lock, periods", "attenuation, dB", "peak error"], rows)

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 
 def markdown(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table."""
@@ -12,3 +15,17 @@ def markdown(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def verdict(met: object) -> str:
     """Say whether a target is met."""
     return "met" if met else "**missed**"
+
+
+def marked(text: str, met: object) -> str:
+    """Put a figure that misses its target in bold."""
+    return text if met else f"**{text}**"
+
+
+def over_seeds(values: ArrayLike, target: float | None = None, higher: bool = False) -> str:
+    """Return the median and, in brackets, the worst. With `higher`, more is better."""
+    sign, found = -1 if higher else 1, np.ravel(values)
+    worst = sign * np.max(sign * found)
+    median, last = (f"{x:.3g}" if x >= 1 else f"{x:.2g}" for x in (np.median(found), worst))
+    text = f"{median} ({last})".replace("inf", "never")
+    return marked(text, target is None or sign * worst <= sign * target)

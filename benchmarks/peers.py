@@ -8,8 +8,8 @@ import numpy as np
 import pyadrc
 from scipy import optimize
 
+from benchmarks.pid import GRID, PEAK_SENSITIVITY, Pid, Tuning
 from benchmarks.plants import Plant
-from benchmarks.rival import PEAK_SENSITIVITY, Pid
 from benchmarks.scoring import design
 from ddor_ros import Regulator
 from ddor_ros.control.arrays import Array
@@ -21,15 +21,15 @@ from ddor_ros.control.synthesis.gain_selection import GainSelector
 
 #: (A, B, C, D) of x⁺ = Ax + Be and u = Cx + De.
 System = tuple[Array, Array, Array, float]
-#: The mean square of the error, from a function that gives S at frequencies in Hz.
-Cost = Callable[[Callable[[Array], Array]], float]
+#: Frequencies in Hz, and the power that the error has at each without control.
+Lines = tuple[Array, Array]
 
 
-def tone_cost(tones_hz: Sequence[float], constant: float = 0.0) -> Cost:
-    """Return the cost for unit sines, and for a constant, which a very slow tone stands for."""
-    hertz = np.array([*tones_hz, min(tones_hz) / 200])
-    power = np.array([0.5] * len(tones_hz) + [constant**2])
-    return lambda sensitivity: float(np.abs(sensitivity(hertz)) ** 2 @ power)
+def tone_lines(tones_hz: Sequence[float], constant: float = 0.0) -> Lines:
+    """Return unit sines, and a constant, which a very slow tone stands for."""
+    return np.array([*tones_hz, min(tones_hz) / 200]), np.array(
+        [0.5] * len(tones_hz) + [constant**2]
+    )
 
 
 class Adrc:
@@ -46,25 +46,16 @@ class Adrc:
         self._command = self._inner(error, self._command, 0.0)
         return self._command
 
-    def within(self, limits: tuple[float, float]) -> "Adrc":
-        """Tell it the command's limits, which is its anti-windup."""
-        self._inner.m_lim = limits
-        return self
+
+def best_pid(plant: Plant, lines: Lines) -> Pid:
+    """Return the best PID with notches. It integrates only if there is a constant."""
+    omegas, power = np.append(GRID, math.tau * plant.dt * lines[0]), np.append(0 * GRID, lines[1])
+    return Tuning(plant, omegas, power, 0 * power, integral=bool(power[-1])).best()
 
 
-def best_pid(plant: Plant, cost: Cost, centre_hz: float, integral: bool = True) -> Pid:
-    """Search gains of either sign over six decades, and the derivative's filter."""
-    unit, angle = 1e-3 / abs(plant.response([centre_hz])[0]), 2 * np.pi * centre_hz * plant.dt
-
-    def make(x: Array) -> Pid:
-        kp, ki, kd = unit * np.sinh(x[:3]) * [1, angle * integral, 1 / angle]
-        return Pid(kp, ki, kd, x[3] ** 3)
-
-    return _best(plant, cost, [(make, [(-15, 15)] * 3 + [(0, 0.999)])])
-
-
-def best_adrc(plant: Plant, cost: Cost, centre_hz: float) -> Adrc:
+def best_adrc(plant: Plant, lines: Lines) -> Adrc:
     """Search both orders, b0 of either sign, and both bandwidths."""
+    centre_hz = float(lines[0][:-1].mean())
     gain, rate = abs(plant.response([centre_hz])[0]), 2 * np.pi * centre_hz
 
     def maker(order: int, sign: int) -> Callable[[Array], Adrc]:
@@ -72,10 +63,10 @@ def best_adrc(plant: Plant, cost: Cost, centre_hz: float) -> Adrc:
         return lambda x: Adrc(order, plant.dt, *(units * np.exp(x)))
 
     bounds = [(-5, 9), (-6, 5), (0, 7)]
-    return _best(plant, cost, [(maker(n, sign), bounds) for n in (1, 2) for sign in (1, -1)])
+    return _best(plant, lines, [(maker(n, sign), bounds) for n in (1, 2) for sign in (1, -1)])
 
 
-def _best(plant: Plant, cost: Cost, families: list[tuple[Callable[[Array], Any], Any]]) -> Any:
+def _best(plant: Plant, lines: Lines, families: list[tuple[Callable[[Array], Any], Any]]) -> Any:
     """Return the stable controller of least cost whose peak sensitivity is within the bound."""
     grid = np.union1d(np.geomspace(1e-5, 0.499, 300), np.linspace(0.001, 0.499, 500)) / plant.dt
     known: dict[bytes, Array] = {}
@@ -100,20 +91,15 @@ def _best(plant: Plant, cost: Cost, families: list[tuple[Callable[[Array], Any],
             return 1 / (1 - feedback * known[hertz.tobytes()])
 
         peak = np.abs(sensitivity(grid)).max()
-        return 100 + math.log(peak) if peak > PEAK_SENSITIVITY else math.log(cost(sensitivity))
+        cost = np.abs(sensitivity(lines[0])) ** 2 @ lines[1]
+        return 100 + math.log(peak) if peak > PEAK_SENSITIVITY else math.log(cost)
 
     found = []
     for make, bounds in families:
-        for seed in range(4 // len(families)):
-            result = optimize.differential_evolution(
-                lambda x, make=make: merit(make(x)),
-                bounds,
-                seed=seed,
-                maxiter=120,
-                tol=0,
-                polish=False,
-            )
-            found.append((result.fun, make(result.x)))
+        result = optimize.differential_evolution(
+            lambda x, make=make: merit(make(x)), bounds, seed=0, maxiter=120, tol=0, polish=False
+        )
+        found.append((result.fun, make(result.x)))
     return min(found, key=lambda pair: pair[0])[1]
 
 

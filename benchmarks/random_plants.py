@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import marked
 from benchmarks.plants import random_case
 from benchmarks.scoring import Score, on_both_cores, run_case
 from ddor_ros import DdorError
@@ -29,11 +29,9 @@ def table() -> str:
     lock = np.array([score.lock if score else math.inf for score in results])
     locked, median = np.isfinite(lock).sum(), np.median(lock)
     diverged = sum(not (score.peak < 10 and score.attenuation > -6) for score in scores)
-    rows = [
-        ["diverge", diverged, "none", verdict(not diverged)],
-        ["lock", f"{locked} of {COUNT}", "95%", verdict(locked >= 0.95 * COUNT)],
-        ["median lock time", f"{median:.1f} periods", "3", verdict(median <= 3)],
-        ["refused", COUNT - len(scores), "", ""],
-        ["largest peak error", f"{max(score.peak for score in scores):.2f}", "", ""],
-    ]
-    return markdown(["plants", "result", "target", ""], rows)
+    return (
+        f"{marked(str(locked), locked >= 0.95 * COUNT)} lock, in a median of "
+        f"{marked(f'{median:.1f}', median <= 3)} periods. {COUNT - len(scores)} are refused, and "
+        f"{marked(str(diverged), not diverged)} diverge. The largest peak error is "
+        f"{max(score.peak for score in scores):.2f}.\n"
+    )

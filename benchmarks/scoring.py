@@ -79,6 +79,14 @@ def on_both_cores(work: Callable[[Any], Any], cases: Iterable[Any]) -> list[Any]
         return list(pool.map(work, cases))
 
 
+def on_each_seed(work: Callable[[Any, int], Any], cases: Iterable[Any]) -> Array:
+    """Return the figures of each case: [case, seed, ...]."""
+    pairs = [(case, seed) for case in cases for seed in SEEDS]
+    with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
+        found = np.array(list(pool.map(work, *zip(*pairs, strict=True))), dtype=float)
+    return found.reshape(-1, len(SEEDS), *found.shape[1:])
+
+
 def reference_for(case: Case, rng: np.random.Generator) -> tuple[Array, Array, int]:
     """Return 40 periods of unit sines of random phase plus 0.5, the noise, and the period."""
     period = round(1 / (min(case.tones_hz) * case.plant.dt))

@@ -37,9 +37,10 @@ class Joint:
         noise = self.noise * np.random.default_rng([seed, 2]).normal(size=len(load))
         return Task(self.plant, load, reference + 0 * load, noise, LIMIT)
 
-    def moving(self, count: int = COUNT) -> Task:
+    def moving(self, count: int = COUNT, seed: int = 0) -> Task:
         """Return the run of moves, under a twentieth of the rough load."""
-        return self.task(load_of("rough", count=count) / 20, moves(self.travel, count=count))
+        load = load_of("rough", seed, count=count) / 20
+        return self.task(load, moves(self.travel, seed, count), seed)
 
 
 JOINTS = {
@@ -95,9 +96,9 @@ def random_task(seed: int) -> tuple[Joint, Task]:
     return joint, joint.task(load / rms(load), seed=seed)
 
 
-def geometric_mean(ratios: ArrayLike) -> float:
+def geometric_mean(ratios: ArrayLike, axis: tuple[int, ...] | None = None) -> Array:
     """Return the mean on a logarithmic scale."""
-    return float(np.exp(np.mean(np.log(ratios))))
+    return np.exp(np.mean(np.log(ratios), axis))
 
 
 def late_error(error: Array) -> float:

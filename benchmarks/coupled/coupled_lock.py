@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.coupled.joints import COUPLED, Joints, random_joints
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, marked
 from benchmarks.scoring import Score, design, on_both_cores
 from ddor_ros import DdorError, Regulator
 
@@ -54,10 +54,9 @@ def table() -> str:
     rows = [
         [
             name,
-            f"{s.lock:.1f}",
-            f"{s.attenuation:.0f}",
+            marked(f"{s.lock:.1f}", s.lock <= 6),
+            marked(f"{s.attenuation:.0f}", s.attenuation >= 40),
             f"{s.peak:.2f}",
-            verdict(s.lock <= 6 and s.attenuation >= 40),
         ]
         for name, s in zip(COUPLED, results, strict=False)
     ]
@@ -67,10 +66,10 @@ def table() -> str:
         sum(not s.attenuation > 0 for s in ran),
     )
     met = sum(s.lock <= 6 and s.attenuation >= 40 for s in ran)
-    head = ["plant", "lock, periods", "attenuation, dB", "peak error", "6 periods and 40 dB"]
+    head = ["plant", "lock, periods", "attenuation, dB", "peak error"]
     return (
-        f"{markdown(head, rows)}\nOf the {_RANDOM} random plants {len(locks)} lock, in a median of "
-        f"{np.median(locks):.1f} periods, and {met} do so within 6 periods and to 40 dB. "
-        f"{_RANDOM - len(ran)} are refused, and {diverged} diverge. The target, that 45 lock "
-        f"and none diverges, is {verdict(len(locks) >= 45 and not diverged)}.\n"
+        f"{markdown(head, rows)}\nOf {_RANDOM} random plants "
+        f"{marked(str(len(locks)), len(locks) >= 45)} lock, in a median of {np.median(locks):.1f} "
+        f"periods, and {met} within both targets. {_RANDOM - len(ran)} are refused, and "
+        f"{marked(str(diverged), not diverged)} diverge.\n"
     )

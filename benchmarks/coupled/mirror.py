@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.coupled.joints import Joints
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import marked
 from benchmarks.plants import DATA
 from benchmarks.scoring import design
 from ddor_ros import Experiment
@@ -40,13 +40,7 @@ def table() -> str:
         lambda k, y: regulator.step(y + sensed[k]), _SAMPLES
     )
     removed = 20 * np.log10(tones.std(axis=0) / (moved[0] + tones)[-2000:].std(axis=0))
-    rows = [
-        [f"test error, with {len(model.a)} states", f"{score:.1f}%", "≤ 7%", verdict(score <= 7)],
-        [
-            "two tones removed on each output",
-            ", ".join(f"{value:.0f}" for value in removed) + " dB",
-            "≥ 30",
-            verdict(removed.min() >= 30),
-        ],
-    ]
-    return markdown(["mirror", "result", "target", ""], rows)
+    return (
+        f"With {len(model.a)} states the test error is {marked(f'{score:.1f}%', score <= 7)}. Two "
+        f"tones are removed by at least {marked(f'{removed.min():.0f}', removed.min() >= 30)} dB.\n"
+    )

@@ -5,17 +5,15 @@ import io
 import os
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from benchmarks.arm_scenarios import arms, servo_arms
 from benchmarks.coupled.simulated_bag import SimulatedBag, designed
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown
 from benchmarks.processes import parameter_file
 from benchmarks.scoring import on_both_cores
 from ddor_ros import save_design
-from ddor_ros.control.models.coupled.joint_designs import groups_of
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.report.summary import rms
 from ddor_ros.sim.scenario import Scenario
@@ -40,9 +38,9 @@ def _with_payload(model: str, folder: Path) -> str:
     return str(folder / "loaded.xml")
 
 
-def _rows(drive: str) -> list[list[Any]]:
+def _row(drive: str) -> list[str]:
     values = (servo_arms if drive == "position servos" else arms)()["UR5e"]
-    poses, rows = _POSES[:, : len(values["joints"])], []
+    poses, rows = _POSES[:, : len(values["joints"])], [drive]
     values |= {
         "designs": ["arm.json"],
         "duration": 8,
@@ -59,20 +57,17 @@ def _rows(drive: str) -> list[list[Any]]:
             bags.append(SimulatedBag(file.values("/plant"), file.values("/experiment")))
         made = designed(bags, Specification(values["experiment"]["band_hz"], 3, True))[0]
         save_design(made, "arm.json")
-        coupled, bare = sum(map(len, groups_of(made.joints))), values["plant"]["mujoco"]
-        for payload, model in (("none", bare), ("3 kg", _with_payload(bare, folder))):
+        bare = values["plant"]["mujoco"]
+        for model in (bare, _with_payload(bare, folder)):
             values["plant"]["mujoco"] = model
             traces = simulate(Scenario.load("sim", parameter_file(folder, values)))
             errors = [trace.error[len(trace.error) // 4 :] for trace in traces]
             cells = f"{1e3 * max(map(rms, errors)):.2g}", f"{1e3 * np.abs(errors).max():.2g}"
-            rows.append(
-                [drive * (not rows), coupled, payload, *cells, verdict(not traces[0].fault)]
-            )
+            rows.append("fault" if traces[0].fault else ", ".join(cells))
     return rows
 
 
 def table() -> str:
     """Give the worst joint's error in the round of moves after the first."""
-    head = ["drive", "joints in groups", "payload", "RMS error, mrad", "largest, mrad", "no fault"]
-    results = on_both_cores(_rows, ["position servos", "torque, three joints"])
-    return markdown(head, [row for rows in results for row in rows])
+    rows = on_both_cores(_row, ["position servos", "torque, three joints"])
+    return markdown(["RMS and largest error, mrad", "no payload", "3 kg"], rows)

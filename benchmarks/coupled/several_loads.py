@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, over_seeds
 from benchmarks.plants import Case, Plant
-from benchmarks.scoring import Score, close_loop, design, on_both_cores, reference_for
+from benchmarks.scoring import Score, close_loop, design, on_each_seed, reference_for
 from ddor_ros import Regulator
 
 #: Landau's flexible transmission without load, at half load and at full load.
@@ -38,17 +38,17 @@ def score(regulator: Regulator, plant: Plant, tone: float) -> Score:
     return Score.of(close_loop(plant, regulator, reference, noise)[0], reference, period)
 
 
-def _rows(name: str) -> list[list[str]]:
-    regulator, (plants, _, tones), rows = from_the_ends(name), FAMILIES[name], []
-    for load, plant in zip(("lightest", "between", "heaviest"), plants, strict=True):
-        found = [score(regulator, plant, tone) for tone in tones]
-        lock, least = max(s.lock for s in found), min(s.attenuation for s in found)
-        cells = f"{lock:.1f}", f"{least:.0f}", f"{max(s.peak for s in found):.2f}"
-        rows.append([name * (not rows), load, *cells, verdict(lock <= 12 and least >= 40)])
-    return rows
+def _worst(name: str, seed: int) -> list[tuple[float, float]]:
+    regulator, (plants, _, tones) = from_the_ends(name, seed), FAMILIES[name]
+    found = ([score(regulator, plant, tone) for tone in tones] for plant in plants)
+    return [(max(s.lock for s in own), min(s.attenuation for s in own)) for own in found]
 
 
 def table() -> str:
-    """Give the worst over the tones."""
-    head = ["plant", "load", "lock, periods", "attenuation, dB", "peak error", "12 periods, 40 dB"]
-    return markdown(head, [row for rows in on_both_cores(_rows, FAMILIES) for row in rows])
+    """Give each seed's worst over the tones."""
+    locks, decibels = np.moveaxis(on_each_seed(_worst, FAMILIES).round(1), -1, 0)
+    rows = [
+        [name, *(over_seeds(each, 12) for each in lock.T), over_seeds(least.min(1), 40, True)]
+        for name, lock, least in zip(FAMILIES, locks, decibels, strict=True)
+    ]
+    return markdown(["lock, periods", "lightest", "between", "heaviest", "attenuation, dB"], rows)

@@ -1,16 +1,15 @@
 """Pairs of features whose mistakes show only when both are in use."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from benchmarks.coupled.joints import COUPLED
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, over_seeds
 from benchmarks.plants import Plant
 from benchmarks.ripple.shafts import there_and_back
-from benchmarks.scoring import SEEDS, design, on_both_cores
-from benchmarks.tasks import BAND, DT, LIMIT, Joint, late_error, load_of
+from benchmarks.scoring import design, on_each_seed
+from benchmarks.tasks import BAND, DT, LIMIT, LOADS, Joint, late_error, load_of
 from ddor_ros import Experiment, Regulator
 from ddor_ros.control.models.design import Design
 from ddor_ros.report.summary import rms
@@ -50,11 +49,6 @@ def forecast_miss(seed: int, joint: Joint, load: str = "rough", count: int = 10_
     return max(ratio, 1 / ratio)
 
 
-def _worst_forecast(seed: int) -> float:
-    loads = "rough", "tone and rough", "narrow"
-    return max(forecast_miss(seed, joint, load) for joint in (LIGHT, HEAVY) for load in loads)
-
-
 def crosstalk(seed: int) -> float:
     """Step each of two coupled joints under a rate limit, and return how far the other moves."""
     pair = COUPLED["negative relative gain"]()
@@ -67,21 +61,20 @@ def crosstalk(seed: int) -> float:
     return max(moved)
 
 
-_PAIRS: dict[str, tuple[Callable[[int], float], float]] = {
-    "a cycle on two loads: error over that of a design for the heavy one": (
-        cycle_on_the_heavy_load,
-        3,
-    ),
-    "a forecast on two loads: factor between it and the run": (_worst_forecast, 1.3),
-    "coupled joints with `u_rate`: share of one's step that the other moves": (crosstalk, 0.02),
-}
+def _figures(_: object, seed: int) -> list[float]:
+    loads = (
+        max(forecast_miss(seed, joint, load) for joint in (LIGHT, HEAVY)) for load in LOADS[1:]
+    )
+    return [cycle_on_the_heavy_load(seed), crosstalk(seed), *loads]
 
 
 def table() -> str:
     """Give the median and the worst over the seeds."""
-    rows = []
-    for name, (measure, most) in _PAIRS.items():
-        found = on_both_cores(measure, SEEDS)
-        cells = f"{np.median(found):.3g}", f"{max(found):.3g}"
-        rows.append([name, *cells, f"≤ {most}", verdict(max(found) <= most)])
-    return markdown(["pair", "median", "worst", "target", ""], rows)
+    targets = {
+        "a cycle on two loads: error over a design's for the heavy one": 3,
+        "coupled joints with `u_rate`: share of a step in the other": 0.02,
+        **{f"a forecast on two loads, {load}: factor off": 1.3 for load in LOADS[1:]},
+    }
+    found = zip(targets.items(), on_each_seed(_figures, [None])[0].T, strict=True)
+    rows = [[name, over_seeds(each, most), most] for (name, most), each in found]
+    return markdown(["pair", "result", "target"], rows)

@@ -1,12 +1,16 @@
 """An axis with dry friction that repeats one move, beside the best PID."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, over_seeds
+from benchmarks.pid import Pid
 from benchmarks.plants import Plant
 from benchmarks.ripple.shafts import DT, Axis, there_and_back
 from benchmarks.rival import Task
-from benchmarks.scoring import design, on_both_cores
+from benchmarks.scoring import design, on_each_seed
 from ddor_ros import Regulator
 from ddor_ros.control.arrays import Array
 from ddor_ros.report.summary import rms
@@ -22,36 +26,49 @@ def moves(period: float, travel: float, drift: float = 0.0, cycles: int = _CYCLE
     return there_and_back(phase * (1 - drift * phase / 2), travel)
 
 
-def pid_error(axis: Axis, reference: Array) -> Array:
-    """Run the best PID, with the best feedforward of the reference, its speed and acceleration."""
+@cache
+def pid_error(move: tuple[float, float, float]) -> float:
+    """Return the least error of a PID with inertia and friction fed forward, in the scored cycles.
+
+    Its gains are tuned for all of the friction, for a part, or for next to none.
+    """
+    axis, reference, errors = Axis(), moves(*move, _CYCLES + 1), []
     plant = Plant.continuous([axis.gain / axis.mass], [1, axis.viscous / axis.mass, 0], DT, 1)
-    friction = -axis.dry / axis.gain * np.sign(np.gradient(reference))
+    friction = axis.dry / axis.gain * np.sign(np.diff(reference, append=reference[-1]))
     noise = np.random.default_rng(0).uniform(-0.5, 0.5, len(reference)) * axis.step
-    task = Task(plant, friction, reference, noise, axis.limit)
-    pid = task.best_pid(previewed=True)
-    ahead = task.best_feedforward(pid)
-    return axis.run(lambda k, y: pid.step(y - reference[k]) + ahead[k], len(ahead))[0] - reference
+    for share in (1, 0.03, 0.001):
+        task = Task(plant, -share * friction, reference, noise, axis.limit)
+        tuned = task.best_pid(is_fed=True)
+        ahead, pid = (
+            task.best_feedforward(tuned) + np.roll(friction, -axis.delay),
+            Pid(*tuned.gains),
+        )
+        errors.append(_scored(move, lambda k, y, p=pid, u=ahead: p.step(y - reference[k]) + u[k]))
+    return min(errors)
 
 
-def _row(move: tuple[float, float, float]) -> list[str]:
-    axis, seen, (period, travel, drift) = Axis(), moves(*move, _CYCLES + 1), move
+def _scored(move: tuple[float, float, float], control: Callable[[int, float], float]) -> float:
     reference = moves(*move)
+    error = Axis().run(control, len(reference))[0] - reference
+    return rms(error[-round(_SCORED * move[0] / DT) :])
+
+
+def _errors(move: tuple[float, float, float], seed: int) -> list[float]:
+    axis, seen = Axis(), moves(*move, _CYCLES + 1)
     options = {"cycle": True, "constant": True, "u_limits": (-axis.limit, axis.limit)}
-    errors = [pid_error(axis, seen)[: len(reference)]]
-    for follows in (False, True):
-        regulator = design(axis.record(), (0.4, 2), **options)
-
-        def control(k: int, y: float, own: Regulator = regulator, follows: bool = follows) -> float:
-            return own.follow(y, seen[k : k + 400]) if follows else own.step(y - reference[k])
-
-        errors.append(axis.run(control, len(reference))[0] - reference)
-    pid, *ours = (1e6 * rms(error[-round(_SCORED * period / DT) :]) for error in errors)
-    name = f"{1e3 * travel:g} mm in {period:g} s" + f", {drift:.1%} slower each time" * bool(drift)
-    cells = [f"{error:.3f}" for error in (*ours, pid)]
-    return [name, *cells, f"**{max(ours) / pid:.2f}**", verdict(max(ours) <= pid / 4)]
+    stepping = design(axis.record(seed=seed), (0.4, 2), **options)
+    following = Regulator(stepping.design)
+    return [
+        _scored(move, lambda k, y: stepping.step(y - seen[k])),
+        _scored(move, lambda k, y: following.follow(y, seen[k : k + 400])),
+    ]
 
 
 def table() -> str:
     """Score the three cycles after the tenth."""
-    head = ["there and back", "`step`, µm", "`follow`, µm", "PID's", "the worse over it", "≤ 1/4"]
-    return markdown(head, on_both_cores(_row, _MOVES))
+    rows = []
+    for move, ours in zip(_MOVES, on_each_seed(_errors, _MOVES), strict=True):
+        (period, travel, drift), pid = move, pid_error(move)
+        name = f"{1e3 * travel:g} mm in {period:g} s" + ", slowing" * bool(drift)
+        rows.append([name, f"{1e6 * pid:.3f}", *(over_seeds(each / pid, 1.1) for each in ours.T)])
+    return markdown(["there and back", "PID's error, µm", "`step`", "`follow`"], rows)

@@ -89,16 +89,20 @@ class Motor:
         return tuple(log)
 
     def pi(self, reference: Array, told: Array | float = 0.0) -> Control:
-        """Return a PI that crosses over at 64 Hz, and that adds `told` times the true table."""
+        """Return a PI that crosses over at 64 Hz, and that adds `told` times the true table.
+
+        One that is told any also feeds the friction forward.
+        """
         kp, total, shares = 400 / self.gain, 0.0, np.zeros(len(reference)) + told
         lead = (self.delay + 0.5) * DT + self.lag
+        ahead = np.append(reference[self.delay :], reference[[-1] * self.delay])
+        friction = (self.dry * np.sign(ahead) + self.viscous * ahead) * (shares > 0)
 
         def control(k: int, speed: float, angle: float) -> float:
             nonlocal total
             total += (reference[k] - speed) * kp * 40 * DT
-            return (
-                kp * (reference[k] - speed) + total + shares[k] * self.table(angle + lead * speed)
-            )
+            added = shares[k] * self.table(angle + lead * speed) + friction[k]
+            return kp * (reference[k] - speed) + total + added
 
         return control
 

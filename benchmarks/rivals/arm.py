@@ -1,147 +1,129 @@
-"""The three commands on two MuJoCo arms in real time, beside the peers in lockstep."""
+"""Two MuJoCo arms, in one process and over ROS 2, beside computed torque with the true model."""
 
+import contextlib
+import io
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import mujoco
 import numpy as np
 
 from benchmarks import peers
 from benchmarks.arm_scenarios import arms
-from benchmarks.markdown import markdown, verdict
+from benchmarks.coupled.simulated_bag import SimulatedBag, designed
+from benchmarks.markdown import markdown, marked, over_seeds
 from benchmarks.plants import Plant
 from benchmarks.processes import ddor, parameter_file
-from benchmarks.scoring import design
-from ddor_ros import DdorError, Experiment
+from benchmarks.scoring import on_both_cores, on_each_seed
+from ddor_ros import save_design
 from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.specification import Specification
 from ddor_ros.records.bags.run import read_run
-from ddor_ros.report.summary import LOCKED, lock_sample, rms
 from ddor_ros.sim.exosystem import Exosystem
 from ddor_ros.sim.rig import Rig
+from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.scenario_file import ScenarioFile
+from ddor_ros.sim.simulation import simulate
 
 NEEDS_DATA = True
 _SECONDS, _SCORED = 40.0, 10.0
 
 
-def _signals(values: dict[str, Any]) -> list[tuple[str, str]]:
-    joints = enumerate(values["joints"])
-    return [(f"/commands/data[{i}]", f"/joint_states/{name}/position") for i, name in joints]
+def _percent(errors: Array, references: Array, dt: float) -> Array:
+    """Return each joint's RMS error at the end, in percent of its reference's motion."""
+    errors, references = (
+        np.array(rows)[:, -round(_SCORED / dt) :] for rows in (errors, references)
+    )
+    return 100 * np.sqrt(np.mean(errors**2, axis=1)) / references.std(axis=1)
 
 
-def three_commands(values: dict[str, Any], folder: Path) -> Array:
-    """Return [error, reference, command], each with a row for every joint."""
-    file = parameter_file(folder, values | {"duration": _SECONDS})
-    ddor("run", "experiment", "--params", file, cwd=folder)
-    ddor("design", "--params", file, cwd=folder)
-    ddor("run", "robot", "--params", file, "--bag", "run", cwd=folder)
-    traces = {trace.name: trace for trace in read_run(folder / "run").traces}
-    rows = [traces[name] for name in values["joints"]]
-    return np.array([[t.error, t.reference, t.command] for t in rows]).swapaxes(0, 1)
+def _of_traces(traces: list[Any], dt: float) -> Array:
+    return _percent([trace.error for trace in traces], [trace.reference for trace in traces], dt)
 
 
-def _linearised(flat: dict[str, Any], delay: int) -> list[Plant]:
-    """Return each joint as the inertia that it shows at rest, with the other joints free."""
-    plants, torque = [], min(flat["limits.command_max"])
-    for joint, push in enumerate(torque * np.eye(3)):
-        speeds = []
-        for share in (0.5, 1.0):
-            rig = Rig(flat | {"plant.encoder_step": 0.0})
-            rig.advance(flat["safe_command"] + share * push)
-            speeds.append(rig.readings[joint].velocity)
-        mobility = (speeds[1] - speeds[0]) / (0.5 * torque * rig.dt)
-        plants.append(Plant.continuous([mobility], [1, 1, 0], rig.dt, delay))
-    return plants
+def over_ros(values: dict[str, Any]) -> Array:
+    """Return the errors after the three commands, in real time."""
+    with tempfile.TemporaryDirectory() as name:
+        file = parameter_file(folder := Path(name), values | {"duration": _SECONDS})
+        ddor("run", "experiment", "--params", file, cwd=folder)
+        ddor("design", "--params", file, cwd=folder)
+        ddor("run", "robot", "--params", file, "--bag", "run", cwd=folder)
+        traces = {trace.name: trace for trace in read_run(folder / "run").traces}
+    return _of_traces([traces[joint] for joint in values["joints"]], values["plant"]["dt"])
+
+
+def _in_one_process(arm: str, seed: int) -> Array:
+    values = arms()[arm] | {"duration": _SECONDS}
+    values["experiment"] = values["experiment"] | {"seed": seed}
+    with tempfile.TemporaryDirectory() as name, contextlib.redirect_stderr(io.StringIO()):
+        values["designs"] = [str((folder := Path(name)) / "arm.json")]
+        file = ScenarioFile(path := parameter_file(folder, values), {})
+        bag = SimulatedBag(file.values("/plant"), file.values("/experiment"))
+        asked = Specification(values["experiment"]["band_hz"], 3, True)
+        save_design(designed([bag], asked)[0], values["designs"][0])
+        return _of_traces(simulate(Scenario.load("sim", path)), values["plant"]["dt"])
 
 
 def _in_lockstep(flat: dict[str, Any], controllers: list[Any]) -> Array:
+    """Run computed torque: each controller adds to the reference's acceleration, and the true
+    gravity, inertia, damping and friction turn the sum into torques."""
     rig, exosystem, limit = Rig(flat), Exosystem(flat), np.array(flat["limits.command_max"])
-    log = np.empty((3, 3, round(_SECONDS / rig.dt)))
-    for k in range(log.shape[2]):
-        reference = exosystem.at(k * rig.dt)
-        error = np.array([reading.position for reading in rig.readings]) - reference
-        wanted = [each.step(e) for each, e in zip(controllers, error.tolist(), strict=True)]
-        command = np.clip(np.add(wanted, flat["safe_command"]), -limit, limit)
-        log[:, :, k] = error, reference, command
-        rig.advance(command)
-    return log
+    model, dofs, dt = rig.plant._model, rig.plant._dofs, rig.dt
+    twin, errors = mujoco.MjData(model), []
+    twin.qpos[:] = rig.plant._data.qpos
+    path = np.array([exosystem.at(k * dt / 2) for k in range(2 * round(_SECONDS / dt) + 1)])
+    # A command is held for a sample, so it is worked out for the middle of that.
+    for now, middle, after in zip(path[:-1:2], path[1::2], path[2::2], strict=True):
+        twin.qpos[rig.plant._positions], twin.qvel[dofs] = middle, (after - now) / dt
+        errors.append(np.array([reading.position for reading in rig.readings]) - now)
+        wanted = [each.step(e) for each, e in zip(controllers, errors[-1].tolist(), strict=True)]
+        twin.qacc[dofs] = wanted + 4 * (after - 2 * middle + now) / dt**2
+        mujoco.mj_inverse(model, twin)
+        rig.advance(np.clip(twin.qfrc_inverse[dofs], -limit, limit))
+    return _percent(np.transpose(errors), path[:-1:2].T, dt)
 
 
-def _peers(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Array | None]]:
-    flat = ScenarioFile(folder / "parameters.yaml", {}).values("/plant")
-    tones, band = values["reference"]["tones_hz"], tuple(values["experiment"]["band_hz"])
-    most = np.broadcast_to(flat["limits.command_max"], 3)
-    room = list(zip(-most - flat["safe_command"], most - flat["safe_command"], strict=True))
-    options = {"constant": True, "method": "paper", "solver": "riccati"}
-    try:
-        papers = [
-            design(Experiment.load(folder / "arm_bag", *pair), band, u_limits=ends, **options)
-            for pair, ends in zip(_signals(values), room, strict=True)
-        ]
-    except DdorError:
-        yield "paper's identifier", None
-    else:
-        yield "paper's identifier", _in_lockstep(flat, papers)
-    for name, best in (("PID", peers.best_pid), ("pyadrc", peers.best_adrc)):
-        # Coupling can upset the stiffest tuning, so one with a sample to spare is tried too.
-        logs = []
-        for delay in (0, 1):
-            joints = zip(_linearised(flat, delay), tones, strict=True)
-            tuned = [best(plant, peers.tone_cost([tone], 0.5), tone) for plant, tone in joints]
-            if best is peers.best_adrc:
-                tuned = [each.within(ends) for each, ends in zip(tuned, room, strict=True)]
-            logs.append(_in_lockstep(flat, tuned))
-        yield name, min(logs, key=lambda log: rms(log[0]))
-
-
-def _cells(log: Array | None, values: dict[str, Any]) -> list[str]:
-    if log is None:
-        return ["no design", "", "", ""]
-    if rms(log[0]) > 1:
-        return ["unstable", "", "", ""]
-    dt, columns = values["plant"]["dt"], []
-    end = slice(-round(_SCORED / dt), None)
-    for error, reference, command, tone in zip(*log, values["reference"]["tones_hz"], strict=True):
-        size, period = reference[end].std(), round(1 / (tone * dt))
-        lock = lock_sample(error, LOCKED * size, period)
-        columns.append(
-            [
-                f"{100 * rms(error[end]) / size:.3g}",
-                "never" if lock is None else f"{lock / period:.1f}",
-                f"{np.abs(error).max() / (size * 2**0.5):.2f}",
-                f"{command.std():.3g}",
-            ]
-        )
-    return [", ".join(cells) for cells in zip(*columns, strict=True)]
-
-
-def _from_a_weak_chirp() -> str:
-    values = arms()["shipped arm"]
-    weaker = [0.75 * size for size in values["experiment"]["amplitude"]]
-    values["experiment"] |= {"signal": "chirp", "amplitude": weaker}
+def _peer(case: tuple[str, bool]) -> Array:
+    """Return each joint's least error under a PID, or under pyadrc."""
+    values, runs = arms()[case[0]], []
     with tempfile.TemporaryDirectory() as folder:
-        errors = _cells(three_commands(values, Path(folder)), values)[0]
-    return f"{errors} (< 1: {verdict(all(float(each) < 1 for each in errors.split(', ')))})"
+        flat = ScenarioFile(parameter_file(Path(folder), values), {}).values("/plant")
+    best = peers.best_adrc if case[1] else peers.best_pid
+    # The stiffest tuning may not survive the limits, so one with a sample to spare is tried too.
+    for delay in (0, 1):
+        plant = Plant.continuous([1], [1, 0.1, 0], values["plant"]["dt"], delay)
+        tuned = [
+            best(plant, peers.tone_lines([tone], 0.5)) for tone in values["reference"]["tones_hz"]
+        ]
+        runs.append(_in_lockstep(flat, tuned))
+    return min(runs, key=np.linalg.norm)
 
 
 def table() -> str:
-    """Give each figure for the three joints."""
+    """Give the worst joint's error, and the worst joint's over that of its better peer."""
+    cases = [(arm, is_adrc) for arm in arms() for is_adrc in (False, True)]
+    theirs = np.reshape(on_both_cores(_peer, cases), (-1, 2, 3))
     rows = []
-    for name, values in arms().items():
-        with tempfile.TemporaryDirectory() as folder:
-            logs = {"**ddor_ros**": three_commands(values, Path(folder))}
-            logs |= _peers(values, Path(folder))
-        rows += [[name * ("*" in who), who, *_cells(log, values)] for who, log in logs.items()]
-        end = slice(-round(_SCORED / values["plant"]["dt"]), None)
-        ours, pid, adrc = (
-            np.array([*map(rms, logs[who][0][:, end])]) for who in ("**ddor_ros**", "PID", "pyadrc")
+    for (arm, values), ours, both in zip(
+        arms().items(), on_each_seed(_in_one_process, arms()), theirs, strict=True
+    ):
+        real_time, best = over_ros(values), both.min(axis=0)
+        ratio = np.max(real_time / best)
+        rows.append(
+            [
+                arm,
+                *(f"{each.max():.2g}%" for each in both),
+                over_seeds(ours.max(axis=1), 2) + "%",
+                over_seeds((ours / best).max(axis=1), 1),
+                f"{real_time.max():.2g}%, {marked(f'{ratio:.2g}', ratio <= 1)}",
+            ]
         )
-        ratios = ours / np.minimum(pid, adrc)
-        cell = (
-            ", ".join(f"{ratio:.2f}" for ratio in ratios) + f" (≤ 1: {verdict(ratios.max() <= 1)})"
-        )
-        rows.append(["", "ddor_ros over the better of those two", cell, "", "", ""])
-    rows.append(["shipped arm", "ddor_ros from a weak chirp", _from_a_weak_chirp(), "", "", ""])
-    head = ["RMS error, %", "lock, periods", "peak error", "RMS torque about its mean, N·m"]
-    return markdown(["arm", "controller", *head], rows)
+    weak = arms()["shipped arm"]
+    sizes = [0.75 * size for size in weak["experiment"]["amplitude"]]
+    weak["experiment"] |= {"signal": "chirp", "amplitude": sizes}
+    error, head = over_ros(weak).max(), ["arm", "PID", "pyadrc", "ddor_ros", "ratio", "over ROS 2"]
+    return (
+        f"{markdown(head, rows)}\nFrom a weak chirp, the shipped arm has "
+        f"{marked(f'{error:.2g}%', error < 1)} over ROS 2.\n"
+    )

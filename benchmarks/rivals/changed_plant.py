@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, over_seeds
 from benchmarks.rival import Task
-from benchmarks.scoring import on_both_cores
+from benchmarks.scoring import on_each_seed
 from benchmarks.tasks import JOINTS, LOADS, late_error, load_of
 from ddor_ros import Regulator
 from ddor_ros.control.arrays import Array
@@ -26,28 +26,29 @@ def run_changing(task: Task, regulator: Regulator, gain: float, delay: int) -> A
     return error
 
 
-def _figures(case: tuple[str, str, tuple[float, int]]) -> tuple[float, bool]:
-    joint, (gain, delay) = JOINTS[case[0]], case[2]
-    task, regulator = joint.task(load_of(case[1])), joint.regulator()
-    new = replace(task, plant=replace(task.plant, c=gain * task.plant.c).delayed(delay))
-    ours = late_error(run_changing(task, regulator, gain, delay))
-    return ours / late_error(new.run_rival()[0]), bool(regulator.notice)
+def _figures(name: str, seed: int) -> list[list[tuple[float, bool]]]:
+    joint, rows = JOINTS[name], []
+    regulator = joint.regulator(seed)
+    for gain, delay in CHANGES.values():
+        rows.append([])
+        for load in LOADS:
+            task = joint.task(load_of(load, seed), seed=seed)
+            new = replace(task, plant=replace(task.plant, c=gain * task.plant.c).delayed(delay))
+            regulator.reset()
+            ours = late_error(run_changing(task, regulator, gain, delay))
+            rows[-1].append((ours / late_error(new.run_rival()[0]), bool(regulator.notice)))
+    return rows
 
 
 def table() -> str:
-    """Give the worst of the four loads, over the run's second half."""
-    cases = [
-        (name, load, change) for name in JOINTS for change in CHANGES.values() for load in LOADS
-    ]
-    figures = np.reshape(on_both_cores(_figures, cases), (-1, len(LOADS), 2))
-    names = [(name, change) for name in JOINTS for change in CHANGES]
+    """Give each seed's worst of the four loads, over the run's second half."""
+    ratios, noticed = np.moveaxis(on_each_seed(_figures, JOINTS), -1, 0)
     rows = [
-        [
-            *name,
-            f"{ratios.max():.2f}",
-            verdict(ratios.max() <= 3),
-            f"{noticed.sum():.0f} of {len(LOADS)}",
+        [name]
+        + [
+            f"{over_seeds(ratios[k, :, c].max(axis=1), 3)}, {noticed[k, :, c].mean():.0%}"
+            for c in range(len(CHANGES))
         ]
-        for name, (ratios, noticed) in zip(names, figures.swapaxes(1, 2), strict=True)
+        for k, name in enumerate(JOINTS)
     ]
-    return markdown(["joint", "change", "error over the PID's", "≤ 3", "runs with a notice"], rows)
+    return markdown(["joint", *CHANGES], rows)

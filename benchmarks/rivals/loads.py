@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, over_seeds
 from benchmarks.rival import Task
-from benchmarks.scoring import on_both_cores
+from benchmarks.scoring import on_each_seed
 from benchmarks.tasks import JOINTS, LOADS, geometric_mean, late_error, load_of
 from ddor_ros import Experiment, Regulator
 from ddor_ros.report.summary import rms
@@ -23,45 +23,38 @@ def with_late_commands(task: Task, regulator: Regulator) -> float:
     return late_error(task.run(control)[0])
 
 
-def _figures(case: tuple[str, str]) -> list[float]:
-    joint = JOINTS[case[0]]
-    task, regulator = joint.task(load_of(case[1])), joint.regulator()
-    logged, commanded = task.run_on_error(task.best_pid())
-    error, command = task.run_on_error(regulator)
-    forecast = regulator.forecast(Experiment(commanded, logged + task.noise, task.plant.dt))
-    regulator.reset()
-    ours, theirs = late_error(error), late_error(logged)
-    late = with_late_commands(task, regulator)
-    return [ours / theirs, rms(command), rms(commanded), late / theirs, forecast.error_rms / ours]
+def _figures(name: str, seed: int) -> list[list[float]]:
+    joint, rows = JOINTS[name], []
+    regulator = joint.regulator(seed)
+    for load in LOADS:
+        task = joint.task(load_of(load, seed), seed=seed)
+        regulator.reset()
+        (logged, commanded), (error, command) = task.run_rival(), task.run_on_error(regulator)
+        forecast = regulator.forecast(Experiment(commanded, logged + task.noise, task.plant.dt))
+        regulator.reset()
+        ours, theirs = late_error(error), late_error(logged)
+        late, off = with_late_commands(task, regulator), forecast.error_rms / ours
+        rows.append(
+            [ours / theirs, late / theirs, rms(command) / rms(commanded), max(off, 1 / off)]
+        )
+    return rows
 
 
 def table() -> str:
     """The forecast is made from the log of the PID's run."""
-    cases = [(joint, load) for joint in JOINTS for load in LOADS]
-    figures = np.array(on_both_cores(_figures, cases))
+    ratios, late, commands, forecasts = np.moveaxis(on_each_seed(_figures, JOINTS), -1, 0)
     rows = [
         [
-            joint * (load == LOADS[0]),
-            load,
-            f"**{a:.2f}**",
-            f"{b:.2f}, {c:.2f}",
-            f"{d:.2f}",
-            f"{e:.2f}",
+            name,
+            *(over_seeds(each, 1.1) for each in ratios[k].T),
+            over_seeds(commands[k]),
+            over_seeds(forecasts[k, :, 1:], 1.25),
         ]
-        for (joint, load), (a, b, c, d, e) in zip(cases, figures, strict=True)
+        for k, name in enumerate(JOINTS)
     ]
-    ratios, mean = figures[:, 0], geometric_mean(figures[:, 0])
-    steady = figures[[load != "steps" for _, load in cases], 4]
-    rows += [
-        ["geometric mean", "", f"**{mean:.2f}**", "", f"{geometric_mean(figures[:, 3]):.2f}", ""],
-        [
-            "target",
-            "",
-            f"each ≤ 1.1, mean ≤ 0.5: {verdict(ratios.max() <= 1.1 and mean <= 0.5)}",
-            "",
-            f"none diverges: {verdict(figures[:, 3].max() < 3)}",
-            f"within 25% but for steps: {verdict(np.abs(steady - 1).max() <= 0.25)}",
-        ],
-    ]
-    head = ["error over the PID's", "RMS command: ours, PID's", "with 5% late", "forecast over run"]
-    return markdown(["joint", "load", *head], rows)
+    means = [over_seeds(geometric_mean(each, (0, 2)), 0.5) for each in (ratios, late)]
+    return (
+        markdown(["joint", *LOADS, "RMS command", "forecast"], rows)
+        + f"\nThe geometric mean is {means[0]}. With one command in twenty a sample late it is "
+        f"{means[1]}, and the worst run has {late.max():.2f}.\n"
+    )

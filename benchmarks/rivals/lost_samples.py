@@ -1,10 +1,11 @@
 """Five samples of every eight are lost, while a joint follows a ramp."""
 
 import math
+from itertools import product
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import marked
 from benchmarks.plants import CASES, Plant
 from benchmarks.rival import Task
 from benchmarks.scoring import design, on_both_cores
@@ -35,13 +36,9 @@ def kick(case: tuple[str, bool, float, int]) -> float:
 
 
 def table() -> str:
-    """Give the worst of two noise levels, with the losses from the start and after 4 s."""
-    rows = []
-    for name in PLANTS:
-        for follows in (False, True):
-            cases = [(name, follows, noise, start) for noise in (1e-5, 1e-3) for start in (0, 2000)]
-            worst = max(on_both_cores(kick, cases))
-            rows.append(
-                [name, "`follow`" if follows else "`step`", f"{worst:.2f}", verdict(worst <= 3)]
-            )
-    return markdown(["plant", "through", "largest step over that without losses", "≤ 3"], rows)
+    """Give the worst of both plants, `step` and `follow`, two noise levels and two starts."""
+    cases = product(PLANTS, (False, True), (1e-5, 1e-3), (0, 2000))
+    worst = max(on_both_cores(kick, cases))
+    return (
+        f"The command's largest step is {marked(f'{worst:.2f}', worst <= 3)} times that without.\n"
+    )

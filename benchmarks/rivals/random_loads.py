@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import marked
 from benchmarks.scoring import on_both_cores
 from benchmarks.tasks import geometric_mean, late_error, random_task
 from ddor_ros import ResonanceError
@@ -23,13 +23,10 @@ def _ratio(seed: int) -> tuple[float, bool]:
 def table() -> str:
     """A loop with three times the PID's error counts as diverging."""
     ratios, has_constant = np.array(on_both_cores(_ratio, range(COUNT))).T
-    worse, mean = np.flatnonzero(~(ratios <= 1.1)), geometric_mean(ratios)
-    listed = "".join(f"; seed {seed}: {ratios[seed]:.2f}" for seed in worse)
-    diverged = np.sum(~(ratios < 3))
-    rows = [
-        ["error over the PID's, geometric mean", f"{mean:.2f}", "≤ 0.5", verdict(mean <= 0.5)],
-        ["above 1.1", f"{len(worse)} of {COUNT}{listed}", "≤ 2", verdict(len(worse) <= 2)],
-        ["diverge", diverged, "none", verdict(not diverged)],
-        ["refused with the constant, so designed without", np.sum(has_constant == 0), "", ""],
-    ]
-    return markdown(["plants", "result", "target", ""], rows)
+    mean, worse, worst = geometric_mean(ratios), np.sum(~(ratios <= 1.1)), ratios.max()
+    return (
+        f"The geometric mean is {marked(f'{mean:.2f}', mean <= 0.5)}, the median "
+        f"{np.median(ratios):.2f} and the worst {marked(f'{worst:.2f}', worst < 3)}. The PID wins "
+        f"by over 10% on {marked(str(worse), worse <= 2)}. {np.sum(has_constant == 0)} were "
+        "refused with the constant, and designed without.\n"
+    )

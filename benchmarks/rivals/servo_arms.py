@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.arm_scenarios import servo_arms
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, marked
 from benchmarks.processes import ddor, parameter_file
 from ddor_ros.control.arrays import Array
 from ddor_ros.records.bags.run import read_run
@@ -37,15 +37,17 @@ def _rows(values: dict[str, Any], folder: Path) -> list[str]:
     flat = ScenarioFile(Path(file), {}).values("/plant")
     bare = bare_errors(flat, np.array([trace.reference for trace in traces]))
     ours, theirs = np.array([(rms(t.error), rms(b)) for t, b in zip(traces, bare, strict=True)]).T
-    met = verdict(np.all(ours <= theirs / 3) and not traces[0].fault)
-    cells = (", ".join(f"{x:.2g}" for x in row) for row in (1e3 * ours, ours / theirs))
-    return [*cells, met]
+    ratio = np.max(ours / theirs)
+    return [
+        f"{1e3 * ours.max():.2g}",
+        marked(f"{ratio:.2g}", ratio <= 1 / 3 and not traces[0].fault),
+    ]
 
 
 def table() -> str:
-    """Score the whole run."""
+    """Score the whole run of the worst joint."""
     rows = []
     for name, values in servo_arms().items():
         with tempfile.TemporaryDirectory() as folder:
             rows.append([name, *_rows(values, Path(folder))])
-    return markdown(["arm", "RMS error, mrad", "over the bare servo's", "≤ 1/3"], rows)
+    return markdown(["arm", "RMS error, mrad", "over the bare servo's"], rows)

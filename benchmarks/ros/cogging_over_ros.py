@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import marked
 from benchmarks.processes import ddor, parameter_file, shipped
 from benchmarks.tasks import late_error
 from ddor_ros.control.arrays import Array
@@ -52,9 +52,6 @@ def table() -> str:
             (trace,) = read_run(folder / f"run{index}").traces
             flat = ScenarioFile(file, {}).values("/plant")
             ours = late_error(trace.error)
-            told, plain = (pi_error(flat, trace.reference, is_told) for is_told in (True, False))
-            met = verdict(ours <= 1.3 * told and not trace.fault)
-            cells = (f"{error:.3f}" for error in (ours, told, plain))
-            rows.append([run, *cells, f"**{ours / told:.2f}**", met])
-    head = ["run", "error", "told PI's", "plain PI's", "over the told PI's", "≤ 1.3"]
-    return markdown(head, rows)
+            ratio = ours / pi_error(flat, trace.reference, is_told=True)
+            rows.append(f"{marked(f'{ratio:.2f}', ratio <= 1.3 and not trace.fault)} {run}")
+    return f"Its error over the told PI's is {', '.join(rows)}.\n"

@@ -1,5 +1,6 @@
-"""The resonant drive's loads and moves, with the regulator and the identifier as nodes."""
+"""The worst joint's loads and moves, with the regulator and the identifier as nodes."""
 
+import os
 import tempfile
 import time
 from contextlib import closing
@@ -11,24 +12,27 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import markdown, over_seeds
 from benchmarks.processes import parameter_file, started
 from benchmarks.rival import Task
-from benchmarks.tasks import DT, JOINTS, LOADS, PREVIEW, geometric_mean, late_error, load_of
+from benchmarks.scoring import on_each_seed
+from benchmarks.tasks import DT, JOINTS, LOADS, PREVIEW, late_error, load_of
 from ddor_ros import save_design
 from ddor_ros.nodes.common import messages
 
-_NAMESPACE, _STEP = "/ddor_bench_tasks", round(DT * 1e9)
+_STEP = round(DT * 1e9)
+#: The joint with the highest mean in the tables of one process, under the loads and on the moves.
+_WORST = "position loop"
 
 
 class _Link:
     """A robot's end of the topics. Its samples come no sooner than in real time, and each waits
     for its command, as on a computer that never misses a period."""
 
-    def __init__(self) -> None:
+    def __init__(self, namespace: str) -> None:
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context)
-        node = self._node = rclpy.create_node("robot", namespace=_NAMESPACE, context=self._context)
+        node = self._node = rclpy.create_node("robot", namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(node)
         self._states = node.create_publisher(JointState, "joint_states", qos_profile_sensor_data)
@@ -78,34 +82,20 @@ class _Link:
         return late_error(task.run(control)[0])
 
 
-def _ratio(folder: Path, task: Task, previewed: bool = False) -> float:
+def _ratio(run: str, seed: int) -> float:
+    joint, previewed, namespace = JOINTS[_WORST], run == "previewed", f"/ddor_bench_{os.getpid()}"
+    task = joint.task(load_of(run, seed), seed=seed) if run in LOADS else joint.moving(seed=seed)
     patient = {"measurement_timeout": 5.0, "command_timeout": 5.0, "set_point": [0.0]}
-    values = {"designs": ["d.json"], "namespace": _NAMESPACE, "autostart": True, **patient}
-    command = "ddor_ros.cli", "run", "robot", "--params", parameter_file(folder, values)
-    with closing(_Link()) as link, started(*command, cwd=folder):
-        ours = link.run(task, PREVIEW * previewed)
+    values = {"designs": ["d.json"], "namespace": namespace, "autostart": True, **patient}
+    with tempfile.TemporaryDirectory() as name:
+        save_design(joint.regulator(seed).design, (folder := Path(name)) / "d.json")
+        command = "ddor_ros.cli", "run", "robot", "--params", parameter_file(folder, values)
+        with closing(_Link(namespace)) as link, started(*command, cwd=folder):
+            ours = link.run(task, PREVIEW * previewed)
     return ours / late_error(task.run_rival(previewed)[0])
 
 
 def table() -> str:
-    """Give the error over the rival's."""
-    joint = JOINTS["resonant drive"]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        save_design(joint.regulator().design, folder / "d.json")
-        loads = [_ratio(folder, joint.task(load_of(load))) for load in LOADS]
-        moves = [_ratio(folder, joint.moving(), previewed) for previewed in (False, True)]
-    rows = [
-        [
-            kind,
-            ", ".join(f"{ratio:.2f}" for ratio in ratios),
-            f"{geometric_mean(ratios):.2f}",
-            f"each ≤ 1.1, mean ≤ {most}",
-            verdict(max(ratios) <= 1.1 and geometric_mean(ratios) <= most),
-        ]
-        for kind, ratios, most in (
-            (", ".join(LOADS), loads, 0.5),
-            ("streamed, previewed", moves, 0.7),
-        )
-    ]
-    return markdown(["runs", "error over the rival's", "geometric mean", "target", ""], rows)
+    """Give the error over the rival's. As many run at once as there are cores."""
+    runs = *LOADS, "streamed", "previewed"
+    return markdown(runs, [[over_seeds(each, 1.1) for each in on_each_seed(_ratio, runs)]])

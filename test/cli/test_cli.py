@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.rival import Pid
+from benchmarks.pid import Pid
 from benchmarks.tasks import JOINTS, late_error, load_of
 from ddor_ros import Regulator, load_design
 from ddor_ros.cli.main import main

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.rival import Pid
+from benchmarks.pid import Pid
 from benchmarks.tasks import DT, JOINTS, late_error, load_of
 from ddor_ros import DdorWarning, Experiment, RecordError, Regulator
 
