@@ -165,13 +165,13 @@ class LearningIdentifier(ToneIdentifier):
     def _from_new_state(self, retune: Retune, chosen: list[Tone], tones: Tones | None) -> Retune:
         history = self.history
         residuals = history.residuals[-tones.span :] if tones else history.residuals
-        if self._plan.axis and self._tones and tones:
+        if self._plan.axis and self.tones and tones:
             # The loop's residual has yet to become what it will be once the tones are cancelled.
             samples = np.arange(history.end - len(residuals), history.end)
             residuals = (
-                history.load(len(residuals)) + tones.wave(samples) - self._tones.wave(samples)
+                history.load(len(residuals)) + tones.wave(samples) - self.tones.wave(samples)
             )
-            residuals += tones.offset - self._tones.offset
+            residuals += tones.offset - self.tones.offset
         start = Tones(
             history.end,
             len(residuals),

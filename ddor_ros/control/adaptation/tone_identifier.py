@@ -38,6 +38,7 @@ class ToneIdentifier:
         finished: Always False, since this identifier never stops.
         refusal: Why the last gain could not be computed, or "".
         history: The samples that it judges by.
+        tones: Those that the last look saw, or None.
     """
 
     finished = False
@@ -50,7 +51,7 @@ class ToneIdentifier:
         self._selector = ToneSelector(design, plan.uncertainty)
         self._gains: GainSelector | None = None
         self._rated: RatedGain | None = None
-        self._tones: Tones | None = None
+        self.tones: Tones | None = None
         #: The tones of the last gain, its θ, and its observer's decay rate per sample.
         self._chosen: list[Tone] = []
         self._theta: Array | None = None
@@ -72,8 +73,8 @@ class ToneIdentifier:
         if is_urgent or self._is_due():
             self._effort.seconds += LOOK_SECONDS
             return self._look(batch, is_urgent)
-        if self._tones is not None and self._tones.sweeps.any():
-            return self._retune(batch, self._tones.at(batch.end), has_looked=False)
+        if self.tones is not None and self.tones.sweeps.any():
+            return self._retune(batch, self.tones.at(batch.end), has_looked=False)
         return None
 
     def forget(self) -> None:
@@ -95,7 +96,7 @@ class ToneIdentifier:
         return False
 
     def _start_over(self) -> None:
-        self._look_at, self._tones = self.history.since + _FIRST_LOOK, None
+        self._look_at, self.tones = self.history.since + _FIRST_LOOK, None
         self._search.forget()
 
     def _is_due(self) -> bool:
@@ -108,9 +109,9 @@ class ToneIdentifier:
     def _look(self, batch: Batch, is_urgent: bool) -> Retune | None:
         history, self._look_at = self.history, self._next()
         if self._design.specification.tones:
-            self._tones = self._search.look(history.load(history.young), history.end)
-        history.expect(self._tones)
-        return self._retune(batch, self._tones, has_looked=True)
+            self.tones = self._search.look(history.load(history.young), history.end)
+        history.expect(self.tones)
+        return self._retune(batch, self.tones, has_looked=True)
 
     def _in_force(self, batch: Batch) -> list[Tone]:
         running = ToneModel(batch.theta, self._design.specification.constant, self._design.dt)

@@ -75,6 +75,8 @@ class CycleEstimator:
         if history.end < self._due_at or len(history) < 2 * self._periods[0] + 2:
             return None
         values = history.without_tables(min(len(history), self._memory))
+        if period := self.period:
+            values = history.only_near(math.tau * np.arange(1, period) / period, values)
         passed, self._looked_at = history.end - self._looked_at, history.end
         if self._last is not None:
             self._trial.judge(self._last, gain, values, history.end, history.plant)
@@ -82,8 +84,8 @@ class CycleEstimator:
         fit = self._followed(steps, self._fit, passed) if self._fit else None
         if fit is None or (table := self._table(fit, gain)) is None:
             self._trial.start_over()
-            period = find_period(values, *self._periods)
-            fit = None if period is None else fit_cycles(steps, Polynomial([0, period]), 2)
+            found = find_period(values, *self._periods)
+            fit = None if found is None else fit_cycles(steps, Polynomial([0, found]), 2)
             table = self._table(fit, gain) if fit else None
         self._fit, self._last = fit if table else None, table
         usual = fit.period if fit else min(len(history) / 2, self._periods[1])

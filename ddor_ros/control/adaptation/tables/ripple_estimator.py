@@ -90,6 +90,7 @@ class RippleEstimator:
             return b, trust * (at < ripple.reach)
 
         miss = history.without_tables(len(angles), basis.wave(table.phasors))
+        miss = history.only_near(table.orders * abs(basis.speeds.mean()), miss)
         evidence = TableEvidence(basis, miss, response, float(np.linalg.norm(sizes)))
         if not evidence.information.any():
             return evidence.information

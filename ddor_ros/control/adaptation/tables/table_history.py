@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from ddor_ros.control.adaptation.history import History
+from ddor_ros.control.adaptation.spectrum_fit import without_tones
 from ddor_ros.control.arrays import Array
 from ddor_ros.control.models.coupled.spread import LoadPosition
 from ddor_ros.control.models.design import Design
@@ -19,6 +20,8 @@ _FADED, _LONGEST = 1e-6, 8192
 #: The bound on the error of a command's effect, as a share of it, up to which a table is learned
 #: in full, and from which it is not learned at all.
 _TRUSTED = (0.5, 1.0)
+#: The share of its frequency by which a tone must miss a line: what two fits of it may differ by.
+_OFF_LINE = 0.025
 
 
 class TableHistory(History):
@@ -26,6 +29,7 @@ class TableHistory(History):
 
     Attributes:
         roll_off: From where on the model has proved wrong, or None.
+        tones: The frequencies of the tones that the feedback's identifier last saw.
     """
 
     def __init__(self, design: Design, memory: int) -> None:
@@ -36,6 +40,7 @@ class TableHistory(History):
         self._answers = design.model.bank.run(impulse)
         super().__init__(memory + len(impulse))
         self.roll_off: RollOff | None = None
+        self.tones = np.zeros(0)
 
     def forget(self) -> None:
         """Start afresh, since the samples so far are from another plant."""
@@ -53,19 +58,28 @@ class TableHistory(History):
     def without_tables(self, count: int, ripple: Array | None = None) -> Array:
         """Return the last load as it would have been without the cycle's command.
 
-        With `ripple`, that would also have been the ripple's command.
+        With `ripple`, it is what that command for the ripple would have left instead. The cycle's
+        then stays in, or its harmonics would pass for orders.
         """
         change = self.change
         answer = np.append(
             [0.0] * change.delay, change.of(self._model).input_weights @ self._answers
         )
         rows = self.rows[:, -count - len(answer) :]
-        added = -rows[4]
-        if ripple is not None:
-            added[-count:] += ripple - rows[3, -count:]
+        added = -rows[4] if ripple is None else np.pad(ripple, (rows.shape[1] - count, 0))
+        added[-count:] -= 0.0 if ripple is None else rows[3, -count:]
         return np.asarray(
             self.load(count) + signal.fftconvolve(added, answer)[: len(added)][-count:]
         )
+
+    def only_near(self, lines: Array, load: Array) -> Array:
+        """Return a load without the tones that are at none of a table's frequencies.
+
+        A table's few turns or cycles cannot tell such a tone from a line beside it.
+        """
+        apart = np.abs(self.tones[:, None] - lines).min(axis=1, initial=math.inf)
+        foreign = self.tones[apart > _OFF_LINE * self.tones]
+        return without_tones(load, foreign, False) if len(foreign) else load
 
     def response(self, omegas: Array) -> tuple[Array, Array]:
         """Return b at frequencies, and how far it can be trusted, from 0 to 1."""

@@ -87,4 +87,5 @@ class TableIdentifier:
                 history.forget()
             history.change, history.roll_off = feedback.change, feedback.roll_off
         self._gain = retune.gain if retune else self._gain
+        history.tones = feedback.tones.omegas if feedback.tones else history.tones
         return retune
