@@ -9,7 +9,7 @@ from benchmarks.markdown import marked
 from benchmarks.plants import DATA, vibration_rig
 from benchmarks.scoring import close_loop, controller_response, design
 from ddor_ros import Experiment, Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.report.summary import rms
 
 NEEDS_DATA = True

@@ -12,7 +12,7 @@ from benchmarks.pid import GRID, PEAK_SENSITIVITY, Pid, Tuning
 from benchmarks.plants import Plant
 from benchmarks.scoring import design
 from ddor_ros import Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.internal_model import ToneModel

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from benchmarks.plants import Plant
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.files import write_atomically
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from ddor_ros import Experiment, Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 #: Public data, kept beside the checkout because most of it may not be passed on.
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -10,7 +10,7 @@ from scipy import signal
 
 from benchmarks.pid import GRID, Pid, Tuning
 from benchmarks.plants import Plant
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.filter_bank import FilterBank
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.plants import Case, Plant
 from ddor_ros import DdorWarning, Experiment, Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain

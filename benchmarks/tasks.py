@@ -10,7 +10,7 @@ from benchmarks.plants import Plant, random_case
 from benchmarks.rival import Task
 from benchmarks.scoring import design
 from ddor_ros import Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.report.summary import rms
 
 DT, COUNT, LIMIT, BAND = 0.002, 20_000, 6.0, (1.0, 20.0)

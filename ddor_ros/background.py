@@ -10,8 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from ddor_ros.control.models.batch import Batch
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
-from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.design import Design, JointDesigns
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.regulator import Regulator

@@ -11,7 +11,7 @@ from benchmarks.coupled.joints import COUPLED
 from benchmarks.markdown import markdown, verdict
 from benchmarks.processes import cost_of
 from ddor_ros import Regulator, load_design
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 NEEDS_DATA = True
 

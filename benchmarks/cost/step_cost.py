@@ -13,7 +13,7 @@ from benchmarks.markdown import markdown, verdict
 from benchmarks.plants import Case, Plant
 from benchmarks.scoring import close_loop, design, reference_for
 from ddor_ros import Regulator
-from ddor_ros.control.models.effort import Effort
+from ddor_ros.control.models.batch import Effort
 from ddor_ros.control.models.internal_model import CompanionModel, ToneModel
 from ddor_ros.control.paper.gain import paper_gain
 from ddor_ros.control.synthesis.loop_bounds import Bounds

@@ -10,8 +10,8 @@ from scipy import linalg, signal
 from benchmarks.plants import DATA
 from benchmarks.processes import ROOT
 from ddor_ros import Experiment
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.system import System
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.filter_bank import System
 
 
 @dataclass(frozen=True, eq=False)

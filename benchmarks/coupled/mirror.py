@@ -7,8 +7,8 @@ from benchmarks.markdown import marked
 from benchmarks.plants import DATA
 from benchmarks.scoring import design
 from ddor_ros import Experiment
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.system import System
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.filter_bank import System
 
 NEEDS_DATA = True
 _BAND, _TONES, _SAMPLES = (20.0, 300.0), (47.0, 130.0), 20_000

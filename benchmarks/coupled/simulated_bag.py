@@ -8,8 +8,7 @@ import numpy as np
 from ddor_ros import DdorError, Experiment
 from ddor_ros.cli.design_groups import coupled_where_needed
 from ddor_ros.cli.design_job import design_outcome
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
-from ddor_ros.control.models.design import Binding
+from ddor_ros.control.models.design import Binding, JointDesigns
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.parameters.factories import make_experiment
 from ddor_ros.sim.rig import Rig

@@ -6,7 +6,7 @@ from benchmarks.markdown import markdown, over_seeds
 from benchmarks.ripple.shafts import DT, TURN, Motor, gearbox, measured_cogging
 from benchmarks.scoring import design, on_each_seed
 from ddor_ros import Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.report.summary import rms
 

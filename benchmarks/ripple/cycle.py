@@ -12,7 +12,7 @@ from benchmarks.ripple.shafts import DT, Axis, there_and_back
 from benchmarks.rival import Task
 from benchmarks.scoring import design, on_each_seed
 from ddor_ros import Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.report.summary import rms
 
 _CYCLES, _SCORED = 13, 3

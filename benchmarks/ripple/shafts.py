@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.plants import DATA
 from ddor_ros import Experiment
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 DT, TURN = 0.001, math.tau
 #: From the sample's number, the measured speed and the angle to the command.

@@ -17,7 +17,7 @@ from benchmarks.plants import Plant
 from benchmarks.processes import ddor, parameter_file
 from benchmarks.scoring import on_both_cores, on_each_seed
 from ddor_ros import save_design
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.records.bags.run import read_run
 from ddor_ros.sim.exosystem import Exosystem

@@ -9,7 +9,7 @@ from benchmarks.rival import Task
 from benchmarks.scoring import on_each_seed
 from benchmarks.tasks import JOINTS, LOADS, late_error, load_of
 from ddor_ros import Regulator
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 CHANGES = {"2.4 times the gain": (2.4, 0), "3 more samples of delay": (1.0, 3)}
 

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.arm_scenarios import servo_arms
 from benchmarks.markdown import markdown, marked
 from benchmarks.processes import ddor, parameter_file
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.records.bags.run import read_run
 from ddor_ros.report.summary import rms
 from ddor_ros.sim.rig import Rig

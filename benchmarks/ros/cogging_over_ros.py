@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.markdown import marked
 from benchmarks.processes import ddor, parameter_file, shipped
 from benchmarks.tasks import late_error
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.simulation import Plant
 from ddor_ros.records.bags.run import read_run

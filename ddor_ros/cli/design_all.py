@@ -10,7 +10,7 @@ from typing import Any
 from ddor_ros.cli.design_groups import coupled_where_needed
 from ddor_ros.cli.design_job import Outcome, check_outputs, design_outcome, given_options
 from ddor_ros.cli.experiment_bag import ExperimentBag
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.design import JointDesigns
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import DdorError, ParameterError, RecordError
 from ddor_ros.parameters.declaration import build

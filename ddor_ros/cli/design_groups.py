@@ -7,7 +7,7 @@ from dataclasses import replace
 from ddor_ros.cli.design_job import Outcome, notes_of, with_warnings, working_on
 from ddor_ros.cli.experiment_bag import ExperimentBag
 from ddor_ros.control.identification.coupled.fit import CoupledFit
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.design import JointDesigns
 from ddor_ros.control.models.record import MAX_JOINTS
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.pipeline.designer import design_from_fits, fit_each_plant

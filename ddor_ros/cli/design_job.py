@@ -11,8 +11,7 @@ from typing import Any
 
 from ddor_ros.control.identification.fit import Fit, Progress
 from ddor_ros.control.identification.nonlinear.separation import Separation
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
-from ddor_ros.control.models.design import Binding, Design
+from ddor_ros.control.models.design import Binding, Design, JointDesigns
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.pipeline.designer import design_from_records

@@ -6,7 +6,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.regulation.forecast import Forecast
 from ddor_ros.control.regulation.regulator import Regulator

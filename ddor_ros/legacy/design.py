@@ -7,8 +7,7 @@ from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit, Progress, silent
 from ddor_ros.control.identification.nonlinear.separation import Separation
 from ddor_ros.control.identification.screening import screen_records
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
-from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.design import Design, JointDesigns
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.design import PaperOptions

@@ -1,132 +1,60 @@
 """A decoupler as an object of its own, for programs that step each loop themselves."""
 
 import math
-import struct
-from collections.abc import Callable, Sequence
-from operator import le
+from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.decoupler import Coupling
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.decoupler import Coupling
+from ddor_ros.control.runtime.program import MixerProgram
+from ddor_ros.control.runtime.state import JointState, MixerState
+from ddor_ros.control.runtime.step import _limited, _mix, _unwind_group
 from ddor_ros.control.supervision.channel import Channel
 from ddor_ros.control.synthesis.program import mixer_matrix
 
-#: The loops are told of at least this share of the narrowest range, since they must still act.
-_LEAST_ROOM = 0.05
-_LARGEST = 1e100
-
 
 class Mixer:
-    """Runs a decoupler within the joints' limits.
+    """Runs a decoupler within the joints' limits, from the commands `start` that hold them now."""
 
-    What a limit cuts off a command acts on one more copy of the model, under the mild feedback. The
-    loops never see that copy's output, so they cannot wind up.
-
-    Args:
-        couplings: Those of a group's joints, in their order.
-        dt: The sample time in seconds.
-        start: The commands that hold the joints now.
-
-    Attributes:
-        commands: The last ones.
-        shortfall: The part of each coming measurement that is due to limited commands.
-        saturated: Whether a limit changed the last commands.
-    """
+    commands = property(lambda self: [joint.command for joint in self._joints])
+    shortfall = property(lambda self: [joint.hidden for joint in self._joints])
+    room = property(lambda self: JointState.headroom.fget(self._joints[0])[0])  # type: ignore
 
     def __init__(
         self, couplings: Sequence[Coupling], dt: float, start: Sequence[float] = ()
     ) -> None:
-        decoupler = couplings[0].decoupler
-        self._m = m = len(decoupler)
-        matrix = mixer_matrix(decoupler)
-        size = len(matrix) - 3 * m
-        # Before all else comes a constant 1, which carries the commands at the start.
-        self._matrix = np.asfortranarray(linalg.block_diag(1.0, matrix))  # quicker by columns
-        self._units = decoupler.units
-        widest = [each.u_limits or (-math.inf, math.inf) for each in couplings]
-        slews = np.array([(each.u_rate or math.inf) * dt for each in couplings])
-        self._widest = *np.transpose(widest), slews
-        self.confine(*self._widest)
-        self.commands: list[float] = np.clip(start or [0.0] * m, self._low, self._high).tolist()
-        self._matrix[1 + size : 1 + size + m, 0] = self.commands
-        self._open([self._matrix[:, 0].copy() for _ in range(2)])
-        self.shortfall = self._nothing = [0.0] * m
-        self.saturated = self._has_cut = False
-
-    def _open(self, wholes: list[Array]) -> None:
-        ends = 3 * self._m
-        self._buffers = [(each, each[-ends:], *each[-ends:].reshape(3, -1)) for each in wholes]
-        self._pack: Callable[..., None] = struct.Struct(f"{ends}d").pack_into
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the views, whose copies would no longer share their buffer's memory."""
-        return vars(self) | {"_pack": None, "_buffers": [views[0] for views in self._buffers]}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._open(state["_buffers"])
-
-    @property
-    def room(self) -> float:
-        """How far any loop's command can move from the last one, before a joint's is limited."""
-        sides = np.minimum(self.commands - self._low, self._high - self.commands)
-        return float(
-            (np.maximum(sides, _LEAST_ROOM * (self._high - self._low)) / self._units).min()
-        )
+        decoupler, self.saturated = couplings[0].decoupler, False
+        self._joints: list[Any] = []
+        for own, command in zip(couplings, start or [0.0] * len(couplings), strict=True):
+            limits = *(own.u_limits or (-math.inf, math.inf)), (own.u_rate or math.inf) * dt
+            program = SimpleNamespace(limits=limits, unit=decoupler.units[own.index])
+            joint: Any = SimpleNamespace(program=program, is_mixed=True, hidden=0.0, target=0.0)
+            JointState.confine(joint, *limits)
+            joint.command = min(max(command, joint.low), joint.high)
+            joint.log, joint.samples, joint.capacity = [[0.0]] * 3, 0, 1
+            self._joints.append(joint)
+        program_of_all = MixerProgram(tuple(range(len(couplings))), mixer_matrix(decoupler))
+        self._state = MixerState(program_of_all, self._joints)
 
     def confine(self, low: Array, high: Array, slew: Array) -> None:
         """Set the limits, and the most change in a sample, for the coming commands."""
-        lowest, highest, fastest = self._widest
-        self._low, self._high = np.maximum(low, lowest), np.minimum(high, highest)
-        self._slew = np.minimum(slew, fastest)
-        self._is_slewed = bool(np.isfinite(self._slew).any())
-        self._lows, self._highs = (
-            self._low.clip(-_LARGEST).tolist(),
-            self._high.clip(max=_LARGEST).tolist(),
-        )
+        for joint, *limits in np.broadcast(np.array(self._joints), low, high, slew):
+            JointState.confine(joint, *limits)
 
-    def step(
-        self, loops: Sequence[float], measured: Sequence[float], held: bool = False
-    ) -> list[float]:
-        """Return the joints' commands.
-
-        Args:
-            loops: Each loop's command.
-            measured: Each output, counted from the start. One that is not finite is predicted.
-            held: Whether the last commands have stayed in force for this sample.
-        """
-        (now, given, _, predicted, _), (after, _, wanted, _, shortfall) = self._buffers
-        if not abs(sum(measured)) < _LARGEST:
-            measured = np.where(np.abs(measured) < _LARGEST, measured, predicted).tolist()
-        self._pack(given, 0, *loops, *measured, *self._nothing)
-        self._matrix.dot(now, after)
-        values: list[float] = wanted.tolist()
-        # Comparing lists is quicker than clipping an array, and most commands fit.
-        fits = all(map(le, self._lows, values)) and all(map(le, values, self._highs))
-        self.saturated = False
-        if self._is_slewed or not fits:
-            values = self._limited(wanted).tolist()
-            cut = np.nan_to_num(values - wanted, posinf=0.0, neginf=0.0)
-            if cut.any():
-                given[-self._m :], self.saturated, self._has_cut = cut, not held, True
-                self._matrix.dot(now, after)
-        self._buffers.reverse()
-        # What a held command lacks is a load, which the loops answer sooner than the mild feedback.
-        self.commands = values = self.commands if held else values
-        if self._has_cut:
-            self.shortfall = shortfall.tolist()
-        return values
-
-    def _limited(self, wanted: Array) -> Array:
-        last = np.array(self.commands)
-        # A command that has overflowed to NaN stays as it was.
-        near = np.clip(
-            np.where(np.isfinite(wanted), wanted, last), last - self._slew, last + self._slew
-        )
-        return np.asarray(np.clip(near, self._low, self._high))
+    def step(self, loops: Sequence[float], measured: Sequence[float], held: bool = False) -> Any:
+        """Return the joints' commands for the loops' own. The outputs count from the start."""
+        for joint, demand, output in zip(self._joints, loops, measured, strict=True):
+            joint.demand, joint.error = demand, output
+        _mix([self._state])
+        for joint in self._joints:
+            joint.command = joint.command if held else _limited(joint)
+            joint.saturated = not held and joint.command != joint.wanted
+        _unwind_group(self._state, held)
+        self.saturated = self._joints[0].saturated
+        return self.commands
 
 
 class CoupledChannels:

@@ -11,11 +11,10 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import Float64MultiArray, Int64, String
 from std_srvs.srv import SetBool, Trigger
 
-from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.batch import Batch, Update
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.nonlinear.ripple import RippleTable
-from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.regulation.identifier import Identifier, back_to_start, make_identifier
 from ddor_ros.control.supervision.supervisor import shared_batch

@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ddor_ros.control.arrays import interval
-from ddor_ros.control.models.coupled.joint_designs import groups_of
-from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.arrays import interval
+from ddor_ros.control.models.design import Design, groups_of
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSequence
 from ddor_ros.control.supervision.safety import JointRules

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array, spectral_radius
+from ddor_ros.control.models.arrays import Array, spectral_radius
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.internal_model import ToneModel

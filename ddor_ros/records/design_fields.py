@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, positive
+from ddor_ros.control.models.arrays import Array, finite_array, positive
 from ddor_ros.errors import DdorError, ParameterError
 
 #: The largest size of a number in any unit, and the inverse of the smallest scale. The identifier

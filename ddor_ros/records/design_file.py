@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import finite_array, whole
-from ddor_ros.control.models.coupled.decoupler import Decoupler
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns, groups_of
-from ddor_ros.control.models.design import Binding, Design, DesignReport
+from ddor_ros.control.models.arrays import finite_array, whole
+from ddor_ros.control.models.decoupler import Decoupler
+from ddor_ros.control.models.design import Binding, Design, DesignReport, JointDesigns, groups_of
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain, YoulaFilter
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, interval, whole
-from ddor_ros.control.models.coupled.decoupler import Coupling, Decoupler
-from ddor_ros.control.models.coupled.spread import LoadAxis, PlantSpread
-from ddor_ros.control.models.coupled.system import System
+from ddor_ros.control.models.arrays import Array, interval, whole
+from ddor_ros.control.models.decoupler import Coupling, Decoupler
+from ddor_ros.control.models.filter_bank import System
+from ddor_ros.control.models.spread import LoadAxis, PlantSpread
 from ddor_ros.errors import ParameterError
 from ddor_ros.records.design_fields import frequencies, number, numbers, read
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, whole
+from ddor_ros.control.models.arrays import Array, finite_array, whole
 from ddor_ros.control.models.nonlinear.cycle import CycleTable
 from ddor_ros.control.models.nonlinear.friction import OUTPUTS, Friction
 from ddor_ros.control.models.nonlinear.ripple import LONGEST_LEAD, Ripple, RippleTable

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import whole
+from ddor_ros.control.models.arrays import whole
 from ddor_ros.control.models.filter_bank import FilterBank
-from ddor_ros.control.models.plans import LearningPlan, PaperPlan, TuningPlan
+from ddor_ros.control.models.plans import LearningPlan, PaperPlan, Spectrum, TuningPlan
 from ddor_ros.control.models.specification import MAX_LATE
-from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.records.design_fields import frequencies, number, numbers, read, require
 from ddor_ros.records.design_groups import as_stored, read_axis, read_spread, spread_content

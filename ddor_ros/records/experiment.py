@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ddor_ros.control.arrays import positive
+from ddor_ros.control.models.arrays import positive
 from ddor_ros.control.models.design import Binding
 from ddor_ros.control.models.record import MAX_JOINTS, Record
 from ddor_ros.errors import RecordError

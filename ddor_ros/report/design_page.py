@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel

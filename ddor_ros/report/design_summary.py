@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
-from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.design import Design, JointDesigns
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.regulation.forecast import Forecast
 

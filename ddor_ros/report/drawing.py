@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 _BINS = 1200
 #: Values beyond this would overflow the axes' arithmetic.

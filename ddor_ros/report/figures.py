@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.records.signals.trace import Trace
 from ddor_ros.report.drawing import as_png, draw, new_axes
 from ddor_ros.report.summary import RunSummary

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.design import JointDesigns
 from ddor_ros.report.design_page import mark_band, sensitivity_picture
 from ddor_ros.report.design_summary import group_rows
 from ddor_ros.report.drawing import as_png, new_axes

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.records.signals.trace import Trace
 
 #: The error's share of the reference, both as RMS, under which a loop is locked.

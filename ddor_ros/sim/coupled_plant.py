@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import signal
 
-from ddor_ros.control.arrays import finite_array
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
-from ddor_ros.control.models.coupled.system import System
+from ddor_ros.control.models.arrays import finite_array
+from ddor_ros.control.models.design import JointDesigns
+from ddor_ros.control.models.filter_bank import System
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.simulation import Plant

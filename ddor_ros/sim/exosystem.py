@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from ddor_ros.control.arrays import Array, finite_array
+from ddor_ros.control.models.arrays import Array, finite_array
 from ddor_ros.control.supervision.targets.spline import Spline
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import build

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import signal
 
-from ddor_ros.control.arrays import Array, finite_array
+from ddor_ros.control.models.arrays import Array, finite_array
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import ParameterError

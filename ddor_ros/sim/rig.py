@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import finite_array, interval
+from ddor_ros.control.models.arrays import finite_array, interval
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import build

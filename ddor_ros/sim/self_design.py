@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from ddor_ros.control.arrays import interval
+from ddor_ros.control.models.arrays import interval
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification

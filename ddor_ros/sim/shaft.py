@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array
+from ddor_ros.control.models.arrays import Array, finite_array
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import GAUSS, RippleTable
 from ddor_ros.errors import ParameterError

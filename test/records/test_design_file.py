@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from benchmarks.plants import CASES
 from benchmarks.scoring import close_loop, design
 from ddor_ros import DdorWarning, DesignFileError, OutputError, Regulator, load_design, save_design
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
+from ddor_ros.control.models.design import JointDesigns
 from ddor_ros.records.design_file import design_from_json
 from support.processes import ROOT, environment
 

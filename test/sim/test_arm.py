@@ -10,7 +10,7 @@ from benchmarks.coupled.simulated_bag import SimulatedBag, designed
 from benchmarks.scoring import design
 from ddor_ros import ParameterError, save_design
 from ddor_ros.control.identification.nonlinear import separation
-from ddor_ros.control.models.coupled.joint_designs import groups_of
+from ddor_ros.control.models.design import groups_of
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.report.summary import rms
 from ddor_ros.sim.rig import Rig

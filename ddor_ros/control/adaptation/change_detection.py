@@ -1,19 +1,23 @@
-"""Finds a change in the plant's gain or delay, which would otherwise pass for a load.
+"""Finds which plant the residual comes from: another gain or delay, or one of a design's loads.
 
-With a right model, the command has no effect on the residual. So its past cannot help to predict
-the residual, once the residual's own past is used. Under one linear gain the two pasts say much the
-same, but they part whenever the command is limited or the gain changes.
+On a wrong model the residual shows the loop's own command, which would pass for a load. With a
+right one it does not, so the command's past cannot help to predict the residual once the residual's
+own past is used. Under one linear gain the two pasts say much the same, but they part whenever the
+command is limited or the gain changes.
 """
 
 import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import linalg, signal
+from scipy import linalg, ndimage, signal
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange
-from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.adaptation.history import ResidualHistory
+from ddor_ros.control.adaptation.spectrum_fit import without_tones
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.orthonormal import run_bank
+from ddor_ros.control.models.plant_model import UNCHANGED, PlantChange, PlantModel
+from ddor_ros.control.models.spread import LoadAxis, LoadPosition
 from ddor_ros.control.models.uncertainty import Uncertainty
 
 #: Past samples that stand for the load's spectrum.
@@ -38,6 +42,13 @@ _STUCK = PlantChange(0.0, 0)
 _JUMP = 6.0
 #: The share of a Gram matrix's trace that is added to keep it positive under round-off.
 _ROUND_OFF = 1e-13
+#: The most samples that are judged, the share of them in which the filters settle first, and the
+#: samples that each weight needs.
+_LONGEST, _LEAD_IN, _SAMPLES_PER_WEIGHT = 4096, 0.15, 3
+#: The positions that are tried, and the log-likelihood by which one must be better than the last.
+_POSITIONS, _LIKELIER = 41, 10.0
+#: The degree of the spline that shifts a signal by a part of a sample: the highest that SciPy has.
+_SPLINE = 5
 
 
 class ChangeDetector:
@@ -155,3 +166,42 @@ def _likeliest(
         # A delay shows at high frequencies, where the model may have too much gain.
         return PlantChange(held.gain, delay), float(evidence[best])
     return PlantChange(float(gains[best]), delay), float(evidence[best])
+
+
+def locate(
+    model: PlantModel, axis: LoadAxis, poles: Array, history: ResidualHistory, tones: Array
+) -> LoadPosition | None:
+    """Return the position that leaves the least innovation, if it is clearly not the one held.
+
+    The load is predicted from its past through filters with these poles. So the command's answer to
+    it is no evidence for another plant. Neither are the steady `tones` or a cycle, which the
+    command anticipates, so they are taken out first.
+    """
+    both = _beside_a_cycle(model, axis, history) if history.period else history.rows[:2, -_LONGEST:]
+    first = math.ceil(_LEAD_IN * both.shape[1])
+    count = both.shape[1] - first
+    if count < _SAMPLES_PER_WEIGHT * len(poles):
+        return None
+    # A window that starts at the loop's own start has no past, and any other gets a soft one.
+    if both.shape[1] < history.end:
+        both = np.array([without_tones(row, tones, True) for row in both])
+        both[:, :first] *= np.sin(np.linspace(0, np.pi / 2, first)) ** 2
+    rest, cause = (np.vstack([run_bank(poles, row), row])[:, first:] for row in both)
+    turns = np.outer(np.arange(count), tones)
+    steady = np.linalg.qr(np.column_stack([np.ones(count), np.cos(turns), np.sin(turns)]))[0]
+    rest, cause = (rows - rows @ steady @ steady.T for rows in (rest, cause))
+    positions = np.append(np.linspace(axis.start, 1, _POSITIONS), history.change.gain - 1)
+    left = innovations(rest, cause, positions)
+    if (count - len(poles)) * math.log(left[-1] / left.min()) < 2 * _LIKELIER:
+        return None
+    return LoadPosition(1 + float(positions[left.argmin()]), 0, model, axis)
+
+
+def _beside_a_cycle(model: PlantModel, axis: LoadAxis, history: ResidualHistory) -> Array:
+    """Return how far r and the watched signal have changed in a period, with the table's command
+    counted as the loop's own. Each change of that table is then an experiment on the plant."""
+    lag = math.ceil(history.period) + _SPLINE
+    rows = history.rows[[0, 1, 4], -_LONGEST - lag :]
+    rows -= [ndimage.shift(row, history.period, order=_SPLINE, mode="nearest") for row in rows]
+    weights = np.array([-model.input_weights, axis.weights[model.order :]])
+    return np.asarray(rows[:2, lag:] + weights @ model.bank.run(rows[2, lag:]))

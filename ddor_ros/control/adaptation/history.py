@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ddor_ros.control.adaptation.tone_search import Tones
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.batch import Batch
-from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange
+from ddor_ros.control.models.plant_model import UNCHANGED, PlantChange
 
 #: The memory in radians of the band's lower edge, which is 16 periods, and its range in samples.
 #: Less makes the spectrum rough and forgets rare steps, and more follows a change slowly.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.adaptation.history import ResidualHistory
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 #: The shortest stretch that is judged, in samples: four parts of a few swings each.
 _SHORTEST = 64

@@ -14,14 +14,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddor_ros.control.adaptation.change_detection import LEAD_IN, ChangeDetector
+from ddor_ros.control.adaptation.change_detection import LEAD_IN, ChangeDetector, locate
 from ddor_ros.control.adaptation.history import ResidualHistory
-from ddor_ros.control.adaptation.load_position import locate
 from ddor_ros.control.adaptation.oscillation import Oscillation, find_oscillation
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.plans import LearningPlan
-from ddor_ros.control.models.plant_change import UNCHANGED, RollOff
-from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.plant_model import UNCHANGED, PlantModel, RollOff
 from ddor_ros.control.models.uncertainty import Uncertainty
 
 #: The fewest and the most samples that a change is estimated from: nine for each lag of the load's

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.effort import Effort
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.batch import Effort
 from ddor_ros.deprecated import with_old_names
 
 #: Noise powers that a component must remove near its frequency to be real: six standard deviations.
@@ -75,16 +75,14 @@ class ToneFit:
 
     def predict(self, times: Array) -> Array:
         """Return the signal at these times."""
-        waves = _waves(self.omegas, self.sweeps, times)
+        waves = waves_at(self.omegas, self.sweeps, times)
         return np.asarray(self.offset + (self.phasors @ waves).real)
 
     def swings(self) -> Array:
         """Return half of each tone's range within the window, which a slow one does not fill."""
         times = np.linspace(1.0 - len(self.residuals), 0.0, 9)
-        seen = np.ptp(
-            (self.phasors[:, None] * _waves(self.omegas, self.sweeps, times)).real, axis=1
-        )
-        return np.where(self.is_drift, seen / 2, np.abs(self.phasors))
+        waves = self.phasors[:, None] * waves_at(self.omegas, self.sweeps, times)
+        return np.where(self.is_drift, np.ptp(waves.real, axis=1) / 2, np.abs(self.phasors))
 
     @property
     def is_drift(self) -> Array:
@@ -95,7 +93,7 @@ class ToneFit:
         """Mark the tones that shrink markedly over the window, as the end of a transient does."""
         count, k = len(self.residuals), len(self.omegas)
         times = np.arange(1.0 - count, 1.0)
-        waves = _waves(self.omegas, self.sweeps, times)
+        waves = waves_at(self.omegas, self.sweeps, times)
         ramps = self.phasors[:, None] * waves * times / count
         basis = np.vstack([ramps.real, ramps.imag, waves.real, waves.imag, np.ones(count)])
         inverse = _inverse(basis)
@@ -124,12 +122,8 @@ def fit_tones(
     count, effort = len(window), effort or Effort()
     most = min(most, count // _SAMPLES_PER_TONE)
     floor = count * _FAINT**2 * float(np.mean(window**2)) + 1e-300
-    fit = _pruned(
-        window,
-        effort,
-        _refine(window, effort, omegas[:most], sweeps[:most], sweeps[:most] != 0),
-        floor,
-    )
+    guess = _refine(window, effort, omegas[:most], sweeps[:most], sweeps[:most] != 0)
+    fit = _pruned(window, effort, guess, floor)
     for _ in range(2 * most):
         better = _extended(window, effort, fit, most, floor)
         if better is None:
@@ -138,7 +132,8 @@ def fit_tones(
     return _pruned(window, effort, fit, floor)
 
 
-def _waves(omegas: Array, sweeps: Array, times: Array) -> Array:
+def waves_at(omegas: Array, sweeps: Array, times: Array) -> Array:
+    """Return exp(j(omega·t + sweep·t²/2)), a row for each tone."""
     return np.asarray(np.exp(1j * (omegas[:, None] + sweeps[:, None] * times / 2) * times))
 
 
@@ -153,7 +148,7 @@ def _refine(
     step = np.zeros(k + np.count_nonzero(sweeping))
     for _ in range(_STEPS):
         effort.seconds += _STEP_SECONDS + _WAVE_SECONDS * count * k
-        waves = _waves(omegas, sweeps, times)
+        waves = waves_at(omegas, sweeps, times)
         basis = np.vstack([waves.real, -waves.imag, np.ones(count)])
         weights = _inverse(basis) @ (basis @ window)
         phasors = weights[:k] + 1j * weights[k:-1]

@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import run_bank
-from ddor_ros.control.models.plans import LearningPlan
-from ddor_ros.control.models.spectrum import Spectrum
+from ddor_ros.control.models.plans import LearningPlan, Spectrum
 
 #: Variances of the innovation that each further filter must remove. One would break even.
 _PRICE = 4.0

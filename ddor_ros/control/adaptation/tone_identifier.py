@@ -7,10 +7,9 @@ import numpy as np
 from ddor_ros.control.adaptation.history import DIVERGED, ResidualHistory
 from ddor_ros.control.adaptation.tone_search import Tones, ToneSearch
 from ddor_ros.control.adaptation.tone_selection import Tone, ToneSelector
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.batch import Batch, Effort
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.models.effort import Effort
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plans import TuningPlan

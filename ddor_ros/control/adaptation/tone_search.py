@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ddor_ros.control.adaptation.sinusoid_fit import ToneFit, fit_tones
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.effort import Effort
-from ddor_ros.control.models.plant_change import PlantChange
+from ddor_ros.control.adaptation.sinusoid_fit import ToneFit, fit_tones, waves_at
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.batch import Effort
+from ddor_ros.control.models.plant_model import PlantChange
 from ddor_ros.deprecated import with_old_names
 
 #: Blocks in a period of the band's upper edge. Averaging then shrinks such a tone by only 1%.
@@ -59,9 +59,8 @@ class Tones:
 
     def wave(self, samples: Array) -> Array:
         """Return the sum of the tones at these samples, without the offset."""
-        t = samples - self.sample
-        turns = (self.omegas[:, None] + self.sweeps[:, None] * t / 2) * t
-        return np.asarray((self.phasors @ np.exp(1j * turns)).real)
+        waves = waves_at(self.omegas, self.sweeps, samples - self.sample)
+        return np.asarray((self.phasors @ waves).real)
 
     def at(self, sample: int) -> "Tones":
         """Return the same tones, with the values for another sample."""

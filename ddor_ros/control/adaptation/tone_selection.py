@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddor_ros.control.adaptation.tone_search import Tones
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.uncertainty import Uncertainty
 

@@ -7,7 +7,7 @@ by the controller's law. A fit then finds that law or its inverse, and scores we
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 #: The past samples in a law, which is enough for a PID with a filter and some delay.
 _LAGS, _GLANCED = 6, 20_000

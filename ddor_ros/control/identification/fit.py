@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.identification.disturbances import ripple_shapes, undriven_modes
 from ddor_ros.control.identification.model_error import ModelError
 from ddor_ros.control.identification.order_search import (
     THRIFT,
@@ -22,9 +20,9 @@ from ddor_ros.control.identification.regression import (
     fit_prediction_error,
 )
 from ddor_ros.control.identification.validation import FreeRun
-from ddor_ros.control.models.orthonormal import run_bank
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.orthonormal import run_bank, with_delay
 from ddor_ros.control.models.plant_model import PlantModel
-from ddor_ros.control.models.realisation import with_delay
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import MAX_ORDER
 
@@ -211,3 +209,26 @@ def _has_feedback(u: Array, noise: Regression) -> bool:
         for rows in (own, np.column_stack([own, past_noise]))
     ]
     return bool(left[0] > left[1] * (1 + _FEEDBACK / len(own)) + 1e-12 * len(own))
+
+
+def undriven_modes(fit: Regression) -> Array:
+    """Return the poles that outlast the record but that a zero hides from the input.
+
+    That is how a fit explains a steady ripple or a drift: as a mode excited before the record
+    began. No command reaches such a mode, so no gain can be designed with it in the model.
+    """
+    model, count = fit.model(), len(fit.residuals)
+    poles = model.poles()
+    lasting = poles[(np.abs(poles) > 1 - 4 / count) & (poles.imag >= 0)]
+    apart = np.abs(lasting[:, None] - model.zeros()).min(axis=1, initial=np.inf)
+    return np.asarray(lasting[apart < 10 / count])
+
+
+def ripple_shapes(modes: Array, count: int) -> Array:
+    """Return regressors that stand for those of the modes that oscillate."""
+    omegas = np.angle(modes)
+    waves = np.exp(1j * np.outer(omegas[omegas * count > 50], np.arange(count)))
+    # The slow envelopes take up the error in each frequency.
+    time = np.linspace(-1, 1, count)
+    shapes = np.vstack([waves, waves * time, waves * time**2])
+    return np.vstack([shapes.real, shapes.imag])

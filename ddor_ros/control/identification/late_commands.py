@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 #: The samples of each signal from which the output is predicted, and the most that are fitted.
 _TAPS, _FITTED = 24, 20_000

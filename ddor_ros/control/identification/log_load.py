@@ -8,9 +8,9 @@ is taken to be the one on which it is simplest: a first-order load, and white se
 import numpy as np
 from scipy import optimize, signal
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.spread import LoadAxis, LoadPosition
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.spread import LoadAxis, LoadPosition
 
 #: The bands of the spectrum, even on a log axis, and the first line that the window leaves clean.
 _BANDS, _FIRST_LINE = 60, 4

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.regression import Regression, Signals, transients
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank
 from ddor_ros.control.models.uncertainty import SIGMAS, Uncertainty
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.regression import Signals, transients
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import run_bank
 from ddor_ros.control.models.record import Record
 

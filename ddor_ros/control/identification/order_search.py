@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.regression import ROUND_OFF, Regression, Signals
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.specification import MAX_DELAY
 
 Fitter = Callable[[Signals, Array, int, int], Regression]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 from scipy.signal import sosfilt, zpk2sos
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank, run_poles, stable_poles
 from ddor_ros.control.models.plant_model import PlantModel
 

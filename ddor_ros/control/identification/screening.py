@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.closed_loop import is_controllers_law
 from ddor_ros.control.identification.fit import SAMPLES_PER_POLE
 from ddor_ros.control.identification.moments import pieces_of, units_of
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import DdorError, RecordError

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.regression import Regression, Signals, reshape, transients
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import run_bank, stable_poles
 
 #: A mode that fades by this exponent within the record, to 0.03%, can be run freely.

@@ -1,11 +1,14 @@
-"""The samples that pass from the regulator's fast half to its slow half."""
+"""The samples that the slow half is given, what it sends back, and what its work costs."""
 
 import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.nonlinear.cycle import CycleTable
+from ddor_ros.control.models.nonlinear.ripple import RippleTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +55,17 @@ class Batch:
             driven=np.concatenate([last.driven[-most:], self.driven]),
             played=np.hstack([last.played[:, -most:], self.played]),
         )
+
+
+Update = Retune | RippleTable | CycleTable
+
+
+@dataclass
+class Effort:
+    """Processor time as reckoned from the work done. Unlike a clock, it keeps runs repeatable.
+
+    Attributes:
+        seconds: The time that the work so far takes on a desktop's core.
+    """
+
+    seconds: float = 0.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, spectral_radius
+from ddor_ros.control.models.arrays import Array, finite_array, spectral_radius
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.internal_model import InternalModel
 from ddor_ros.control.models.plant_model import PlantModel
@@ -126,25 +126,18 @@ class Gain:
             closed = self.closed_loop(model)[0]
             rest = np.r_[:d, size - 2 * model.order : size]
             observer = self.internal.transition - np.outer(self.injection, self.prediction[:d])
+            observer -= np.outer(self.unwind, self.feedback[:d])
             radii = {
-                "closed loop": _radius(closed[np.ix_(rest, rest)])
-                if np.isfinite(closed).all()
-                else np.inf,
-                "saturated regulator": max(
-                    _radius(observer - np.outer(self.unwind, self.feedback[:d])), filters
-                ),
+                "closed loop": spectral_radius(closed[np.ix_(rest, rest)]),
+                "saturated regulator": max(spectral_radius(observer), filters),
             }
             if len(recovery):
-                radii["recovery from saturation"] = _radius(model.under_feedback(recovery))
+                radii["recovery from saturation"] = spectral_radius(model.under_feedback(recovery))
         for name, radius in radii.items():
-            if not radius < 1:
+            if not (radius < 1 and np.isfinite(closed).all()):
                 raise GainError(
                     f"The {name} would be unstable, with a pole at radius {radius:.6g}."
                 )
-
-
-def _radius(matrix: Array) -> float:
-    return spectral_radius(matrix) if np.isfinite(matrix).all() else np.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,14 @@
-"""The fitted plant, y = H₁ζ_y + H₂ζ_u, and its other forms."""
+"""The fitted plant y = H₁ζ_y + H₂ζ_u, its other forms, and how a plant comes to differ from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.filter_bank import FilterBank
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.filter_bank import FilterBank, System
+from ddor_ros.deprecated import with_old_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,8 @@ class PlantModel:
 
     def state_space(self) -> Any:
         """Return the plant as a discrete scipy.signal.StateSpace."""
-        from scipy.signal import StateSpace  # slow to import, and the regulator node needs none
-
         a, b, c = self.minimal()
-        return StateSpace(a, b[:, None].copy(), c[None].copy(), np.zeros((1, 1)), dt=self.dt)
+        return System(a, b[:, None], c[None]).state_space(self.dt)
 
     def poles(self) -> Array:
         """Return the poles in the z-plane."""
@@ -81,3 +80,40 @@ class PlantModel:
         """Return the median gain between two frequencies, on a log axis."""
         a, b = self.factors(np.geomspace(low, high, 33))
         return float(np.median(np.abs(b) / np.maximum(np.abs(a), 1e-300)))
+
+
+@dataclass(frozen=True)
+class PlantChange:
+    """The plant answers as the model would to gain·u[k - delay]."""
+
+    gain: float
+    delay: int
+
+    def of(self, model: PlantModel) -> PlantModel:
+        """Return this plant but for its further delay, in the model's filters."""
+        return replace(model, input_weights=self.gain * model.input_weights)
+
+    def response(self, omegas: Array) -> Array:
+        """Return the plant over the model, at frequencies."""
+        return np.asarray(self.gain * np.exp(-1j * omegas * self.delay))
+
+    def corrected(self, residuals: Array, driven: Array) -> Array:
+        """Return the residuals that a model of this plant would have. `driven` is H₂ζ_u."""
+        delayed = np.concatenate([driven[:1].repeat(self.delay), driven])[: len(driven)]
+        return np.asarray(residuals + (driven - self.gain * delayed))
+
+    def __str__(self) -> str:
+        parts = f"{self.gain:.2g} times the recorded gain", f"{self.delay} more sample(s) of delay"
+        return " and ".join(parts[self.gain == 1 : 1 + bool(self.delay)]) or "no change"
+
+
+UNCHANGED = PlantChange(1.0, 0)
+
+
+@with_old_names
+@dataclass(frozen=True)
+class RollOff:
+    """The model is not to be trusted from `omega` up, so |T| stays under `level` there."""
+
+    omega: float
+    level: float

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddor_ros.control.arrays import Array, positive
+from ddor_ros.control.models.arrays import Array, positive
 from ddor_ros.errors import RecordError
 
 MAX_JOINTS = 7

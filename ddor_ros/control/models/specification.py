@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import interval, positive, whole
+from ddor_ros.control.models.arrays import interval, positive, whole
 from ddor_ros.errors import ParameterError
 
 MAX_TONES = 8

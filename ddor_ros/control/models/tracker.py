@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 #: The most coming samples that are used: two seconds at 500 Hz, longer than a tracker's lag.
 HORIZON = 1024

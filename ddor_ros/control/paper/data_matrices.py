@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record

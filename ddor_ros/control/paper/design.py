@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array, finite_array, positive, whole
 from ddor_ros.control.identification.fit import Fit
+from ddor_ros.control.models.arrays import Array, finite_array, positive, whole
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.internal_model import CompanionModel
@@ -17,8 +17,8 @@ from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.paper.data_matrices import fit_in_fixed_filters
 from ddor_ros.control.paper.gain import paper_gain, settling_samples
-from ddor_ros.control.synthesis.kalman import with_kalman_filters
 from ddor_ros.control.synthesis.solvers import make_solver
+from ddor_ros.control.synthesis.solvers.riccati import with_kalman_filters
 from ddor_ros.errors import ParameterError
 
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, spectral_radius
+from ddor_ros.control.models.arrays import Array, spectral_radius
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import CompanionModel
 from ddor_ros.control.models.plans import PaperPlan
 from ddor_ros.control.models.plant_model import PlantModel
-from ddor_ros.control.synthesis.resonance import check_non_resonance
 from ddor_ros.control.synthesis.solvers import Solver
 from ddor_ros.control.synthesis.solvers.riccati import LqProblem, solve_riccati
+from ddor_ros.errors import no_gain_at
+
+_TOLERANCE = 1e-6
 
 
 def cascade(model: PlantModel, internal: CompanionModel) -> tuple[Array, Array]:
@@ -44,3 +46,12 @@ def paper_gain(model: PlantModel, internal: CompanionModel, plan: PaperPlan, sol
 def settling_samples(model: PlantModel, gain: Gain) -> float:
     """Return eight time constants of the slowest pole. The identifier's regression holds after."""
     return float(-8 / np.log(spectral_radius(gain.closed_loop(model)[0])))
+
+
+def check_non_resonance(model: PlantModel, poles: Array) -> None:
+    """Raise ResonanceError if a zero of the plant meets a pole that does not fade by itself."""
+    zeros = model.zeros()
+    pace = float(np.median(np.abs(np.linalg.eigvals(model.bank.transition) - 1)))
+    for pole in poles[np.abs(poles) > 1 - 1e-9]:
+        if np.any(np.abs(zeros - pole) < _TOLERANCE * max(abs(pole - 1), pace)):
+            raise no_gain_at(abs(np.angle(pole)) / (2 * np.pi * model.dt))

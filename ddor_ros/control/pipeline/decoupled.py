@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.coupled.response_fit import fit_response
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import ModelError, grid_for
 from ddor_ros.control.identification.validation import FreeRun
-from ddor_ros.control.models.coupled.decoupler import Coupling
-from ddor_ros.control.models.coupled.spread import PlantSpread, reach_of
-from ddor_ros.control.models.realisation import with_delay
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.decoupler import Coupling
+from ddor_ros.control.models.orthonormal import with_delay
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.spread import PlantSpread, reach_of
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.control.pipeline.fit_screening import screen_loops
 from ddor_ros.control.pipeline.loops import LoopProblem, sensitivity_warning

@@ -8,10 +8,10 @@ from ddor_ros.control.identification.coupled.same_plant import by_plant, joined
 from ddor_ros.control.identification.fit import Progress, fit_plant, silent
 from ddor_ros.control.identification.nonlinear.separation import Separation, separate
 from ddor_ros.control.identification.screening import named, numbered, screen_records
-from ddor_ros.control.models.coupled.spread import PlantSpread
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.spread import PlantSpread
 from ddor_ros.control.paper.design import PaperOptions, design_in_fixed_filters
 from ddor_ros.control.pipeline.decoupled import decoupled_loops
 from ddor_ros.control.pipeline.fit_screening import screen_fit, screen_scores

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import SAMPLES_PER_POLE, Fit
 from ddor_ros.control.identification.order_search import OrderSearch, is_white
 from ddor_ros.control.identification.regression import Signals, fit_output_error
 from ddor_ros.control.identification.screening import too_short
 from ddor_ros.control.identification.validation import FreeRun
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import run_bank
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification

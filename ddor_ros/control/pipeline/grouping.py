@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.model_error import grid_for
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plans import LearningPlan

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import grid_for
 from ddor_ros.control.identification.nonlinear.separation import Separation
-from ddor_ros.control.models.coupled.spread import IN_PHASE, PlantSpread, reach_of, resonances_of
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import stable_poles
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.spread import IN_PHASE, PlantSpread, reach_of, resonances_of
 from ddor_ros.control.pipeline.loops import LoopProblem
 from ddor_ros.control.pipeline.request import Request
 from ddor_ros.errors import RecordError

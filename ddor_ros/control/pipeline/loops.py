@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ddor_ros.control.identification.fit import Fit, Progress, silent
-from ddor_ros.control.models.coupled.decoupler import Coupling
-from ddor_ros.control.models.coupled.spread import PlantSpread
+from ddor_ros.control.models.decoupler import Coupling
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple
 from ddor_ros.control.models.plans import TuningPlan
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.spread import PlantSpread
 from ddor_ros.control.models.uncertainty import SIGMAS
 from ddor_ros.control.paper.design import PaperOptions, design_from_fit
 from ddor_ros.control.synthesis.filter_selection import FilterChoice, select_filters, too_uncertain

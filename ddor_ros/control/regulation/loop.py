@@ -1,13 +1,20 @@
-"""The regulator's fast half as an object for each joint: a thin front on the runtime."""
+"""The regulator's fast half as an object for each joint: it checks what the runtime is handed."""
 
 import math
 
+import numpy as np
+
+from ddor_ros.control.models.arrays import LARGEST, Array, finite_array
+from ddor_ros.control.models.batch import Update
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.models.nonlinear.update import Update
+from ddor_ros.control.models.gain import Gain, Retune
+from ddor_ros.control.models.nonlinear.cycle import CycleTable
 from ddor_ros.control.runtime import transfer
+from ddor_ros.control.runtime.program import Feedback
 from ddor_ros.control.runtime.state import JointState
 from ddor_ros.control.runtime.step import step
 from ddor_ros.control.synthesis.program import compile_joint
+from ddor_ros.errors import GainError
 
 
 class Loop(JointState):
@@ -38,8 +45,58 @@ class Loop(JointState):
         step((self,), (), held=True)
 
     def install(self, retune: Update, *, checked: bool = False) -> None:
-        """Change over to a new gain or table, whole or not at all, or raise a DdorError."""
-        transfer.install(self, retune, checked)
+        """Change over to a new gain or table, whole or not at all, or raise a DdorError.
+
+        `checked` says that the caller has run `Gain.check` with this joint's model.
+        """
+        if isinstance(retune, Retune):
+            return self._retune(retune, checked)
+        retune.check()
+        if isinstance(retune, CycleTable) and self.cycle is not None:
+            if not 0 <= retune.sample <= self.samples:
+                raise GainError(
+                    f"The cycle starts at sample {retune.sample}, which is yet to come."
+                )
+            return self.cycle.install(retune)
+        if not isinstance(retune, CycleTable) and self.ripple is not None:
+            return self.ripple.install(retune)
+        raise GainError("The design has no such table.")
+
+    def _retune(self, retune: Retune, checked: bool) -> None:
+        design, gain, start = self.program.design, retune.gain, retune.state
+        if not checked:
+            gain.check(design.model)
+        if retune.fade < 0:
+            raise GainError(f"A retune cannot fade over {retune.fade} samples.")
+        if start is not None:
+            start = self._brought_up_to_date(gain, start, retune.sample)
+        elif len(gain.injection) != len(self.gain.injection):
+            raise GainError("An internal model of another order needs a starting state.")
+        transfer.swap(self, Feedback.of(gain, design), start, retune.fade)
+        self.notice = retune.notice
+
+    @np.errstate(all="ignore")
+    def _brought_up_to_date(self, gain: Gain, state: Array, sample: int) -> Array:
+        """Let η run freely from an earlier sample, or [η; ξ] follow the residuals since then."""
+        age, size = self.samples - sample, len(gain.injection)
+        if not 0 <= age <= self.samples:
+            raise GainError(f"The state is for sample {sample}, which has not been seen.")
+        if gain.youla and np.size(state) != size:
+            bank, past = (
+                gain.on_residual(self.program.design.model),
+                transfer.logged(self, sample)[0],
+            )
+            state = finite_array("The state", state, (bank.order,))
+            if age > len(past):
+                raise GainError("The update has arrived too late to be right.")
+            for residual in past.tolist():
+                state = bank.transition @ state + bank.input * residual
+        else:
+            state = finite_array("The state", state, (size,))
+            state = np.linalg.matrix_power(gain.internal.transition, age) @ state
+        if not np.all(np.abs(state) < LARGEST):
+            raise GainError("The internal model's starting state is out of range.")
+        return state
 
     @property
     def cycle_hz(self) -> float | None:

@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddor_ros.control.arrays import LARGEST, Array, finite_array
 from ddor_ros.control.identification.nonlinear.separation import band_for
-from ddor_ros.control.models.coupled.joint_designs import JointDesigns
-from ddor_ros.control.models.design import Design, DesignReport
-from ddor_ros.control.models.nonlinear.update import Update
+from ddor_ros.control.models.arrays import LARGEST, Array, finite_array
+from ddor_ros.control.models.batch import Update
+from ddor_ros.control.models.design import Design, DesignReport, JointDesigns
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
 from ddor_ros.control.models.tracker import HORIZON

@@ -1,9 +1,8 @@
 """Plays a cycle's command for as long as it makes the error smaller."""
 
-import math
-
 import numpy as np
 
+from ddor_ros.control.models.arrays import raised_cosine
 from ddor_ros.control.models.nonlinear.cycle import CycleTable, harm_of, over_a_cycle
 
 #: Unless a command is fully in, it takes this many times the evidence to start or to stop it. The
@@ -62,9 +61,9 @@ class CyclePlayer:
         """Return the command at this sample, given its error."""
         if self.table is None:
             return 0.0
-        (command, effect), share = self._waves[0].at(sample), _smooth(self._level)
+        (command, effect), share = self._waves[0].at(sample), raised_cosine(self._level)
         if self._older > 0:
-            command += _smooth(self._older) * (self._waves[1].at(sample)[0] - command)
+            command += raised_cosine(self._older) * (self._waves[1].at(sample)[0] - command)
             self._older -= 1 / _FADE_OVER
         harm = harm_of(error, share * effect if self.is_playing else -effect)
         if harm == harm:
@@ -74,7 +73,3 @@ class CyclePlayer:
         change = 1 / _FADE_IN if self.is_playing else -1 / _FADE_OUT
         self._level = min(max(self._level + change, 0.0), 1.0)
         return share * command
-
-
-def _smooth(share: float) -> float:
-    return share if share >= 1 else 0.5 - 0.5 * math.cos(math.pi * share)

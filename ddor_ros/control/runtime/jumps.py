@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.tracker import TrackerLadder
 
 #: A jump stands this many times above the third differences around it: six standard deviations.

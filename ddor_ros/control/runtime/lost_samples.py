@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import LARGEST
+from ddor_ros.control.models.arrays import LARGEST
 from ddor_ros.control.models.plant_model import PlantModel
 
 #: The filter rests once the lost samples would add less than this to all coming innovations

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.plant_model import PlantModel
 
 #: After this many reversals between its limits a command is swinging, and the recovery gain takes

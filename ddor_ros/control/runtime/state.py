@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.runtime.cycle_player import CyclePlayer
 from ddor_ros.control.runtime.feedforward import Feedforward

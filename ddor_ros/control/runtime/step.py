@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ddor_ros.control.arrays import LARGEST, Array
+from ddor_ros.control.models.arrays import LARGEST, Array
 from ddor_ros.control.runtime.feedforward import Feedforward
 from ddor_ros.control.runtime.state import JointState, MixerState
 from ddor_ros.control.runtime.transfer import blended, eased, fall_back

@@ -13,10 +13,9 @@ from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command
 from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.control.supervision.sample_clock import JitterChoice
-from ddor_ros.control.supervision.targets.approach import approach_seconds
 from ddor_ros.control.supervision.targets.preview import Preview
 from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
-from ddor_ros.control.supervision.targets.target import Target
+from ddor_ros.control.supervision.targets.target import Target, approach_seconds
 
 #: A stamp without its jitter, and the period, both in nanoseconds.
 Grid = tuple[int, float]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 KINDS = ("multisine", "chirp", "binary")
 

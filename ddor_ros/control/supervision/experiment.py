@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array, raised_cosine
 from ddor_ros.control.supervision.excitation import excitation, ramped
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands
 from ddor_ros.control.supervision.safety import JointRules, Reading
@@ -166,7 +166,7 @@ class ExperimentSequence:
             self._check_way(index, readings[index].position, (moving - spin) * self.dt)
         if spin and not self.failure:
             share = min(sample, moving - 1 - sample, spin) / spin
-            commands[index] += self._turn_on(index, 0.5 - 0.5 * math.cos(math.pi * share), self.dt)
+            commands[index] += self._turn_on(index, raised_cosine(share), self.dt)
         if 0 <= sample - spin < len(self._signal):
             self.excited = self._rules[index].name
             commands[index] += self._plan.amplitudes[index] * float(self._signal[sample - spin])

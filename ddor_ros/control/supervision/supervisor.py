@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.regulation.loop import Loop
@@ -12,9 +12,8 @@ from ddor_ros.control.runtime.step import step
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
 from ddor_ros.control.supervision.safety import JointRules, Reading
-from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock
+from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock, Timeliness
 from ddor_ros.control.supervision.targets.trajectory import LONGEST_LEAD, curve_of, stamps_of
-from ddor_ros.control.supervision.timeliness import Timeliness
 from ddor_ros.control.synthesis.program import compile_program
 from ddor_ros.errors import ParameterError
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.decoupler import Decoupler
-from ddor_ros.control.models.coupled.system import System, largest_gains
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.decoupler import Decoupler
+from ddor_ros.control.models.filter_bank import System, largest_gains
 from ddor_ros.control.synthesis.solvers.riccati import optimal_feedback
 from ddor_ros.errors import GainError
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit, Progress
 from ddor_ros.control.identification.model_error import spectrum
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel
@@ -16,9 +16,8 @@ from ddor_ros.control.models.plans import TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.synthesis.gain_selection import SETTLED, GainSelector, RatedGain
-from ddor_ros.control.synthesis.kalman import with_kalman_filters
 from ddor_ros.control.synthesis.solvers import make_solver
-from ddor_ros.control.synthesis.solvers.riccati import LqProblem
+from ddor_ros.control.synthesis.solvers.riccati import LqProblem, with_kalman_filters
 from ddor_ros.errors import GainError
 
 #: With this share of white sensor noise in the output, the loop adds 0.2 dB to the noise floor.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plans import TuningPlan
@@ -83,9 +83,7 @@ class GainSelector:
 
     def leftover(self, omegas: Array, row: int) -> Array:
         """Return the error that one feedback leaves of a unit tone in the residual."""
-        return np.asarray(
-            np.abs(loop_paths(self._model, omegas, self._plan.feedbacks[[row]])[0, 0])
-        )
+        return np.asarray(abs(loop_paths(self._model, omegas, self._plan.feedbacks)[0, row]))
 
     def _margins(self, omegas: Array, paths: Array, filter_: Array) -> tuple[Array, ...]:
         """Return (sensitivity, risk, noise share, effort, disturbance left) for v = filter_·r."""
@@ -143,20 +141,27 @@ class GainSelector:
         mildest = int(np.argmax(excess < _MILDER))
         row = keep if keep is not None and excess[keep] < _KEPT else mildest
         at = row, int(cost[row].argmin())
-        twice = np.where(np.arange(len(poles)) < len(tones), 2, 1)
-        observed = internal.pack(np.ones(len(poles), dtype=complex))
-        gain = Gain(
-            internal,
-            np.concatenate([internal.pack(cancel[row].conj()), feedbacks[row]]),
-            internal.pack(twice * injection[at[1]]),
-            np.concatenate([observed, self._model.weights]),
-            np.zeros(len(observed)),
-            self._plan.recovery,
-        )
+        parts = cancel[row], injection[at[1]], feedbacks[row]
+        gain = tone_gain(self._model, self._plan, internal, *parts)
         choice = int(rows[row]), int(speeds[at[1]])
         return RatedGain(
             gain, choice, decays[at[1]], peak[at], risk[at], settling[row, 0], cost[at]
         )
+
+
+def tone_gain(
+    model: PlantModel,
+    plan: TuningPlan,
+    tones: ToneModel,
+    cancel: Array,
+    observe: Array,
+    rest: Array,
+) -> Gain:
+    """Return a gain from each pole's cancelling weight and observer gain, and K's other weights."""
+    twice = np.where(np.arange(len(cancel)) < len(tones.theta), 2, 1)
+    seen, feedback = tones.pack(1 + 0 * cancel), np.append(tones.pack(cancel.conj()), rest)
+    prediction = np.concatenate([seen, np.zeros(len(rest) - 2 * model.order), model.weights])
+    return Gain(tones, feedback, tones.pack(twice * observe), prediction, 0 * seen, plan.recovery)
 
 
 def no_safe_gain(internal: ToneModel, max_sensitivity: float) -> GainError:

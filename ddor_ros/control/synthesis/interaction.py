@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, spectral_radius
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.model_error import unseen_share
-from ddor_ros.control.models.coupled.decoupler import Decoupler
-from ddor_ros.control.models.coupled.system import System, largest_gains
+from ddor_ros.control.models.arrays import Array, spectral_radius
+from ddor_ros.control.models.decoupler import Decoupler
+from ddor_ros.control.models.filter_bank import System, largest_gains
 from ddor_ros.control.models.uncertainty import SIGMAS
 from ddor_ros.control.synthesis.decoupling import output_units
 

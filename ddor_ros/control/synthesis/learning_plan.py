@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import spectrum
-from ddor_ros.control.models.coupled.spread import PlantSpread
-from ddor_ros.control.models.effort import Effort
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.batch import Effort
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.orthonormal import orthonormal_bank, stable_poles
-from ddor_ros.control.models.plans import LearningPlan, TuningPlan
+from ddor_ros.control.models.plans import LearningPlan, Spectrum, TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.models.spectrum import Spectrum
+from ddor_ros.control.models.spread import PlantSpread
 from ddor_ros.control.synthesis.gain_selection import loop_paths
 from ddor_ros.control.synthesis.loop_bounds import Bounds
 from ddor_ros.control.synthesis.loop_shaping import LoopShaper, ShapedGain

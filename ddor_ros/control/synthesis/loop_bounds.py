@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.spread import IN_PHASE, LoadPosition, PlantSpread
-from ddor_ros.control.models.plant_change import UNCHANGED, PlantChange, RollOff
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.plant_model import UNCHANGED, PlantChange, RollOff
+from ddor_ros.control.models.spread import IN_PHASE, LoadPosition, PlantSpread
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.control.synthesis.gain_selection import HEADROOM
 from ddor_ros.control.synthesis.youla import Responses

@@ -6,13 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.effort import Effort
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.batch import Effort
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel
-from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.models.plans import LearningPlan, Spectrum
 from ddor_ros.control.models.plant_model import PlantModel
-from ddor_ros.control.models.spectrum import Spectrum
 from ddor_ros.control.synthesis.command_price import CommandPrice
 from ddor_ros.control.synthesis.gain_selection import loop_paths, no_safe_gain
 from ddor_ros.control.synthesis.loop_bounds import Bounds, completed_square, risk_of

@@ -7,10 +7,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.decoupler import Decoupler
-from ddor_ros.control.models.coupled.joint_designs import groups_of
-from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.decoupler import Decoupler
+from ddor_ros.control.models.design import Design, groups_of
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.runtime.program import Feedback, JointProgram, MixerProgram, Program
 from ddor_ros.control.synthesis.tracking import trackers_of

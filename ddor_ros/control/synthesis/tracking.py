@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array, free_response, spectral_radius
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
@@ -59,7 +59,7 @@ def make_trackers(
             continue
         scale = weight + b @ p @ b
         feedback = -(b @ p @ a) / scale
-        if np.abs(np.linalg.eigvals(a + np.outer(b, feedback))).max() < 1:
+        if spectral_radius(a + np.outer(b, feedback)) < 1:
             trackers.append(_tracker(a, b, c, feedback, scale * gain))
     if not trackers:
         return TrackerLadder(a, b, c * gain, 0 * b, trackers)
@@ -84,10 +84,8 @@ def _weights(
 
 def _tracker(a: Array, b: Array, c: Array, feedback: Array, scale: float) -> Tracker:
     closed = a + np.outer(b, feedback)
-    # The closed loop's impulse response, by doubling. Read backwards in time, it is the preview.
-    states, power = b[:, None], closed
-    while states.shape[1] < 4 * HORIZON:
-        states, power = np.hstack([states, power @ states]), power @ power
+    # Read backwards in time, the closed loop's impulse response is the preview.
+    states = free_response(closed, b, 4 * HORIZON)
     preview = np.append(0.0, c @ states[:, : HORIZON - 1]) / scale
     settled = np.linalg.solve(np.eye(len(b)) - closed, b)
     tails = (c @ settled) / scale - np.append(0.0, np.cumsum(preview[:-1]))

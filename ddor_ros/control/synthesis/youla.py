@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array, free_response
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain, YoulaFilter
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
-from ddor_ros.control.synthesis.gain_selection import loop_paths, observer_gains
+from ddor_ros.control.synthesis.gain_selection import loop_paths, observer_gains, tone_gain
 
 #: The samples over which a loop's answer is followed.
 _LONGEST_ANSWER = 2048
@@ -77,9 +77,7 @@ class YoulaFamily:
         """The mean age in samples of the energy with which K answers a push on the plant."""
         model, n = self.model, self.model.order
         closed = model.under_feedback(self.plan.feedbacks[self.rung])
-        states, power = np.pad(model.bank.input, (n, 0))[:, None], closed
-        while states.shape[1] < _LONGEST_ANSWER:
-            states, power = np.hstack([states, power @ states]), power @ power
+        states = free_response(closed, np.pad(model.bank.input, (n, 0)), _LONGEST_ANSWER)
         energy = (model.weights @ states) ** 2
         return float(np.arange(len(energy)) @ energy / energy.sum())
 
@@ -106,21 +104,11 @@ class YoulaFamily:
         internal, model = self.internal, self.model
         tones = np.angle(internal.poles)
         cancel = self._cancelling(tones) - weights @ self._basis(tones)
-        twice = np.where(np.arange(len(tones)) < len(internal.theta), 2, 1)
-        observed = internal.pack(np.ones(len(tones), dtype=complex))
-        gain = Gain(
-            internal,
-            np.concatenate(
-                [internal.pack(cancel.conj()), weights[1:], self.plan.feedbacks[self.rung]]
-            ),
-            internal.pack(twice * self._injection()),
-            np.concatenate([observed, 0 * weights[1:], model.weights]),
-            np.zeros(len(observed)),
-            self.plan.recovery,
-            YoulaFilter(self.plan.prior.bank, float(weights[0]), np.zeros(0)),
-        )
-        forecast = np.append(self._predicting(gain.on_residual(model), drift), model.weights)
-        return replace(gain, youla=YoulaFilter(self.plan.prior.bank, float(weights[0]), forecast))
+        others = np.append(weights[1:], self.plan.feedbacks[self.rung])
+        gain = tone_gain(model, self.plan, internal, cancel, self._injection(), others)
+        youla = YoulaFilter(self.plan.prior.bank, float(weights[0]), np.zeros(0))
+        predicting = self._predicting(replace(gain, youla=youla).on_residual(model), drift)
+        return replace(gain, youla=replace(youla, forecast=np.append(predicting, model.weights)))
 
     def _predicting(self, filters: FilterBank, drift: Array) -> Array:
         """Return the weights on [η; ξ] that predict r: its tones, then a drift."""

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, whole
-from ddor_ros.control.models.batch import Batch
+from ddor_ros.control.models.arrays import Array, whole
+from ddor_ros.control.models.batch import Batch, Update
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
-from ddor_ros.control.models.nonlinear.update import Update
 from ddor_ros.errors import GainError
 from ddor_ros.records.design_file import gain_from_parts, gain_parts
 from ddor_ros.records.design_loads import table_from_parts, table_parts

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 JOINT_STATE, ARRAY = "sensor_msgs/msg/JointState", "std_msgs/msg/Float64MultiArray"
 #: A longer array is not a command, and gives no series.

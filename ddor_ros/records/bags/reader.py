@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.records.bags.cdr import ARRAY, JOINT_STATE, Layout
 from ddor_ros.records.bags.definitions import Definitions

@@ -13,7 +13,7 @@ import numpy as np
 
 from ddor_ros import topics
 from ddor_ros.control.adaptation.sinusoid_fit import fit_tones
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.ripple import RippleTable
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import DdorError, RecordError

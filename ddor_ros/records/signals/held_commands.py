@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.records.signals.sample_grid import LONGEST_HOLE
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.records.signals.held_commands import arrivals, held_commands
 from ddor_ros.records.signals.sample_grid import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.supervision.sample_clock import usual_interval
 
 #: A hole of more samples than this is not bridged.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[{]\s*([^()\[\]{}]*[^\d\s()\[\]{}][^()\[\]{}]*?)\s*[)\]}])$")

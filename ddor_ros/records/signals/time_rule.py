@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.records.signals.time_columns import PLAIN, clarity_of, in_seconds
 

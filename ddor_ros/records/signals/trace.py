@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.ripple import RippleTable
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.records.signals.series import Series
 
 #: A wrap is a step of at least this share of the range. All other steps stay under the second.

@@ -7,7 +7,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 _EMPTY = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"])
 #: What a spreadsheet writes for a formula that has failed.

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.records.tables import cells
 from ddor_ros.records.tables.layout import (

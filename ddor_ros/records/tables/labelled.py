@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 
 #: A name of up to three words with any unit, a number, and any unit that is not the next name.

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.records.signals.series import Series, find_name
 from ddor_ros.records.signals.time_rule import TimeRule, TimeSources

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 from scipy import io
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.files import check_file
 from ddor_ros.records.signals.series import Series, find_name

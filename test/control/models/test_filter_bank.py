@@ -4,10 +4,9 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from ddor_ros.control.models.filter_bank import FilterBank
-from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank
+from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank, with_delay
 from ddor_ros.control.models.plant_model import PlantModel
-from ddor_ros.control.models.realisation import with_delay
-from ddor_ros.control.synthesis.kalman import with_kalman_filters
+from ddor_ros.control.synthesis.solvers.riccati import with_kalman_filters
 
 ANGLES = np.geomspace(0.01, 3, 12)
 

@@ -97,7 +97,7 @@ def errors_with(*features):
         assert np.abs(regulator.frequencies_hz / TONE - 1).min() < 0.01
     if "cycle" in features:
         assert min(abs(regulator.cycle_hz / CYCLE - share) for share in (1, 0.5)) < 0.01
-    if "ripple" in features:
+    if "ripple" in features and "cycle" not in features:  # at one speed, they share a line
         assert regulator.ripple([0.5])[0] == pytest.approx(0.106, abs=0.02)
     if "friction" in features and joints == 1:
         assert regulator.report.friction == pytest.approx(DRY, rel=0.15)

@@ -13,7 +13,7 @@ from benchmarks.scoring import controller_response, design
 from benchmarks.tasks import JOINTS
 from ddor_ros import GainError, ParameterError
 from ddor_ros.control.adaptation.spectrum_fit import fit_spectrum
-from ddor_ros.control.models.effort import Effort
+from ddor_ros.control.models.batch import Effort
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.synthesis.loop_bounds import Bounds

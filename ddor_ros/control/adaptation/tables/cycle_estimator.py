@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from ddor_ros.control.adaptation.tables.cycle_fit import CycleFit, find_period, fit_cycles
 from ddor_ros.control.adaptation.tables.cycle_trial import CycleTrial
 from ddor_ros.control.adaptation.tables.table_history import TableHistory
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.nonlinear.cycle import (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import fft, ndimage, signal
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.cycle import over_a_cycle
 
 #: Two periods count as alike if their difference has under this share of their power.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import signal
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.order_search import correlation_time
+from ddor_ros.control.models.arrays import Array, free_response
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.nonlinear.cycle import CycleTable
 from ddor_ros.control.models.plant_model import PlantModel
@@ -67,10 +67,7 @@ class CycleTrial:
 
     def _answer_of(self, gain: Gain, plant: PlantModel) -> Array:
         if self._loop != (loop := (gain, plant.weights.tolist())):
-            power, by_residual, output = gain.closed_loop(self._model, plant)
-            states = by_residual[:, None]
-            while states.shape[1] < _LONGEST_ANSWER:
-                states, power = np.hstack([states, power @ states]), power @ power
-                power[np.abs(power) < 1e-100] = 0.0  # subnormal numbers are slow
+            closed, by_residual, output = gain.closed_loop(self._model, plant)
+            states = free_response(closed, by_residual, _LONGEST_ANSWER)
             self._loop, self._answer = loop, np.append(1.0, output @ states)
         return self._answer

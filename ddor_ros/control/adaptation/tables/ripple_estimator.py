@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from ddor_ros.control.adaptation.tables.table_history import TableHistory
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis
 from ddor_ros.control.identification.nonlinear.table_evidence import SIGNIFICANT, TableEvidence
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
 
 #: A look takes in this many turns, which keeps neighbouring orders apart, but stays within these

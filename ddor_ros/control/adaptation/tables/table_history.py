@@ -7,12 +7,11 @@ from scipy import signal
 
 from ddor_ros.control.adaptation.history import History
 from ddor_ros.control.adaptation.spectrum_fit import without_tones
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.coupled.spread import LoadPosition
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import TuningPlan
-from ddor_ros.control.models.plant_change import RollOff
-from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.plant_model import PlantModel, RollOff
+from ddor_ros.control.models.spread import LoadPosition
 
 #: The plant's filters are followed until this share of their answer is left, or for this many
 #: samples.

@@ -8,12 +8,10 @@ from ddor_ros.control.adaptation.tables.cycle_estimator import CycleEstimator, m
 from ddor_ros.control.adaptation.tables.ripple_estimator import WINDOW, RippleEstimator
 from ddor_ros.control.adaptation.tables.table_history import TableHistory
 from ddor_ros.control.adaptation.tone_identifier import ToneIdentifier
-from ddor_ros.control.models.batch import Batch
-from ddor_ros.control.models.coupled.spread import LoadPosition
+from ddor_ros.control.models.batch import Batch, Update
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.nonlinear.cycle import CycleTable
-from ddor_ros.control.models.nonlinear.update import Update
+from ddor_ros.control.models.spread import LoadPosition
 
 #: The most samples that wait for the feedback's identifier, which is beyond its memory.
 _MOST_WAITING = 100_000
@@ -22,8 +20,9 @@ _MOST_WAITING = 100_000
 class TableIdentifier:
     """Learns the tables, and leaves what they do not explain to the identifier of the feedback.
 
+    It has a `ToneIdentifier`'s attributes too.
+
     Attributes:
-        finished: Always False, since this identifier never stops.
         ripple: Learns the ripple, if the design has one.
     """
 
@@ -39,24 +38,7 @@ class TableIdentifier:
         self._cycle = CycleEstimator(design, history) if has_cycle else None
         self._batch: Batch | None = None
         self._was_table = self._is_outdated = False
-
-    @property
-    def refusal(self) -> str:
-        """Why the last gain could not be computed, or ""."""
-        return self._feedback.refusal
-
-    @refusal.setter
-    def refusal(self, reason: str) -> None:
-        self._feedback.refusal = reason
-
-    @property
-    def excitation(self) -> float:
-        """The strongest tone's frequency over its standard error; 0 before any is seen."""
-        return self._feedback.excitation
-
-    def synthesise(self, batch: Batch) -> Retune:
-        """Compute the gain for the tones in force again, or raise GainError."""
-        return self._feedback.synthesise(batch)
+        self.synthesise, self.refusal, self.excitation = feedback.synthesise, "", 0.0
 
     def update(self, batch: Batch) -> Update | None:
         """Take the newest samples, and return a new gain or table.
@@ -80,7 +62,9 @@ class TableIdentifier:
             feedback.forget()
             self._batch, self._is_outdated = batch, False
         feedback.history.period = self._cycle.period if self._cycle else 0.0
+        feedback.refusal = self.refusal
         retune, self._batch = feedback.update(self._batch), None
+        self.refusal, self.excitation = feedback.refusal, feedback.excitation
         if isinstance(feedback, LearningIdentifier):
             # A better estimate of the load holds for the past samples too.
             if feedback.change != history.change and not isinstance(feedback.change, LoadPosition):

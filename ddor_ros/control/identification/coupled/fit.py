@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.coupled.predictor import Predictor, Regressors
 from ddor_ros.control.identification.coupled.structure_search import StructureSearch
 from ddor_ros.control.identification.fit import Progress
@@ -20,7 +19,8 @@ from ddor_ros.control.identification.moments import (
     units_of,
 )
 from ddor_ros.control.identification.regression import Signals
-from ddor_ros.control.models.coupled.system import System
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.filter_bank import System
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 from ddor_ros.control.models.record import Record
 

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array, spectral_radius
 from ddor_ros.control.identification.moments import filtered, gram, nuisance, solve
 from ddor_ros.control.identification.regression import STEP_LENGTHS, Signals
-from ddor_ros.control.models.coupled.system import System
-from ddor_ros.control.models.orthonormal import orthonormal_bank
-from ddor_ros.control.models.realisation import expand
+from ddor_ros.control.models.arrays import Array, spectral_radius
+from ddor_ros.control.models.filter_bank import System
+from ddor_ros.control.models.orthonormal import expand, orthonormal_bank
 
 #: A variance under this is round-off, for signals of unit size.
 _EXACT = 1e-13

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, stable_poles
 from ddor_ros.control.models.plant_model import PlantModel
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.nonlinear.loaded_fit import LoadStep
 from ddor_ros.control.identification.order_search import correlation_time
 from ddor_ros.control.identification.regression import (
@@ -14,6 +13,7 @@ from ddor_ros.control.identification.regression import (
     fit_prediction_error,
     regress,
 )
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.friction import OUTPUTS, Friction
 from ddor_ros.control.models.record import Record
 

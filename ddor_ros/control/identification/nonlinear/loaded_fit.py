@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.order_search import THRIFT, OrderSearch, correlation_time
 from ddor_ros.control.identification.regression import (
     Regression,
@@ -13,6 +12,7 @@ from ddor_ros.control.identification.regression import (
     fit_prediction_error,
     regress,
 )
+from ddor_ros.control.models.arrays import Array
 
 #: A search for the order takes at most this many samples, since it makes hundreds of fits.
 _SEARCHED = 6000

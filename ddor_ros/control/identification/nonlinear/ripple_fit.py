@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis
+from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis, find_orders
 from ddor_ros.control.identification.nonlinear.loaded_fit import Whitened
-from ddor_ros.control.identification.nonlinear.order_finding import find_orders
 from ddor_ros.control.identification.nonlinear.table_evidence import SIGNIFICANT, TableEvidence
 from ddor_ros.control.identification.regression import Signals
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
 from ddor_ros.control.models.record import Record
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import detrend, lfilter
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles
 from ddor_ros.control.identification.late_commands import commands_in_force
 from ddor_ros.control.identification.nonlinear.friction_fit import MOST_POLES, fit_friction
 from ddor_ros.control.identification.nonlinear.ripple_fit import WHOLE_TURN, RippleFit
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
 from ddor_ros.control.models.record import Record

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, ndimage, signal
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ddor_ros.control.arrays import Array
 from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.ripple import GAUSS
 
 #: Given frequencies, returns b there, and how far it can be trusted, from 0 to 1.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array
+from ddor_ros.control.models.arrays import Array, finite_array
 from ddor_ros.control.models.specification import LONGEST_CYCLE
 from ddor_ros.errors import GainError
 

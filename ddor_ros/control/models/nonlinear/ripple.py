@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array
+from ddor_ros.control.models.arrays import Array, finite_array
 from ddor_ros.errors import GainError
 
 #: A held command meets the ripple's mean over a sample. That is Gauss's mean of the two points

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.supervision.targets.target import Target
 
 #: The most coming samples that one step may interpolate.

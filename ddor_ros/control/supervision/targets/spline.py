@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 #: From the values and derivatives at both ends of a piece of length 1, [p0, v0, a0, p1, v1, a1], to
 #: its polynomial, lowest power first: linear, cubic and quintic.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.control.supervision.targets.spline import Spline
 from ddor_ros.errors import ParameterError

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.synthesis.solvers.riccati import LqProblem, solve_riccati
 
 Solver = Callable[[LqProblem], Array]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 
 #: A problem with a solution takes 10 to 25 steps, so one that takes this many has none.
 _MOST_STEPS = 45

@@ -6,7 +6,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.synthesis.solvers.riccati import LqProblem
 from ddor_ros.control.synthesis.solvers.scs_interrupts import passing_on_sigint
 from ddor_ros.errors import GainError

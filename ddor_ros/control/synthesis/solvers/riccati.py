@@ -1,4 +1,4 @@
-"""The linear-quadratic problem behind every gain, and its Riccati solution."""
+"""The linear-quadratic problem behind every gain and every Kalman filter, and its solution."""
 
 import warnings
 from contextlib import suppress
@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.arrays import Array, spectral_radius
+from ddor_ros.control.models.arrays import Array, spectral_radius
+from ddor_ros.control.models.orthonormal import in_bank
+from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.errors import GainError
 
 
@@ -22,8 +24,7 @@ class LqProblem:
 
     def stabilising(self, gain: Array, solver: str) -> Array:
         """Return `gain` if u = gain·z is stable, whatever the solver has said of it."""
-        closed = self.a + np.outer(self.b, gain)
-        radius = spectral_radius(closed) if np.isfinite(closed).all() else np.inf
+        radius = spectral_radius(self.a + np.outer(self.b, gain))
         if not radius < 1:
             raise GainError(
                 f"The gain from the {solver} solver leaves a closed-loop pole at radius "
@@ -60,3 +61,19 @@ def optimal_feedback(a: Array, b: Array, q: Array, balance: bool = False) -> tup
         "The Riccati equation has no stabilising solution. The plant may have a mode that the "
         "input does not reach."
     )
+
+
+def with_kalman_filters(model: PlantModel, level: float) -> tuple[PlantModel, Array]:
+    """Move the filters to the poles of a Kalman filter for noise at the plant's input.
+
+    The filters trust the measurement at frequencies where the plant's gain exceeds `level`,
+    and the model elsewhere.
+
+    Returns:
+        The same plant in the new filters, and the Π with which the state of `model.minimal()`
+        is Π[ζ_y; ζ_u] in them.
+    """
+    a, b, c = model.minimal()
+    correction = -solve_riccati(LqProblem(a.T, c, np.outer(b, b) / level**2, 1.0))
+    observer = a - np.outer(correction, c)
+    return in_bank(observer, correction, b, c, np.linalg.eigvals(observer), model.dt)

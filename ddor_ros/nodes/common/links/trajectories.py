@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from ddor_ros.control.arrays import Array
+from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import ParameterError
 
 #: The fields of a point that give each interface's value and its derivatives.

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis
-from ddor_ros.control.identification.nonlinear.order_finding import find_orders
+from ddor_ros.control.identification.nonlinear.angle_basis import AngleBasis, find_orders
 from ddor_ros.control.models.nonlinear.ripple import GAUSS, RippleTable
 
 SEEDS = st.integers(0, 2**31)

@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.coupled.coupled_lock import scores
 from benchmarks.coupled.joints import COUPLED, Joints, random_joints, sampled
+from benchmarks.coupled.together import crosstalk
 from benchmarks.scoring import design
 from ddor_ros import (
     BackgroundRegulator,
@@ -19,9 +20,8 @@ from ddor_ros import (
     load_design,
     save_design,
 )
-from ddor_ros.control.models.coupled.system import largest_gains
+from ddor_ros.control.models.filter_bank import largest_gains
 from ddor_ros.control.synthesis.decoupling import decouplers, output_units
-from ddor_ros.legacy.mixer import Mixer
 
 PAIR = COUPLED["negative relative gain"]()
 LIMITS = [(-8, 8), (-9, 7)]
@@ -46,10 +46,10 @@ def waves(count, size=1.0):
 def test_each_way_moves_only_its_own_output_with_a_command_no_larger_than_its_own(seed):
     plant, band = random_joints(seed).system, (0.0126, 0.25)
     m, angles = len(plant.c), np.geomspace(*band, 20)
-    decoupler, units = (
-        next(decouplers(plant, np.ones(m), band)),
-        output_units(plant, np.ones(m), band),
-    )
+    units = output_units(plant, np.ones(m), band)
+    # A plant that all but loses rank may have no decoupler, and its design is then refused.
+    assume(np.linalg.cond(plant.response(angles) / units[:, None]).max() < 300)
+    decoupler = next(decouplers(plant, np.ones(m), band))
     for loop in range(m):
         path = decoupler.path(loop).response(angles)[:, :, 0]
         moved, commands = np.abs(path[:, :m]) / units, path[:, m:] + decoupler.directions[:, loop]
@@ -109,8 +109,11 @@ def test_it_keeps_its_limits_and_recovers_from_overload_and_lost_samples(made):
 
 
 def test_a_command_that_is_no_number_is_never_sent(made):
-    mixer = Mixer([own.coupling for own in made.joints], made.dt, [1.0, 2.0])
-    assert mixer.step([0.0, 0.0], [np.inf, np.nan]) == [1.0, 2.0]
+    assert Regulator(made).step([np.inf, np.nan]).tolist() == [0.0, 0.0]
+
+
+def test_under_a_rate_limit_a_step_of_one_joint_leaves_the_other_still():
+    assert crosstalk(0) < 0.02
 
 
 def test_a_stored_design_runs_exactly_as_the_original(made, tmp_path):

@@ -1,4 +1,4 @@
-"""Array types, and checks that turn outside values into numbers."""
+"""Array types, checks that turn outside values into numbers, and small shared arithmetic."""
 
 import math
 from typing import Any
@@ -57,5 +57,20 @@ def interval(name: str, value: Any) -> tuple[float, float]:
 
 
 def spectral_radius(matrix: Array) -> float:
-    """Return the largest modulus among the eigenvalues."""
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+    """Return the largest modulus of the eigenvalues, or infinity if the matrix has overflowed."""
+    is_finite = np.isfinite(matrix).all()
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0)) if is_finite else math.inf
+
+
+def raised_cosine(share: float) -> float:
+    """Return how far a smooth fade has come after this share of its time."""
+    return 1.0 if share >= 1 else 0.5 - 0.5 * math.cos(math.pi * share)
+
+
+def free_response(a: Array, start: Array, count: int) -> Array:
+    """Return Aᵏ·start with a column for each k, by doubling until there are at least `count`."""
+    states = start[:, None]
+    while states.shape[1] < count:
+        states, a = np.hstack([states, a @ states]), a @ a
+        a[np.abs(a) < 1 / LARGEST] = 0.0  # subnormal numbers are slow
+    return states

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array
-from ddor_ros.control.models.plant_change import PlantChange
-from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.plant_model import PlantChange, PlantModel
 from ddor_ros.deprecated import with_old_names
 
 #: The line passes a resonance if zero is within this share of its length from its middle.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.arrays import Array, finite_array, spectral_radius
-from ddor_ros.control.models.coupled.system import System
+from ddor_ros.control.models.arrays import Array, finite_array, spectral_radius
+from ddor_ros.control.models.filter_bank import System
 from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
 

@@ -1,1 +1,0 @@
-"""The values for several joints, and for several loads."""
