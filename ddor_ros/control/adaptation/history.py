@@ -13,8 +13,8 @@ from ddor_ros.control.models.plant_model import UNCHANGED, PlantChange
 #: Less makes the spectrum rough and forgets rare steps, and more follows a change slowly.
 _MEMORY, _MEMORY_SAMPLES = 32 * math.pi, (2048, 32768)
 #: The load has changed if a batch has this many times the expected power: five standard deviations.
-_SURPRISE = 25.0
-#: Share of a batch's excess that is then expected, so that a slow drift is no surprise.
+_LOUD = 25.0
+#: Share of a batch's excess that is then expected, so that a slow drift is no change.
 _FOLLOWS = 0.15
 #: Tones have changed if their forecast misses by this share of them, on top of this many times the
 #: expected power, which a rough load reaches by chance, in the mean of this many samples.
@@ -110,7 +110,7 @@ class ResidualHistory(History):
     def add(self, batch: Batch) -> bool:
         """Take a batch, and say whether the load has changed at its start."""
         count = min(len(batch.residuals), self.memory)
-        if super().add(batch) or (count > 1 and self._is_surprising(count)):
+        if super().add(batch) or (count > 1 and self._has_changed(count)):
             self.since, self._expected = batch.end - count, None
             return True
         return False
@@ -134,9 +134,9 @@ class ResidualHistory(History):
         sizes = np.abs(tones.phasors) if tones else np.zeros(0)
         floor = _SLIGHT * np.array([sizes.sum(), sizes @ tones.omegas if tones else 0.0])
         self._expected = tones, rest.mean(), _powers(rest - rest.mean()) + floor**2
-        self._loud, self._miss = _SURPRISE * self._expected[2], 0.0
+        self._loud, self._miss = _LOUD * self._expected[2], 0.0
 
-    def _is_surprising(self, count: int) -> bool:
+    def _has_changed(self, count: int) -> bool:
         if self._expected is None:
             return False
         tones, mean, usual = self._expected
@@ -146,9 +146,9 @@ class ResidualHistory(History):
         # Tones that slip out of phase do so slowly too, but are no drift.
         size = np.abs(tones.phasors) @ tones.omegas if tones else 0.0
         self._miss += min(count / _AVERAGED, 1) * (powers[1] - self._miss)
-        least = _SUSTAINED / _SURPRISE * self._loud[1] + (_SLIPPED * size) ** 2
+        least = _SUSTAINED / _LOUD * self._loud[1] + (_SLIPPED * size) ** 2
         has_slipped = size > 0 and self._miss > least
-        return bool(has_slipped or np.any(powers > _SURPRISE * usual))
+        return bool(has_slipped or np.any(powers > _LOUD * usual))
 
     def _rest(self, tones: Tones | None, count: int) -> Array:
         load = self.load(count)

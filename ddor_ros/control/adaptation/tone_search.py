@@ -28,7 +28,7 @@ _SEEN, _ALONE = 2 * math.pi, 8 * math.pi
 #: frequency, the radians that the shift makes over the window, and the phasor's change as a share.
 #: Wider ones lock sooner, and more often on a transient.
 _SURE, _SAME_OMEGA, _SAME_TURN, _SAME_PHASOR = 0.02, 0.025, 1.5, 0.2
-#: Share of a tone under which what is still in doubt cannot bias it much.
+#: Share of a tone under which what is unconfirmed cannot bias it much.
 _MINOR = 0.2
 
 

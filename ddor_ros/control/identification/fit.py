@@ -42,6 +42,9 @@ _EXCUSED = 1.15
 _EMPTY, _USEFUL = 5.0, 50.0
 #: The χ² from which there is feedback. With 13 regressors, 3 records in a million reach it.
 _FEEDBACK = 50
+#: In radians over the record: a mode outlasts it if it decays by less than the first, a zero hides
+#: it within the second, and it is a ripple and no drift from the third, which is eight periods.
+_LASTING, _HIDDEN, _RIPPLE = 4, 10, 50
 
 
 def silent(message: str) -> None:
@@ -219,15 +222,15 @@ def undriven_modes(fit: Regression) -> Array:
     """
     model, count = fit.model(), len(fit.residuals)
     poles = model.poles()
-    lasting = poles[(np.abs(poles) > 1 - 4 / count) & (poles.imag >= 0)]
+    lasting = poles[(np.abs(poles) > 1 - _LASTING / count) & (poles.imag >= 0)]
     apart = np.abs(lasting[:, None] - model.zeros()).min(axis=1, initial=np.inf)
-    return np.asarray(lasting[apart < 10 / count])
+    return np.asarray(lasting[apart < _HIDDEN / count])
 
 
 def ripple_shapes(modes: Array, count: int) -> Array:
     """Return regressors that stand for those of the modes that oscillate."""
     omegas = np.angle(modes)
-    waves = np.exp(1j * np.outer(omegas[omegas * count > 50], np.arange(count)))
+    waves = np.exp(1j * np.outer(omegas[omegas * count > _RIPPLE], np.arange(count)))
     # The slow envelopes take up the error in each frequency.
     time = np.linspace(-1, 1, count)
     shapes = np.vstack([waves, waves * time, waves * time**2])

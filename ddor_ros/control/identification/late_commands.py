@@ -24,6 +24,8 @@ _ODDS = 4
 _REFITS, _SWEEPS = 4, 12
 #: No output is predicted better than to this share of its size.
 _FLOOR = 1e-7
+#: An innovation of this many times the change has another cause. Each tap needs this many samples.
+_EXCESSIVE, _SAMPLES_PER_TAP = 2.5, 20
 
 
 def commands_in_force(logged: Array, load: Array, y: Array, delay: int) -> Array:
@@ -35,7 +37,7 @@ def commands_in_force(logged: Array, load: Array, y: Array, delay: int) -> Array
         y: The output.
         delay: The plant's, roughly, in samples.
     """
-    if len(y) < 20 * _TAPS + delay:
+    if len(y) < _SAMPLES_PER_TAP * _TAPS + delay:
         return logged
     first = max(delay - _LATEST, 0)
     earlier = [np.pad(logged, (lag, 0), "edge")[: len(y)] for lag in range(_LATEST + 1)]
@@ -91,7 +93,6 @@ class _Innovations:
             gains[is_better], changes[is_better] = gain[is_better], change[is_better]
         # Neighbours explain the same innovation, so only the best of them is taken at a time.
         is_peak = gains == ndimage.maximum_filter1d(gains, _TAPS + 1)
-        # An innovation that is far larger than the change has another cause.
-        fits = np.abs(self._pull) < 2.5 * energy * np.abs(changes)
+        fits = np.abs(self._pull) < _EXCESSIVE * energy * np.abs(changes)
         samples = np.flatnonzero(is_peak & fits & (gains > _SURE * self._variance))
         return samples, changes[samples]

@@ -20,6 +20,8 @@ _DISTRUST = 300.0
 #: Noise from other frequencies excuses a misfit up to this many times the gain. With more of it,
 #: the record cannot vouch for the fit at all.
 _MOST_LEAK = 5.0
+#: A pole or zero with less damping falls between the points of the grid, which are some 5% apart.
+_SHARP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,7 @@ def unseen_share(omegas: Array, band: tuple[float, float]) -> Array:
 def grid_for(band: tuple[float, float], roots: Array) -> Array:
     """Return frequencies that cover the band closely, and every sharp pole or zero."""
     low, high = band
-    sharp = roots[(roots.imag > 0) & (np.abs(np.abs(roots) - 1) < 0.1 * np.angle(roots))]
+    sharp = roots[(roots.imag > 0) & (np.abs(np.abs(roots) - 1) < _SHARP * np.angle(roots))]
     offsets = np.array([-3, -1.5, -0.6, 0, 0.6, 1.5, 3])
     omegas = np.concatenate(
         [

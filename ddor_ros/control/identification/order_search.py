@@ -12,6 +12,7 @@ from ddor_ros.control.models.specification import MAX_DELAY
 
 Fitter = Callable[[Signals, Array, int, int], Regression]
 
+#: The orders that are tried, by whole modes from 8 on, and the delays that a search starts from.
 _ORDERS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30)
 _DELAYS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 #: The orders in a row that may fail to pay, since a mode needs two poles, and a fit's most passes.

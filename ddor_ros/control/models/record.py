@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ddor_ros.control.models.arrays import Array, positive
 from ddor_ros.errors import RecordError
 
+#: A whole arm. A decoupler's size grows with the square of this.
 MAX_JOINTS = 7
 
 

@@ -9,11 +9,9 @@ import numpy as np
 from ddor_ros.control.models.arrays import interval, positive, whole
 from ddor_ros.errors import ParameterError
 
-MAX_TONES = 8
-MAX_ORDER = 30
-MAX_DELAY = 64
-MAX_LATE = 8
-MAX_PER_TURN = 4096
+#: The most tones, poles, samples of delay, late samples and orders. They bound the cost of a fit,
+#: of a retune and of a step.
+MAX_TONES, MAX_ORDER, MAX_DELAY, MAX_LATE, MAX_PER_TURN = 8, 30, 64, 8, 4096
 #: The most samples in a cycle, of which the identifier keeps a few.
 LONGEST_CYCLE = 50_000
 METHODS = ("residual", "paper")

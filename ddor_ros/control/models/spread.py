@@ -64,16 +64,16 @@ class PlantSpread:
         """
         ratios, drifts, errors = [self.ratios], [self.drifts], [self.errors]
         for ratio, drift, relative in zip(self.ratios, self.drifts, self.errors, strict=True):
-            way = drift / ratio - 1 + 1e-12
-            nearest = -1 / way
+            change = drift / ratio - 1 + 1e-12
+            nearest = -1 / change
             # Where the drifts differ or the plant is unknown, the line says nothing.
             is_known = (np.abs(drift - 1) < 0.5) & (relative < 1) & (self.omegas < self.reach)
             is_passed = is_known & (np.abs(nearest - 0.5) < _PASSED)
             gap = nearest.imag * np.where(is_passed, _DAMPED, 1.0)
             for side in _AROUND if is_passed.any() else ():
                 share = np.clip(nearest.real + side * np.abs(gap), 0, 1)
-                point = 1 / (way * (share - nearest.real - 1j * gap) + 1e-12)
-                point += _OUTWARD * (point - 0.5j / (way * gap + 1e-12)) * (share % 1 > 0)
+                point = 1 / (change * (share - nearest.real - 1j * gap) + 1e-12)
+                point += _OUTWARD * (point - 0.5j / (change * gap + 1e-12)) * (share % 1 > 0)
                 ratios.append(np.where(is_known, drift * point, ratio)[None])
                 drifts.append(drift[None])
                 errors.append(0 * relative[None])

@@ -11,6 +11,7 @@ from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record
 from ddor_ros.errors import RecordError
 
+#: A singular value under this share of the largest is round-off.
 _RANK_TOLERANCE = 1e-12
 
 

@@ -11,6 +11,7 @@ from ddor_ros.control.synthesis.solvers import Solver
 from ddor_ros.control.synthesis.solvers.riccati import LqProblem, solve_riccati
 from ddor_ros.errors import no_gain_at
 
+#: A zero this near to a pole, in units of the filters' pace, is on it but for the fit's round-off.
 _TOLERANCE = 1e-6
 
 

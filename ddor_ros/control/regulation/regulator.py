@@ -144,17 +144,18 @@ class Regulator:
         if self._follows:
             raise RunError(_MIXED)
         loops = self._loops
+        first = loops[0]
         if self._needs_angle:
             self._set_angles(angle)
         if self._is_single:
-            loops[0].error = float(error)
+            first.error = float(error)
         else:
             for loop, value in zip(loops, self._each("errors", error), strict=False):
                 loop.error = value
         step(loops, self._mixers)
-        if not loops[0].samples % self._batch:
+        if not first.samples % self._batch:
             self._adapt()
-        return loops[0].demand if self._is_single else np.array([loop.command for loop in loops])
+        return first.demand if self._is_single else np.array([loop.command for loop in loops])
 
     def follow(self, y: Any, reference: Any, *, angle: Any = None) -> Any:
         """Return the command for a measurement. Call it once per sample, in place of `step`.

@@ -5,6 +5,8 @@ import numpy as np
 from ddor_ros.control.models.arrays import Array
 
 KINDS = ("multisine", "chirp", "binary")
+#: The highest frequency as a share of the rate. Nearer to a half, a held command shows no phase.
+HIGHEST = 0.4
 
 
 def excitation(kind: str, band_hz: tuple[float, float], count: int, dt: float, seed: int) -> Array:
@@ -13,7 +15,7 @@ def excitation(kind: str, band_hz: tuple[float, float], count: int, dt: float, s
     A loop acts above its band as well, so the record has to show the plant there too.
     """
     rng = np.random.default_rng(seed)
-    low, high = max(band_hz[0] / 2, 1 / (count * dt)), min(4 * band_hz[1], 0.4 / dt)
+    low, high = max(band_hz[0] / 2, 1 / (count * dt)), min(4 * band_hz[1], HIGHEST / dt)
     if kind == "binary":
         hold = max(1, round(0.4 / (high * dt)))
         return np.repeat(rng.choice([-1.0, 1.0], count // hold + 1), hold)[:count]

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ddor_ros.control.models.arrays import Array, raised_cosine
-from ddor_ros.control.supervision.excitation import excitation, ramped
+from ddor_ros.control.supervision.excitation import HIGHEST, excitation, ramped
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import usual_interval
 
+#: The intervals that give the sample time. With 10% of jitter it is then right to 1.5%.
 _TIMING_SAMPLES = 50
 #: The most turns that gaps can earn a joint.
 _MOST_TURNS = 3
@@ -60,10 +61,10 @@ class ExperimentSequence:
         """Compute the excitation once dt is known. This is slow: call it off the control thread."""
         plan, dt = self._plan, self.dt
         assert dt is not None
-        if plan.band_hz[1] > 0.4 / dt:
+        if plan.band_hz[1] > HIGHEST / dt:
             self.abort(
                 f"The band reaches {plan.band_hz[1]:g} Hz, too high for measurements at "
-                f"{1 / dt:.4g} Hz. Keep it under {0.4 / dt:.4g} Hz."
+                f"{1 / dt:.4g} Hz. Keep it under {HIGHEST / dt:.4g} Hz."
             )
             return
         count = max(round(plan.duration / dt), 16)

@@ -12,10 +12,18 @@ from ddor_ros.control.models.plans import TuningPlan
 
 #: Locked means that the error is under this share of the signal, or down to the sensor's noise.
 _LOCKED = 0.05
-_DOUBLINGS = 4
-_FIRST_SAMPLES = 16
+#: Growth is judged over this many doublings, which noise does not make, once its own size has shown
+#: in this many samples.
+_DOUBLINGS, _FIRST_SAMPLES = 4, 16
 #: An error that changes sides this often while the command is at its limits may be a limit cycle.
 _CYCLING = 8
+#: Growth is exponential if the later doublings take from the first to the second multiple of the
+#: earlier ones' time; a ramp's take four times as long. It is over within the third figure of
+#: samples only for a step, and under the last multiple of what the margin allows it is ordinary.
+_SOONER, _LATER, _ABRUPT, _EXCESSIVE = 0.4, 1.3, 8, 3
+#: The share of the time at a limit that is worth telling, and the multiple of the sensor noise's
+#: power that is still noise: a loop with the usual margins passes on about twice that.
+_SATURATED, _NOISE = 0.02, 2.5
 
 
 class _Block(NamedTuple):
@@ -119,14 +127,14 @@ class Health:
             return "adapting", "less than one period has been seen"
         mean = _Block(*np.mean(list(self._blocks)[-count:], axis=0))
         error = math.sqrt(mean.error)
-        if mean.saturated > 0.02:
+        if mean.saturated > _SATURATED:
             return "saturated", f"the command is limited {mean.saturated:.0%} of the time"
         # The residual also grows when the plant does not respond, and then the error stays.
         has_fallen = mean.error < self._worst / 4
         signal = max(self._swing**2 / 2, mean.residual_square * has_fallen)
         tones = ", ".join(f"{tone:.5g}" for tone in frequencies_hz)
         where = f"at {tones} Hz" if tones else "with no tone found"
-        locked = mean.error <= max(_LOCKED**2 * signal, 2.5 * mean.roughness)
+        locked = mean.error <= max(_LOCKED**2 * signal, _NOISE * mean.roughness)
         return "locked" if locked else "adapting", f"RMS error {error:.3g} {where}"
 
     def _note_doubling(self, error: float) -> None:
@@ -142,7 +150,7 @@ class Health:
         self._doubled.append((self._samples, self._swings, math.log(size)))
         seen = [*self._references, *(end for b in self._blocks for end in (b.lowest, b.highest))]
         ordinary = self._peak * (max(seen) - min(seen)) / 2
-        if size < 3 * ordinary or not self._is_steady(_DOUBLINGS):
+        if size < _EXCESSIVE * ordinary or not self._is_steady(_DOUBLINGS):
             return
         swinging = all(
             self._swings - self._doubled[-1 - back][1] >= least
@@ -159,4 +167,4 @@ class Health:
             return False
         first, middle, last = (self._doubled[-1 - n] for n in (doublings, doublings // 2, 0))
         early, late = ((b[0] - a[0]) / (b[2] - a[2]) for a, b in ((first, middle), (middle, last)))
-        return last[0] - first[0] >= 8 and early / 2.5 < late < 1.3 * early
+        return last[0] - first[0] >= _ABRUPT and _SOONER * early < late < _LATER * early

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 #: No timeout is shorter than this many samples.
 FEWEST_SAMPLES = 3.5
-_FIRST_CHECK = 24
-_LATER_CHECKS = 200
-_RATE_TOLERANCE = 0.03
+#: The intervals in the first check of the rate, which delays the start, and in each later one. Then
+#: the share by which the rate may be off: it turns the phase at the crossover by a degree or two.
+_FIRST_CHECK, _LATER_CHECKS, _RATE_TOLERANCE = 24, 200, 0.03
 #: Jitter stays within this many quartile ranges beyond the quartiles: 3.4 standard deviations.
 _FENCE = 2.0
 #: If this share of the intervals has the design's length, the longer ones are missed cycles.
@@ -20,12 +20,14 @@ _COMPARED = 100
 _MEMORY = 2.0
 #: The shares of late commands and of missed cycles from which they are worth a word.
 _LATE, _LOST = 0.02, 0.05
+#: An interval of this many medians has lost a sample. That is nearer to two than jitter reaches.
+_DOUBLED = 1.65
 
 
 def usual_interval(intervals: ArrayLike) -> tuple[float, float]:
     """Return the mean of the intervals that lost no sample and overran no cycle, and its error."""
     values = np.asarray(intervals, dtype=float)
-    values = values[values <= 1.65 * np.median(values)]
+    values = values[values <= _DOUBLED * np.median(values)]
     low, high = np.percentile(values, [25, 75])
     # Stamps with few digits differ by a whole unit of the last one, and that is no overrun.
     unit = 10.0 ** math.floor(math.log10(high / 1.5))

@@ -17,6 +17,10 @@ from ddor_ros.control.supervision.targets.trajectory import LONGEST_LEAD, curve_
 from ddor_ros.control.synthesis.program import compile_program
 from ddor_ros.errors import ParameterError
 
+#: The measurements after which their rate has had its first check, and before which a long interval
+#: is the sender's start and no wrong rate.
+_RATE_KNOWN, _STARTING = 30, 3
+
 
 def shared_batch(designs: Sequence[Design]) -> int:
     """Return the number of samples that the identifier takes at a time from these joints."""
@@ -89,7 +93,9 @@ class Supervisor:
     @property
     def ready(self) -> bool:
         """Whether enough measurements have come to judge their rate."""
-        return self._clock.verified or bool(self._clock.mismatch) or self.usable_samples > 30
+        return (
+            self._clock.verified or bool(self._clock.mismatch) or self.usable_samples > _RATE_KNOWN
+        )
 
     def activate(self, is_command_old: bool = False) -> None:
         """Clear any fault, and start regulating as soon as the rate is verified.
@@ -235,7 +241,7 @@ class Supervisor:
             self.trip(f"The measurements' clock was set back by {-interval:.3g} s.")
         elif self.running:
             self.trip(f"The measurements are stale: their stamps jumped by {interval:.3g} s.")
-        elif interval > 0 and self.usable_samples > 3 and not self._was_verified:
+        elif interval > 0 and self.usable_samples > _STARTING and not self._was_verified:
             self.trip(self._wrong_rate(interval))
 
     def _wrong_rate(self, interval: float) -> str:

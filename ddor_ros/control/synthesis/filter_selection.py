@@ -39,6 +39,8 @@ _CIRCLE = 0.05
 #: A feedback may use this share of the sensitivity above 1, and leaves the rest to the tones. If
 #: none can, the bound is raised to this multiple of the least peak.
 _FEEDBACK_SHARE, _RAISED = 0.8, 1.4
+#: A feedback may pass on this many times the least noise that any does, which keeps a few rungs.
+_NOISIER = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,12 +178,12 @@ def _reachable(margins: list[Array], specification: Specification) -> tuple[floa
     if not usable.any():
         raise too_uncertain()
     # The lowest peak of an unstable plant takes unbounded gain, and amplifies noise as much.
-    usable &= noise <= max(1.0, 1.5 * noise[usable].min())
+    usable &= noise <= max(1.0, _NOISIER * noise[usable].min())
     bound, least = specification.max_sensitivity, peak[usable].min()
     if least - 1 > _FEEDBACK_SHARE * (bound - 1):
         bound = max(bound, _RAISED * least)
     usable &= peak - 1 <= _FEEDBACK_SHARE * (bound - 1)
-    return bound, 1.5 * float(noise[usable].min())
+    return bound, _NOISIER * float(noise[usable].min())
 
 
 def _evaluate(model: PlantModel, plan: TuningPlan, specification: Specification) -> FilterChoice:

@@ -12,6 +12,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.nonlinear.cycle import (
+    MOST_GROWTH,
     MOST_HARMONICS,
     CycleTable,
     harm_of,
@@ -110,7 +111,7 @@ class CycleEstimator:
     def _table(self, fit: CycleFit, gain: Gain) -> CycleTable | None:
         """Return the command for a fit, or None unless it would have helped in the last cycle."""
         growth = float(fit.clock.deriv(2)(0.0)) / fit.period
-        if not (self._periods[0] <= fit.period <= self._periods[1] and abs(growth) < 0.2):
+        if not self._periods[0] <= fit.period <= self._periods[1] or abs(growth) >= MOST_GROWTH / 2:
             return None
         count = min(
             fit.cycles.shape[1], int(self._reach * fit.period / math.tau) + 1, MOST_HARMONICS

@@ -97,11 +97,11 @@ class RippleEstimator:
         noise, misses = evidence.variances, np.abs(evidence.errors) ** 2
         width = _UNRESOLVED * math.tau / np.ptp(basis.middle)
         priors = ripple.variances + share * (_DRIFT * sizes) ** 2
-        # Among orders that the window cannot tell apart, a surprise goes to the likeliest.
+        # Among orders that the window cannot tell apart, an innovation goes to the likeliest.
         likely = sizes**2 + priors + noise + 1e-300
-        surprises = np.maximum(misses - SIGNIFICANT * noise, 0) * likely
-        surprises /= _around(table.orders, likely, width)
-        priors = (priors + surprises) * self._is_allowed(misses, surprises > sizes**2 / 4)
+        jumps = np.maximum(misses - SIGNIFICANT * noise, 0) * likely
+        jumps /= _around(table.orders, likely, width)
+        priors = (priors + jumps) * self._is_allowed(misses, jumps > sizes**2 / 4)
 
         turning = basis.wave(1j * table.orders * table.phasors * (noise > 0))
         # The speed's own ripple is caused by the table's error, and says nothing of the lead.
@@ -112,7 +112,7 @@ class RippleEstimator:
         jump = _LEAD_FIRST * max(lag**2 - SIGNIFICANT / (known or math.inf), 0.0)
         # Near the speed that the table was measured at, that would take a wild change in the lead.
         changes, lag = evidence.solve(
-            share * priors + surprises, later, share * prior + jump * (abs(lag) < 2)
+            share * priors + jumps, later, share * prior + jump * (abs(lag) < 2)
         )
 
         others = _around(table.orders, priors, width) - priors

@@ -33,6 +33,8 @@ _ROUGH = 12
 _SEARCHED, _FITTED = (100_000, 10_000), (700_000, 60_000)
 #: The steps of a fit in the search and at its end, and the orders in a row that may fail to pay.
 _PASSES, _LAST_PASSES, _PATIENCE = 4, 6, 2
+#: The variances that a further sample of delay must remove, since it costs states in the regulator.
+_DELAY_PRICE = 10
 
 
 class Subspace:
@@ -178,8 +180,7 @@ class StructureSearch:
         for step in (-1, 1):
             while 0 <= fit.delay + step <= longest and (step < 0 or fit.delay >= start):
                 trial = self._from(fit, self._some, fit.delay + step, 1)
-                # Further delay costs states in the regulator, so it must be clear.
-                if trial.loss + step * 10 / sum(map(len, self._some)) >= fit.loss:
+                if trial.loss + step * _DELAY_PRICE / sum(map(len, self._some)) >= fit.loss:
                     break
                 fit = trial
         return fit

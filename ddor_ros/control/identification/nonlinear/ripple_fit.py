@@ -44,6 +44,8 @@ _SETTLED, _FIRST_STEPS, _MOST_STEPS = 0.02, 2, 7
 _LEANER = 1.5
 #: From this share of a turn on, a record can tell whole orders from each other.
 WHOLE_TURN = 0.95
+#: The radians per sample beyond which a held command no longer shows an order's phase.
+_HIGHEST = 0.9 * math.pi
 
 
 class RippleFit:
@@ -265,7 +267,7 @@ class RippleFit:
         basis = AngleBasis(table, self._angles[: len(residuals)])
         size = float(np.linalg.norm(table.phasors))
         return basis, TableEvidence(
-            basis, residuals, lambda at: (fit.response(at), at < 0.9 * math.pi), size
+            basis, residuals, lambda at: (fit.response(at), at < _HIGHEST), size
         )
 
     def _find_more(self, fit: Whitened) -> bool:

@@ -24,7 +24,11 @@ _NEIGHBOURS, _FEWEST_PERIODS = 31, 2.5
 #: No residual counts as cleaner than this share of the ripple's power, since the table is no exact
 #: model of it.
 _FLOOR = 1e-6
+#: The speeds that stand for a stretch, the orders whose information is computed exactly, and the
+#: steps of conjugate gradients, each of which costs two FFTs.
 _SPEEDS, _PROBES, _ITERATIONS = 32, 6, 12
+#: An order is seen if it is within reach over this share of the shaft's travel.
+_REACHED = 0.7
 
 
 def _noise_between_lines(power: Array, omegas: Array) -> Array:
@@ -97,7 +101,7 @@ class TableEvidence:
         omegas = np.outer(orders, speeds)
         weights = np.interp(np.abs(np.angle(np.exp(1j * omegas))), self._grid, self._weights)
         # Mostly out of reach, an order could pass for the alias of another.
-        is_seen = ((weights > 0) & (omegas < np.pi)) @ speeds >= 0.7 * speeds.sum()
+        is_seen = ((weights > 0) & (omegas < np.pi)) @ speeds >= _REACHED * speeds.sum()
         is_seen &= orders * np.ptp(self._basis.middle) > math.tau * _FEWEST_PERIODS
         mean = (weights * np.cos(GAUSS * omegas) ** 2).mean(axis=1)
         return np.asarray(mean * is_seen * (self._taper @ self._taper) / 2)

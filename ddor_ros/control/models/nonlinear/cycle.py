@@ -18,6 +18,9 @@ _POINTS, _FEWEST_POINTS = 12, 4096
 _PREDICTED = 2.0
 #: With this share, errors from 0.5 to 9 times the effect count against a command.
 _OTHER = 0.2
+#: The most that a period may grow in a cycle, as a share. At a half, the predicted phase would
+#: stop.
+MOST_GROWTH = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ class CycleTable:
         """Raise a DdorError unless this can be played."""
         finite_array("The cycle's commands", np.abs(self.commands) ** 2, (len(self.effects),))
         finite_array("Their effects", np.append(np.abs(self.effects) ** 2, self.tolerance))
-        is_in_range = 2 <= self.period <= 2 * LONGEST_CYCLE and abs(self.growth) < 0.4
+        is_in_range = 2 <= self.period <= 2 * LONGEST_CYCLE and abs(self.growth) < MOST_GROWTH
         if not (is_in_range and len(self.commands) <= MOST_HARMONICS and self.tolerance >= 0):
             raise GainError("The cycle's period, growth, harmonics or tolerance are out of range.")
 

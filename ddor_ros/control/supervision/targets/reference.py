@@ -3,8 +3,11 @@
 import math
 from bisect import bisect_left
 
-_KEPT = 4096
-_DEGREE = 3
+#: The samples that are kept, which is four times the longest preview, and the highest degree.
+_KEPT, _DEGREE = 4096, 3
+#: The share of the last degree's miss under which the next is better beyond noise, and the share of
+#: a constant's or a line's under which the signal is smooth.
+_BETTER, _SMOOTH = 0.8, 0.3
 
 
 class ReferenceBuffer:
@@ -85,10 +88,10 @@ class ReferenceBuffer:
         """Return and keep the polynomial up to a sample, of the degree that predicted it best."""
         terms, misses = self._newton(last)
         degree = 0
-        while degree + 1 < len(misses) and misses[degree + 1] < 0.8 * misses[degree]:
+        while degree + 1 < len(misses) and misses[degree + 1] < _BETTER * misses[degree]:
             degree += 1
         # At a turning point the first difference vanishes, though the signal is smooth.
-        if len(misses) > _DEGREE and misses[-1] < 0.3 * max(misses[:2]):
+        if len(misses) > _DEGREE and misses[-1] < _SMOOTH * max(misses[:2]):
             degree = _DEGREE
         if len(self._pieces) > _KEPT:
             self._pieces = {}

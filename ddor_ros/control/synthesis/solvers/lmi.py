@@ -11,9 +11,9 @@ from ddor_ros.control.synthesis.solvers.riccati import LqProblem
 from ddor_ros.control.synthesis.solvers.scs_interrupts import passing_on_sigint
 from ddor_ros.errors import GainError
 
-_GROWTH = 30.0
-_PASSES = 40
-_TOLERANCE = 1e-6
+#: The bound on P in a pass, up to which SCS stays accurate; the most passes, which reach any scale
+#: of a double; and the relative slack at which the LMI counts as tight.
+_GROWTH, _PASSES, _TOLERANCE = 30.0, 40, 1e-6
 _OPTIONS: dict[str, dict[str, object]] = {
     "scs": {"max_iters": 1000, "eps_abs": 1e-9, "eps_rel": 1e-9},
     "clarabel": {},
