@@ -57,11 +57,9 @@ class Experiment(Record):
         if len(commands) > 1:
             made = cls(*in_columns(commands, measurements, dt, notes))
         else:
-            made = cls(
-                *with_angle(
-                    commands[0], measurements[0], angle and in_radians(angle, notes), dt, notes
-                )[:4]
-            )
+            angle = angle and in_radians(angle, notes)
+            grid = with_angle(commands[0], measurements[0], angle, dt, notes)
+            made = cls(grid.u, grid.y, grid.dt, grid.angle)
         made.input_names = [series.name for series in commands]
         made.notes, made.output_names = tuple(notes), [series.name for series in measurements]
         return made
@@ -77,7 +75,7 @@ class Experiment(Record):
         angle: Signal | None = None,
         time: Signal | None = None,
     ) -> "Experiment":
-        """Read a table, a workbook, a MAT, NumPy or JSON file, or a bag.
+        """Read a table, a workbook, a MAT, HDF5, NumPy or JSON file, or a bag.
 
         Args:
             path: The file, or a bag's folder. Several bags of one run are given as a list, or

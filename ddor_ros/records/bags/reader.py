@@ -1,9 +1,11 @@
 """What a bag holds: numeric series, texts and diagnostics."""
 
 import dataclasses
+import json
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,9 +18,11 @@ from ddor_ros.records.bags.cdr import ARRAY, JOINT_STATE, Layout
 from ddor_ros.records.bags.definitions import Definitions
 from ddor_ros.records.bags.storage import stored_messages
 from ddor_ros.records.signals.series import Series
-from ddor_ros.topics import SAMPLES_TOPIC
+from ddor_ros.topics import PARAMETERS_TOPIC, SAMPLES_TOPIC
 
 MOST_VALUES = 500_000_000
+#: What is raised on a text that is not JSON, or not of the expected form.
+MALFORMED = (ValueError, TypeError, KeyError, AttributeError, RecursionError)
 _TEXT, _DIAGNOSTICS = "std_msgs/msg/String", "diagnostic_msgs/msg/DiagnosticArray"
 _BLOCK = 8192
 _LONGEST_FIELD, _FIRST_MESSAGES = 64, 20
@@ -53,6 +57,21 @@ class Bag:
             + f"{', with no definition in the bag' * (kind in self.undefined)})"
             for (topic, kind), count in sorted(self.counts.items())
         )
+
+    def documents(self, topic: str) -> Iterator[tuple[float, Any]]:
+        """Yield the time and the content of each text on a topic that is valid JSON."""
+        for time, text in self.texts.get(topic, ()):
+            with suppress(*MALFORMED):
+                yield time, json.loads(text)
+
+    def parameters(self) -> dict[str, dict[str, Any]]:
+        """Return the parameters that each node announced last, by its full name."""
+        found = {}
+        for topic in self.texts:
+            for _, content in self.documents(topic) if topic.endswith(PARAMETERS_TOPIC) else ():
+                with suppress(*MALFORMED):
+                    found[str(content["node"])] = dict(content["parameters"])
+        return found
 
 
 def read_bag(paths: Sequence[Path], wanted: Sequence[str] = ()) -> Bag:

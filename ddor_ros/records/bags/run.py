@@ -1,6 +1,5 @@
 """A recorded run: from a bag's series to each joint's trace."""
 
-import json
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.ripple import RippleTable
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.errors import DdorError, RecordError
-from ddor_ros.records.bags.reader import Bag, read_bag
+from ddor_ros.records.bags.reader import MALFORMED, Bag, read_bag
 from ddor_ros.records.design_loads import read_ripple, table_from_parts
 from ddor_ros.records.signals.sample_grid import interpolated
 from ddor_ros.records.signals.series import Series
@@ -25,7 +24,6 @@ from ddor_ros.records.signals.trace import Event, Trace
 
 _STATE = re.compile(rf"(.*)/{topics.STATE_TOPIC}/(.+)/error/position", re.S)
 _REFERENCE = re.compile(r"(.*)/reference/(.+)/(position|velocity|effort)", re.S)
-_MALFORMED = (ValueError, TypeError, KeyError, AttributeError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -44,11 +42,7 @@ def read_run(*paths: Path) -> Run:
         RecordError: The bags hold neither.
     """
     bag = read_bag(paths)
-    parameters: dict[str, dict[str, Any]] = {}
-    for topic in bag.texts:
-        for _, content in _contents(bag, topic if topic.endswith(topics.PARAMETERS_TOPIC) else ""):
-            with suppress(*_MALFORMED):
-                parameters[str(content["node"])] = dict(content["parameters"])
+    parameters = bag.parameters()
     found = [(match[1], match[2]) for name in bag.series if (match := _STATE.fullmatch(name))]
     traces = [
         (space, _from_state(bag, space, joint, parameters.get(f"{space}/regulator", {})))
@@ -68,12 +62,6 @@ def read_run(*paths: Path) -> Run:
         for space, trace in traces
     ]
     return Run(named, parameters, bag.notes)
-
-
-def _contents(bag: Bag, topic: str) -> Iterator[tuple[float, Any]]:
-    for time, text in bag.texts.get(topic, ()):
-        with suppress(*_MALFORMED):
-            yield time, json.loads(text)
 
 
 def _at(series: Series | None, base: Series) -> Array:
@@ -143,29 +131,23 @@ def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) ->
         events=events,
         ripples=_ripples(bag, space, joint),
     )
-    for _, content in _contents(bag, f"{space}/{topics.DESIGNS_TOPIC}"):
-        with suppress(*_MALFORMED):
+    for _, content in bag.documents(f"{space}/{topics.DESIGNS_TOPIC}"):
+        with suppress(*MALFORMED):
             (low, high), design = content[joint]["limits"], content[joint]["design"]
-            trace = replace(
-                trace,
-                limits=(
-                    -math.inf if low is None else float(low),
-                    math.inf if high is None else float(high),
-                ),
-                rate_limit=float(
-                    (design.get("coupling") or design["specification"])["u_rate"] or math.inf
-                ),
-            )
+            low = -math.inf if low is None else float(low)
+            high = math.inf if high is None else float(high)
+            rate = (design.get("coupling") or design["specification"])["u_rate"]
+            trace = replace(trace, limits=(low, high), rate_limit=float(rate or math.inf))
     return trace
 
 
 def _ripples(bag: Bag, space: str, joint: str) -> dict[str, RippleTable]:
     tables = {}
-    for _, content in _contents(bag, f"{space}/{topics.DESIGNS_TOPIC}"):
-        with suppress(*_MALFORMED, DdorError):
+    for _, content in bag.documents(f"{space}/{topics.DESIGNS_TOPIC}"):
+        with suppress(*MALFORMED, DdorError):
             tables["at the start"] = read_ripple(content[joint]["design"]["ripple"]).table
-    for _, content in _contents(bag, f"{space}/{topics.GAINS_TOPIC}") if tables else ():
-        with suppress(*_MALFORMED, DdorError):
+    for _, content in bag.documents(f"{space}/{topics.GAINS_TOPIC}") if tables else ():
+        with suppress(*MALFORMED, DdorError):
             table = table_from_parts(content["table"], content["numbers"])
             if content["joint"] == joint and isinstance(table, RippleTable):
                 tables["at the end"] = table
@@ -178,8 +160,8 @@ def _events(bag: Bag, space: str, joint: str, base: Series, times: Array) -> tup
         for time, name, message in bag.statuses
         if name == f"{space}/regulator: {joint}"
     ]
-    for time, content in _contents(bag, f"{space}/{topics.GAINS_TOPIC}"):
-        with suppress(*_MALFORMED):
+    for time, content in bag.documents(f"{space}/{topics.GAINS_TOPIC}"):
+        with suppress(*MALFORMED):
             if content["joint"] == joint:
                 tones = ", ".join(f"{tone:.7g} Hz" for tone in content["frequencies_hz"])
                 what = (
@@ -222,7 +204,7 @@ def _from_signals(bag: Bag) -> Iterator[tuple[str, Trace]]:
         if len(output.values) < 3:
             continue
         twice = sum(other.groups()[:2] == (space, joint) for other in matches) > 1
-        times, reference = _seconds(output), _at(bag.series[match[0]], output)
+        times, reference = _seconds(output), _at(wanted, output)
         # Nothing in an array says which of its values is for which joint.
         command = bag.series[commands[0]] if len(commands) == 1 else None
         tones = np.tile(_tones_in(reference, times), (len(times), 1))

@@ -1,9 +1,7 @@
 """An experiment's input and output, picked from bags."""
 
-import json
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +11,7 @@ from ddor_ros.control.models.design import Binding
 from ddor_ros.errors import RecordError
 from ddor_ros.records.bags.reader import Bag, read_bag
 from ddor_ros.records.signals.series import Series, find_name
-from ddor_ros.topics import MARKER_TOPIC, PARAMETERS_TOPIC
+from ddor_ros.topics import MARKER_TOPIC
 
 _JOINT = re.compile(r".*?/joint_states/(.+)/(position|velocity|effort)", re.S)
 
@@ -47,13 +45,8 @@ def read_signals(
 
 def experiment_parameters(bag: Bag) -> dict[str, Any]:
     """Return the parameters of the experiment node that made a bag, or none."""
-    for topic, texts in bag.texts.items():
-        for _, text in reversed(texts) if topic.endswith(f"/{PARAMETERS_TOPIC}") else ():
-            with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
-                content = json.loads(text)
-                if content["node"].endswith("/experiment"):
-                    return dict(content["parameters"])
-    return {}
+    nodes = bag.parameters()
+    return next((nodes[name] for name in nodes if name.endswith("/experiment")), {})
 
 
 def during_turns(bag: Bag, series: Series, outputs: Sequence[Series], source: str) -> Series:

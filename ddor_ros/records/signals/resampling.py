@@ -54,10 +54,8 @@ def in_columns(
     if any(abs(pair.dt / step - 1) * len(pair.u) > 0.5 for pair in pairs) or last - first < 2:
         raise RecordError(f"{names} are not sampled together. Coupled joints need one clock.")
     parts = [slice(first - start, last - start) for start in firsts]
-    u, y = (
-        np.column_stack([pair[side][part] for pair, part in zip(pairs, parts, strict=True)])  # type: ignore[index]
-        for side in (0, 1)
-    )
+    u = np.column_stack([pair.u[part] for pair, part in zip(pairs, parts, strict=True)])
+    y = np.column_stack([pair.y[part] for pair, part in zip(pairs, parts, strict=True)])
     return u, y, step
 
 
@@ -70,9 +68,7 @@ def with_angle(
             "The record has no time column that is plainly one. Name it with time (--time), or "
             "give the sample time with dt (--dt)."
         )
-    if (command.times is None) != (measurement.times is None) or (
-        command.times is None and len(command.values) != len(measurement.values)
-    ):
+    if not _can_align(command, measurement):
         raise RecordError(
             f"{command.name!r} has {len(command.values)} samples and {measurement.name!r} has "
             f"{len(measurement.values)}, and there is no time to align them by."
@@ -115,6 +111,13 @@ def with_angle(
     return Resampled(u[covered], rows[0][covered], dt or step, angles, start)
 
 
+def _can_align(one: Series, other: Series) -> bool:
+    """Say whether both have times, or neither has and they are equally long."""
+    if one.times is None and other.times is None:
+        return len(one.values) == len(other.values)
+    return one.times is not None and other.times is not None
+
+
 def _compare(step: float, dt: float | None, measurement: Series, notes: list[str]) -> None:
     if dt is not None and abs(step / dt - 1) > AGREED:
         source = repr(measurement.time_name) if measurement.time_name else "the record's own time"
@@ -152,9 +155,7 @@ def _angles_at(
     clock: Array, angle: Series, measurement: Series, dt: float | None, notes: list[str]
 ) -> Array:
     """Return the unwrapped angle at the times of the measurement's own clock."""
-    if (angle.times is None) != (measurement.times is None) or (
-        angle.times is None and len(angle.values) != len(measurement.values)
-    ):
+    if not _can_align(angle, measurement):
         raise RecordError(f"There is no time to align {angle.name!r} with {measurement.name!r} by.")
     _, times, values = _clean(angle, dt, notes, by_stamp=True)
     own = times
