@@ -49,7 +49,7 @@ class Rig:
         joints = len(wiring.joints)
         if not settings.mujoco and (len(wiring.sensed) > joints or wiring.interface == "effort"):
             raise ParameterError("A linear plant gives the position or the velocity of its joints.")
-        if settings.mujoco and (settings.ripple_orders or len(wiring.sensed) > len(wiring.joints)):
+        if settings.mujoco and (settings.ripple_orders or len(wiring.sensed) > joints):
             raise ParameterError("A MuJoCo plant has no plant.ripple_orders, and only its joints.")
         self._is_speed = not settings.mujoco and wiring.interface == "velocity"
         self.plant: MujocoPlant | CoupledPlant | LinearPlant
@@ -67,7 +67,7 @@ class Rig:
             settings.disturbance_amplitudes,
             (len(settings.disturbance_hz),),
         )
-        self._on_the_way: deque[Sequence[float]] = deque()
+        self._delay_line: deque[Sequence[float]] = deque()
         self._rng = np.random.default_rng(settings.seed)
         self.samples = 0
         self.readings: list[Reading] = []
@@ -82,13 +82,13 @@ class Rig:
         """Apply the commands for one sample, and measure again."""
         settings, (low, high) = self._settings, self._limits
         if not self.samples:
-            self._on_the_way.extend([commands] * settings.delay)
-        self._on_the_way.append(commands)
+            self._delay_line.extend([commands] * settings.delay)
+        self._delay_line.append(commands)
         phase = math.tau * self.samples * self.dt
         tones = zip(settings.disturbance_hz, settings.disturbance_amplitudes, strict=True)
         disturbance = sum(size * math.sin(hertz * phase) for hertz, size in tones)
         self.plant.advance(
-            [min(max(u, low), high) + disturbance for u in self._on_the_way.popleft()]
+            [min(max(u, low), high) + disturbance for u in self._delay_line.popleft()]
         )
         self.samples += 1
         self._sense()

@@ -21,7 +21,7 @@ from ddor_ros.parameters.roles import ROLES
 from ddor_ros.parameters.simulation import LaunchOptions
 from ddor_ros.sim.exosystem import Exosystem, has_reference
 from ddor_ros.sim.rig import Rig, is_simulated
-from ddor_ros.sim.scenario_file import ScenarioFile, find_scenario
+from ddor_ros.sim.scenario_file import ScenarioFile, find_scenario, full_name
 from ddor_ros.sim.self_design import specification_of
 
 KINDS = ("sim", "experiment", "robot")
@@ -62,7 +62,7 @@ class Scenario:
         confined = simulated and not options.namespace
         for space, team in teams.items():
             for role in team:
-                node = f"{space.rstrip('/')}/{role}"
+                node = full_name(space, role)
                 aliases = [node, *[node.removeprefix(SIM_NAMESPACE)] * confined]
                 source.check_ros_agrees(node, _names_of(role), aliases)
             _check(team, confined)
@@ -73,9 +73,9 @@ class Scenario:
 def merged_values(file: PathLike) -> dict[str, Any]:
     """Return what a file gives the experiment, the identifier and the regulator, all in one."""
     source = ScenarioFile(find_scenario(file), {})
-    space = _places(source)[1][0].rstrip("/")
+    space = _places(source)[1][0]
     roles = "experiment", "identifier", "regulator"
-    return {k: v for role in roles for k, v in source.values(f"{space}/{role}").items()}
+    return {k: v for role in roles for k, v in source.values(full_name(space, role)).items()}
 
 
 def _places(source: ScenarioFile) -> tuple[LaunchOptions, list[str], bool]:
@@ -86,14 +86,13 @@ def _places(source: ScenarioFile) -> tuple[LaunchOptions, list[str], bool]:
         named = source.namespace.removeprefix(SIM_NAMESPACE)
     _check_ros_names(named, *options.followers)
     root = "/" + named.strip("/")
-    spaces = [f"{root.rstrip('/')}/{name}" for name in options.followers] or [root]
+    spaces = [full_name(root, name) for name in options.followers] or [root]
     hidden = [(SIM_NAMESPACE + space).rstrip("/") for space in spaces]
     tried = spaces[:1] + hidden[:1] * (not options.namespace)
-    simulated = any(is_simulated(source.values(f"{space.rstrip('/')}/plant")) for space in tried)
-    if simulated and not options.namespace:
+    simulated = any(is_simulated(source.values(full_name(space, "plant"))) for space in tried)
+    # A file that was dumped from a simulation is not meant for a robot either.
+    if not options.namespace and (simulated or source.namespace.startswith(SIM_NAMESPACE)):
         spaces = hidden
-    elif not options.namespace and source.namespace.startswith(SIM_NAMESPACE):
-        spaces = hidden  # dumped from a simulation, and not meant for a robot
     return options, spaces, simulated
 
 
@@ -104,7 +103,7 @@ def _names_of(role: str) -> list[str]:
 def _team(kind: str, source: ScenarioFile, space: str, simulated: bool) -> Team:
     team: Team = {}
     for role in ROLES:
-        values = source.values(f"{space.rstrip('/')}/{role}")
+        values = source.values(full_name(space, role))
         if kind == "sim":
             values = {"lockstep": True, "autostart": True, **values}
         elif values.get("lockstep"):
@@ -214,7 +213,7 @@ def _chain(teams: dict[str, Team]) -> None:
             check_unused(bag)
         if "plant" in team and team["plant"].get("lockstep"):
             team["plant"]["paced_by"] = tuple(
-                f"{later.rstrip('/')}/{role}/horizon"
+                full_name(later, f"{role}/horizon")
                 for later in spaces[index:]
                 for role in ("identifier", "recorder")
                 if role in teams[later]

@@ -38,6 +38,11 @@ def find_scenario(file: PathLike) -> Path:
     return shipped[str(file)]
 
 
+def full_name(space: str, name: str) -> str:
+    """Return a name within a namespace, which may be the root."""
+    return f"{space.rstrip('/')}/{name}"
+
+
 class ScenarioFile:
     """A file's sections with their values read, and with paths made absolute."""
 
@@ -122,7 +127,7 @@ class ScenarioFile:
 
     def check_all_used(self, spaces: list[str]) -> None:
         """Refuse a section for a namespace in which nothing runs."""
-        nodes = [f"{space.rstrip('/')}/{role}" for space in spaces for role in ROLES]
+        nodes = [full_name(space, role) for space in spaces for role in ROLES]
         for pattern, _ in self._sections:
             if not any(matches(pattern, node) for node in nodes):
                 raise ParameterError(

@@ -8,6 +8,9 @@ from ddor_ros.control.models.nonlinear.ripple import GAUSS, RippleTable
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.simulation import Plant
 
+#: The shares of a sample's motion at which the ripple is averaged.
+_GAUSS_POINTS = 0.5 + np.array([-GAUSS, GAUSS])
+
 
 def ripple_of(settings: Plant) -> RippleTable:
     """Return the command that balances the plant's ripple."""
@@ -45,12 +48,11 @@ class Shaft:
         (a, b, c), ripple = self._system, self._ripple
         coasted, before = a @ state, float(c @ state)
         start, after = self.angle if self._is_speed else before, coasted + b * command
-        # The way depends on the load and the load on the way, which two rounds settle.
+        # The path depends on the load and the load on the path, which two rounds settle.
         for _ in range(2 * bool(len(ripple.orders) or self._friction.size)):
-            way = start + self._turned(before, float(c @ after)) * (0.5 + np.array([-GAUSS, GAUSS]))
-            push = (
-                command - (np.exp(1j * np.outer(way, ripple.orders)) @ ripple.phasors).real.mean()
-            )
+            angles = start + self._turned(before, float(c @ after)) * _GAUSS_POINTS
+            load = (np.exp(1j * np.outer(angles, ripple.orders)) @ ripple.phasors).real.mean()
+            push = command - load
             after = coasted + b * (push - self._braking(coasted + b * push, push))
         self.angle = start + self._turned(before, float(c @ after))
         return np.asarray(after)
