@@ -85,10 +85,8 @@ def _list_signals(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
-    needed = {
-        name: words for name, words in _NEEDED.items() if name != "band" or not options.per_turn
-    }
-    if missing := [words for name, words in needed.items() if not getattr(options, name)]:
+    needed = [name for name in _NEEDED if name != "band" or not options.per_turn]
+    if missing := [_NEEDED[name] for name in needed if not getattr(options, name)]:
         raise ParameterError(f"Without --params, these are required: {', '.join(missing)}.")
     if (options.angle is None) != (options.per_turn is None):
         raise ParameterError("--angle and --per-turn go together: the shaft, and its orders.")

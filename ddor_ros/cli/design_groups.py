@@ -54,9 +54,8 @@ def coupled_where_needed(
         else:
             outcomes = {key: kept for key, kept in outcomes.items() if key[0] not in group}
             outcomes[group] = outcome
-    return dict(
-        sorted(outcomes.items(), key=lambda item: joints.index(item[0][0]))
-    ), grouping.reasons
+    in_order = sorted(outcomes, key=lambda group: joints.index(group[0]))
+    return {group: outcomes[group] for group in in_order}, grouping.reasons
 
 
 def _was_excited(bags: Sequence[ExperimentBag], joint: str) -> bool:

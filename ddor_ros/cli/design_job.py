@@ -1,4 +1,4 @@
-"""One design for the command line: made with a display of progress, saved and described."""
+"""One design for the command line: made with a display of progress, and described."""
 
 import argparse
 import sys

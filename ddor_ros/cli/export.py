@@ -62,9 +62,7 @@ def _export_ripple(options: argparse.Namespace, source: Path) -> int:
         print(note, file=sys.stderr)
     if options.file:
         write_atomically(options.file, text)
-    print(
-        f"Wrote {len(text.splitlines()) - 1} rows to {options.file}"
-        if options.file
-        else text.rstrip()
-    )
+        print(f"Wrote {len(text.splitlines()) - 1} rows to {options.file}")
+    else:
+        print(text.rstrip())
     return 0

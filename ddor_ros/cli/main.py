@@ -24,16 +24,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
         return int(import_module(f"ddor_ros.cli.{options.command}").execute(options))
-    except DdorError as error:
-        print(f"ddor: {error}", file=sys.stderr)
-        return 2
     except MemoryError:
         print("ddor: There is not enough memory. Use a shorter record.", file=sys.stderr)
         return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except OSError as error:
+    except (DdorError, OSError) as error:
         print(f"ddor: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -1,6 +1,7 @@
 """The figures of a run, each as a PNG."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,8 @@ def tracking(trace: Trace, summary: RunSummary) -> bytes:
     return as_png(whole)
 
 
-def _draw_error(axes: object, trace: Trace) -> None:
+def _draw_error(axes: Any, trace: Trace) -> None:
+    axes.set_yscale("log")
     size = np.abs(trace.error)
     draw(axes, trace.times, np.maximum(size, 1e-9 * size.max() + 1e-100), linewidth=0.6)
 
@@ -41,7 +43,6 @@ def _draw_error(axes: object, trace: Trace) -> None:
 def error(trace: Trace, summary: RunSummary) -> bytes:
     """Draw the error's magnitude on a log scale."""
     (axes,) = new_axes(_TIME, f"|error| ({_unit(trace)})")
-    axes.set_yscale("log")
     _draw_error(axes, trace)
     if summary.threshold > 0:
         axes.axhline(
@@ -121,7 +122,6 @@ def error_and_theta(trace: Trace) -> bytes:
     """Draw the paper's two figures: the error, and the estimate of θ."""
     theta = r"$\theta_1$ (1/s²), $\theta_2$ (1/s)"
     top, bottom = new_axes(_TIME, "|e| (output's unit)", theta, height=3.8)
-    top.set_yscale("log")
     _draw_error(top, trace)
     for index, column in enumerate(trace.theta.T, 1):
         draw(
