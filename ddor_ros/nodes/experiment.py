@@ -1,6 +1,5 @@
 """The experiment node: excites one joint at a time, and records a bag for `ddor design`."""
 
-import json
 import math
 import threading
 import time
@@ -130,8 +129,7 @@ class ExperimentNode(BaseNode):
             topic = self.resolve_topic_name(PARAMETERS_TOPIC)
             for latched in (topic, self._markers.topic_name):
                 bag.offer(latched, [stored_qos(is_reliable=True, is_latched=True, depth=1)])
-            content = {"node": self.get_fully_qualified_name(), "parameters": self.values}
-            bag.write_text(topic, stamp, json.dumps(content))
+            bag.write_text(topic, stamp, self.announcement())
         if self._sequence.excited != self._marked:
             self._marked = self._sequence.excited
             bag.write_text(self._markers.topic_name, stamp, self._marked)

@@ -219,14 +219,11 @@ class IdentifierNode(BaseNode):
         except GainError as error:
             response.success, response.message = False, str(error)
         else:
-            response.success, response.message = (
-                True,
-                "Gains sent. "
-                + "; ".join(
-                    f"{name}: excitation {joint.identifier.excitation:.3g}"
-                    for name, joint in zip(self.wiring.joints, self._joints, strict=False)
-                ),
+            excitations = "; ".join(
+                f"{name}: excitation {joint.identifier.excitation:.3g}"
+                for name, joint in zip(self.wiring.joints, self._joints, strict=False)
             )
+            response.success, response.message = True, f"Gains sent. {excitations}"
         return response
 
     @staticmethod

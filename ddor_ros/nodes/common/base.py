@@ -51,10 +51,13 @@ class BaseNode(Node):
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.every(_TICK, self.tick)
 
+    def announcement(self) -> str:
+        """Return the node's name and the parameters in force, as JSON."""
+        return json.dumps({"node": self.get_fully_qualified_name(), "parameters": self.values})
+
     def announce(self) -> None:
         """Publish the parameters in force."""
-        content = {"node": self.get_fully_qualified_name(), "parameters": self.values}
-        self._announcements.publish(String(data=json.dumps(content)))
+        self._announcements.publish(String(data=self.announcement()))
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Call back on the steady clock, which no change of ROS time or wall time can stall."""

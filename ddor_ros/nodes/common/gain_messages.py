@@ -40,6 +40,8 @@ TABLE = {
     "table": "ripple or cycle.",
     "numbers": "That table, as docs/nodes.md describes it.",
 }
+#: All the parameters that an update may have.
+DESCRIPTIONS = UPDATE | OPTIONAL | TABLE
 _LARGEST = 2**53
 #: Stands for the headroom of a command without a limit, since a message holds only finite numbers.
 _ENDLESS = 1e300
@@ -145,7 +147,7 @@ def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int
         )
     parts: dict[str, Any] = {
         name: [] if values.get(PREFIX + name) is None else values[PREFIX + name]
-        for name in UPDATE | OPTIONAL | TABLE
+        for name in DESCRIPTIONS
     }
     joint = whole("gain.joint", parts["joint"], 0, len(designs) - 1)
     design, version = designs[joint], whole("gain.version", parts["version"], 0, _LARGEST)

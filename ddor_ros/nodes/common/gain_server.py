@@ -31,15 +31,10 @@ class GainServer:
         self._supervisor: Supervisor | None = None
         self._supervised_run = self._run = 0
         self._versions: list[int] = []
-        self._publisher = node.create_publisher(
-            Float64MultiArray, SAMPLES_TOPIC, messages.sending(node.wiring.lockstep, 100)
-        )
-        self._gains = node.create_publisher(
-            String, GAINS_TOPIC, messages.sending(node.wiring.lockstep, 100)
-        )
-        for name, description in (
-            gain_messages.UPDATE | gain_messages.OPTIONAL | gain_messages.TABLE
-        ).items():
+        qos = messages.sending(node.wiring.lockstep, 100)
+        self._publisher = node.create_publisher(Float64MultiArray, SAMPLES_TOPIC, qos)
+        self._gains = node.create_publisher(String, GAINS_TOPIC, qos)
+        for name, description in gain_messages.DESCRIPTIONS.items():
             descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
             node.declare_parameter(
                 gain_messages.PREFIX + name, None, descriptor, ignore_override=True
@@ -66,7 +61,7 @@ class GainServer:
             self._publisher.publish(messages.array_message(samples.pack()))
 
     def _version(self, joint: int) -> int:
-        """Count the loop's own retreats too, so that no update on its way undoes one."""
+        """Count the loop's returns to its fallback gain too, so that no late update undoes one."""
         assert self._supervisor is not None
         return self._versions[joint] + self._supervisor.channels[joint].loop.retreats
 
