@@ -1,5 +1,6 @@
 """Every name of a release can still be imported. test/stored/N/names.txt lists them."""
 
+import gzip
 import pickle
 import subprocess
 import sys
@@ -8,10 +9,12 @@ from importlib import import_module
 from importlib.util import find_spec
 from unittest import mock
 
+import numpy as np
 import pytest
 
 import ddor_ros
 from ddor_ros.deprecated import MOVED
+from ddor_ros.records.design_file import design_from_json
 from support.processes import ROOT, environment
 
 LISTS = sorted(ROOT.glob("test/stored/*/names.txt"))
@@ -76,3 +79,44 @@ def test_the_warning_names_the_successor_and_the_users_line(line, successor):
     command = [sys.executable, "-c", f"pass\n{line}"]
     result = subprocess.run(command, env=environment(), capture_output=True, text=True, check=True)
     assert result.stderr.startswith("<string>:2: DeprecationWarning") and successor in result.stderr
+
+
+def test_the_old_parts_of_a_loop_run_as_the_step_does(quiet, motor_design):
+    from ddor_ros.control.regulation.gaps import GapFilter
+    from ddor_ros.control.regulation.stage import Stage
+
+    made, loop = motor_design, ddor_ros.Regulator(motor_design).loop
+    stage = Stage(made.gain, made.model, 0 * made.gain.feedback, None)
+    for error in 0.01 * np.sin(np.arange(50)):
+        command = stage.wanted + stage.direct * error
+        assert command == pytest.approx(loop.step(error), abs=1e-12)
+        residual = stage.advance(error, command)
+    assert residual == pytest.approx(loop.take_batch().residuals[-1])
+    gaps, predicted = GapFilter(made.model, stage.size), made.gain.forecast @ stage.state
+    gaps.lose(stage)
+    stage.advance(predicted, command)
+    before, predicted = stage.state.copy(), made.gain.forecast @ stage.state
+    assert np.abs(gaps.correction(stage, predicted + 1)).max() > 0 and not gaps.is_done
+    np.testing.assert_array_equal(stage.state, before)
+
+
+def test_the_old_mixer_gives_the_regulators_commands(quiet):
+    from ddor_ros.control.regulation.coupled.mixer import Mixer
+
+    text = gzip.decompress((ROOT / "test/stored/2/coupled.json.gz").read_bytes()).decode()
+    made = design_from_json(text, "coupled")
+    regulator = ddor_ros.Regulator(made)
+    mixer = Mixer([own.coupling for own in made.joints], made.dt)
+    for errors in 30 * np.sin(np.outer(np.arange(50), [1, 2])):
+        commands = regulator.step(errors)
+        demands = [joint.loop.demand for joint in regulator.joints]
+        assert mixer.step(demands, errors) == pytest.approx(commands)
+
+
+def test_the_old_tracker_finds_tones(quiet):
+    from ddor_ros.control.tracker import Tracker
+
+    tracker, signal = Tracker((0.05, 0.5), 2), np.sin(np.outer(np.arange(800), [0.1, 0.3])).sum(1)
+    found = [tracker.push(signal[end - 8 : end], end) for end in range(8, 801, 8)]
+    last = [each for each in found if each is not None][-1]
+    assert sorted(last.angles) == pytest.approx([0.1, 0.3], rel=1e-3)

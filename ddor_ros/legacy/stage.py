@@ -30,7 +30,7 @@ class Stage(Filters):
 
     def advance(self, error: float, command: float) -> Any:
         """Take one sample and return its residual."""
-        return super().advance(error, command)[0]
+        return super().advance(error, command)[-2]
 
 
 class GapFilter(LostSampleFilter):

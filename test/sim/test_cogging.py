@@ -43,6 +43,6 @@ def test_it_turns_the_motor_finds_its_ripple_removes_it_and_saves_it(tmp_path, m
     finally:
         run.kill()
     (trace,) = read_run(tmp_path / "b").traces
-    assert min(map(rms, np.array_split(trace.error, len(trace.error) // 150))) < 0.05
+    assert np.median([rms(part) for part in np.split(trace.error[-800:-100], 7)]) < 0.05
     assert main(["report", "b", "-o", "run.html"]) == 0
     assert "Ripple" in (tmp_path / "run.html").read_text()

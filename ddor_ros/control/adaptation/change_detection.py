@@ -22,8 +22,9 @@ from ddor_ros.control.models.uncertainty import Uncertainty
 
 #: Past samples that stand for the load's spectrum.
 _LAGS = 8
-#: The changes on offer: gains 6% apart, and further samples of delay.
-_GAINS, _DELAYS = np.geomspace(1 / 8, 8, 73), np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16])
+#: The changes on offer: gains 6% apart, and each further sample of delay. None is skipped, since an
+#: oscillation fits a delay that is a period off better than one that is a sample off.
+_GAINS, _DELAYS = np.geomspace(1 / 8, 8, 73), np.arange(17)
 #: The samples that come before the first one that is judged.
 LEAD_IN = _LAGS + int(_DELAYS[-1])
 #: A change must lower the power that cannot be predicted by the first factor, and the power itself

@@ -43,7 +43,8 @@ class Buffers:
 class Filters(Buffers):
     """A feedback with its state z. Once it is replaced, it fades out over `fade` = (start, length).
 
-    Between two samples, `now` holds z and then the command but for D·e.
+    Between two samples, `now` holds z and three more cells: the command but for D·e, and the last
+    sample's residual and watched signal.
     """
 
     def __init__(self, feedback: Feedback, state: Array) -> None:
@@ -56,14 +57,14 @@ class Filters(Buffers):
         """z."""
         return self.now[: self.size]
 
-    def advance(self, error: float, command: float) -> tuple[float, float]:
-        """Take one sample, and return its residual and its watched signal."""
-        cells, results, size = self.cells, self.spare_cells, self.size
-        cells[size], cells[size + 1] = error, command
-        self.matrix.dot(self.now, self.spare)
-        self.now, self.spare = self.spare, self.now
+    def advance(self, error: float, command: float) -> Any:
+        """Take one sample, and return the new cells."""
+        cells, results, now, spare = self.cells, self.spare_cells, self.now, self.spare
+        cells[-3], cells[-2] = error, command
+        self.matrix.dot(now, spare)
+        self.now, self.spare = spare, now
         self.cells, self.spare_cells = results, cells
-        return results[size + 1], results[size + 2]
+        return results
 
     def shift(self, change: Array) -> None:
         """Add to z. Of a change for an internal model of another order, η takes nothing."""

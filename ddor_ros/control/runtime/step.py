@@ -52,7 +52,7 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
                 demand = added + blended(joint, error)
             else:
                 filters = joint.filters
-                demand = added + filters.cells[filters.size] + filters.direct * error
+                demand = added + filters.cells[-3] + filters.direct * error
             joint.wanted = joint.demand = eased(joint, demand) if joint.easing else demand
 
     # Mix the demands of coupled joints into their commands.
@@ -62,19 +62,21 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
     for joint in joints:
         # Limit.
         if not held:
-            command, slew = joint.wanted, joint.slew
-            if not (joint.low < command < joint.high and -slew < command - joint.command < slew):
+            command, joint.saturated = joint.wanted, False
+            if not (joint.low < command < joint.high and abs(command - joint.command) < joint.slew):
                 command = _limited(joint)
-            joint.command, joint.saturated = command, command != joint.wanted
+                joint.saturated = command != joint.wanted
+            joint.command = command
             if not joint.is_mixed:
                 joint.demand = command
         # Update the filters with what the plant has got, and log the residual for the slow half.
         applied, log, slot = joint.demand - joint.added, joint.log, joint.samples % joint.capacity
-        residual, log[1][slot] = joint.filters.advance(joint.used, applied)
+        cells = joint.filters.advance(joint.used, applied)
         if joint.fading:
             for filters in joint.fading:
                 filters.advance(joint.used, applied)
-        log[0][slot] = joint.lost.as_measured(residual) if joint.lost.is_active else residual
+        log[0][slot] = joint.lost.as_measured(cells[-2]) if joint.lost.is_active else cells[-2]
+        log[1][slot] = cells[-1]
         joint.samples += 1
         if (joint.saturated or joint.windup.is_active) and not held:
             _unwind(joint)

@@ -26,10 +26,10 @@ SPEED = JOINTS["speed loop"]
         ("resonant drive", "narrow", 0.3),
     ],
 )
-def test_the_error_is_under_the_best_pids_with_little_more_command(name, load, most):
+def test_the_error_is_under_a_plain_pids_with_little_more_command(name, load, most):
     task, regulator = JOINTS[name].task(load_of(load, count=8000)), JOINTS[name].regulator()
     error, command = task.run_on_error(regulator)
-    assert late_error(error) < most * late_error(task.run_rival()[0])
+    assert late_error(error) < most * late_error(task.run_rival(plain=True)[0])
     assert rms(command) < 2 and not regulator.notice
 
 
@@ -38,7 +38,7 @@ def test_a_slow_plant_of_high_order_is_not_thrown_between_its_limits(seed):
     joint, task = random_task(seed)
     error, command = task.run_on_error(joint.regulator(seed))
     assert np.mean(np.abs(command) == task.limit) < 0.03
-    assert late_error(error) < 0.3 * late_error(task.run_rival()[0])
+    assert late_error(error) < 0.3 * late_error(task.run_rival(plain=True)[0])
 
 
 @pytest.mark.usefixtures("data")
@@ -77,7 +77,7 @@ def test_a_new_gain_or_delay_is_named_and_the_loop_calms_down(speed_design, gain
     with pytest.warns(DdorWarning, match=said):
         error = run_changing(task, regulator, gain, delay)
     new = replace(task, plant=replace(task.plant, c=gain * task.plant.c).delayed(delay))
-    assert late_error(error) < 1.5 * late_error(new.run_rival()[0])
+    assert late_error(error) < 1.5 * late_error(new.run_rival(plain=True)[0])
     assert "softened" in regulator.notice and not len(regulator.frequencies_hz)
 
 

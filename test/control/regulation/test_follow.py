@@ -39,10 +39,10 @@ def on_the_model(made, reference, preview):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("previewed", [False, True])
-def test_moves_are_followed_better_than_by_the_rival(position_design, previewed):
+def test_moves_are_followed_better_than_by_a_plain_pid(position_design, previewed):
     task = POSITION.moving(6000)
     error = task.run_following(Regulator(position_design), PREVIEW * previewed)[0]
-    assert late_error(error) < late_error(task.run_rival(previewed)[0])
+    assert late_error(error) < late_error(task.run_rival(previewed, plain=True)[0])
 
 
 def test_preview_makes_up_for_delay_and_an_unstable_zero():

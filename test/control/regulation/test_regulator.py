@@ -142,6 +142,15 @@ def test_a_step_that_saturates_does_not_drive_an_inertia_the_wrong_way(step):
     assert rms(error[-200:]) < 1e-3
 
 
+def test_a_pause_forgets_the_reversals_before_it(motor_design):
+    loop = Regulator(motor_design).loop
+    for k in range(6):
+        loop.step(1e3 * (-1) ** k)
+    assert loop.windup.is_swinging
+    loop.resume(100, 0.0, 0.0, 10)
+    assert (loop.windup.reversals, loop.windup.is_swinging) == (0, False)
+
+
 def test_a_bad_retune_leaves_the_last_gain_in_force(motor_design):
     loop, good = Regulator(motor_design).loop, motor_design.gain
     for retune in (

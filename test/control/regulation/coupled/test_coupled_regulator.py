@@ -116,6 +116,20 @@ def test_under_a_rate_limit_a_step_of_one_joint_leaves_the_other_still():
     assert crosstalk(0) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore::ddor_ros.DdorWarning")
+def test_a_group_whose_commands_come_late_calms_down_and_says_so(made):
+    reference, regulator, sent = waves(2400, 0.5), Regulator(made), []
+
+    def late(k, y):
+        sent.append(regulator.step(y - reference[k]))
+        return sent[-1 - 7 * (k > 800)]
+
+    u = PAIR.run(late, len(reference))[1]
+    is_limited = np.isin(u, LIMITS).any(axis=1)
+    assert is_limited[800:].any() and not is_limited[1000:].any()
+    assert regulator.notice.count("7 more sample(s) of delay") == 2
+
+
 def test_a_stored_design_runs_exactly_as_the_original(made, tmp_path):
     save_design(made, path := tmp_path / "d.json")
     reference, stored = waves(600), load_design(path)

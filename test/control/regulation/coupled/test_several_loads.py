@@ -6,6 +6,7 @@ import pytest
 from benchmarks.coupled.coupled_lock import scores
 from benchmarks.coupled.joints import COUPLED, Joints
 from benchmarks.coupled.several_loads import RIGID, TRANSMISSIONS, from_the_ends, score
+from benchmarks.coupled.together import HEAVY, LIGHT, cycle_on_the_heavy_load, forecast_miss
 from benchmarks.plants import Plant
 from benchmarks.scoring import close_loop, controller_response, design
 from ddor_ros import DdorError, Regulator, load_design, save_design
@@ -45,11 +46,29 @@ def test_a_fivefold_inertia_locks_high_in_the_band_with_every_gain_safe_on_all(r
     regulator, gains, hertz = Regulator(rigid), set(), np.geomspace(0.05, 249, 1500)
     install = regulator._install
     regulator._install = lambda retune: (gains.add(retune.gain), install(retune))
-    found = score(regulator, RIGID[load], 7.0)
+    found = score(regulator, RIGID[load], 9.0)
     assert found.lock < 12 and found.attenuation > 40 and len(gains) > 5
     responses = np.array([plant.response(hertz) for plant in RIGID])
     for gain in gains:
         assert np.abs(1 - controller_response(rigid, gain, hertz) * responses).min() > 1 / 2.2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_the_heaviest_load_locks_at_the_top_of_the_band_from_other_records_too(seed):
+    found = score(from_the_ends("rigid joint", seed), RIGID[2], 9.0)
+    assert found.lock < 12 and found.attenuation > 40
+
+
+@pytest.mark.slow
+def test_a_cycle_is_learned_with_the_load_that_is_on():
+    assert cycle_on_the_heavy_load(0) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("joint", [LIGHT, HEAVY])
+def test_a_forecast_is_for_the_load_that_was_logged(joint):
+    assert forecast_miss(0, joint) < 1.3
 
 
 @pytest.mark.slow
