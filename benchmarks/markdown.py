@@ -12,11 +12,6 @@ def markdown(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
 
 
-def verdict(met: object) -> str:
-    """Say whether a target is met."""
-    return "met" if met else "**missed**"
-
-
 def marked(text: str, met: object) -> str:
     """Put a figure that misses its target in bold."""
     return text if met else f"**{text}**"
@@ -29,3 +24,8 @@ def over_seeds(values: ArrayLike, target: float | None = None, higher: bool = Fa
     median, last = (f"{x:.3g}" if x >= 1 else f"{x:.2g}" for x in (np.median(found), worst))
     text = f"{median} ({last})".replace("inf", "never")
     return marked(text, target is None or sign * worst <= sign * target)
+
+
+def at_most(value: float, target: float, form: str = ".2f") -> str:
+    """Return a figure with its target."""
+    return f"{marked(format(value, form), value <= target)} (≤{target:g})"

@@ -11,7 +11,6 @@ import numpy as np
 from mcap.reader import NonSeekingReader
 from rosbags.highlevel import AnyReader
 
-from benchmarks.markdown import markdown
 from ddor_ros.records.bags.mcap_file import read_mcap
 from ddor_ros.records.bags.reader import read_bag
 from ddor_ros.records.bags.writer import BagWriter
@@ -62,12 +61,13 @@ def table() -> str:
         writer.close()
         (whole,) = bag.glob("*.mcap")
         cut.write_bytes(whole.read_bytes()[: whole.stat().st_size // 2])
-        readers = {"`mcap_file.py`": _own, "`mcap`": _mcap, "`rosbags`": _rosbags}
-        times = [_seconds(partial(_count, read, whole)) for read in readers.values()]
-        rows = [
-            [f"messages, by {name}", f"{time / times[0]:.1f}", _count(read, cut)]
-            for (name, read), time in zip(readers.items(), times, strict=True)
-        ]
+        readers = _own, _mcap, _rosbags
+        times = [_seconds(partial(_count, read, whole)) for read in readers]
+        saved = [_count(read, cut) for read in readers]
         ratio = _seconds(partial(_decoded, whole)) / _seconds(partial(read_bag, [whole]))
-    rows.append(["series, by `rosbags` in place of both files", f"{ratio:.1f}", ""])
-    return markdown(["reader", "time over the package's", "messages from the cut file"], rows)
+    return (
+        f"On a bag of {_COUNT:,} joint states, `mcap` takes {times[1] / times[0]:.1f} times the "
+        f"package's time and `rosbags` {times[2] / times[0]:.1f}, or {ratio:.1f} with decoding. "
+        f"From its first half, as a crash leaves it, the package reads {saved[0]:,} and they "
+        f"{saved[1]:,} and {saved[2]:,}.\n"
+    )

@@ -8,7 +8,7 @@ import numpy as np
 import pyadrc
 
 from benchmarks.coupled.joints import COUPLED
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.processes import cost_of
 from ddor_ros import Regulator, load_design
 from ddor_ros.control.models.arrays import Array
@@ -43,13 +43,8 @@ def table() -> str:
 
     joints.run(control, len(reference))
     ratio = np.divide(*np.median(times, axis=0))
-    rows = [
-        [
-            "design from 100,000 samples",
-            f"{seconds:.0f} s, {memory:.0f} MB",
-            "≤ 60 s, 2000 MB",
-            verdict(seconds <= 60 and memory <= 2000),
-        ],
-        ["median `step` over six of pyadrc's", f"{ratio:.2f}", "≤ 1", verdict(ratio <= 1)],
-    ]
-    return markdown(["six joints", "result", "target", ""], rows)
+    return (
+        f"Six coupled joints are designed from 100,000 samples in {at_most(seconds, 60, '.0f')} s "
+        f"and {at_most(memory, 2000, '.0f')} MB. Their median `step` takes {at_most(ratio, 1)} of "
+        "six of pyadrc's.\n"
+    )

@@ -10,7 +10,7 @@ from nfoursid.nfoursid import NFourSID
 from nfoursid.utils import Utils
 from scipy.signal import lfilter
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most, marked
 from benchmarks.measured import free_run_fit
 from benchmarks.plants import CASES, Plant
 from benchmarks.processes import cost_of
@@ -46,7 +46,7 @@ def _subspace_model(record: Experiment) -> Plant:
 
 def _against_the_peer() -> str:
     rows = []
-    for name, case in CASES.items():
+    for case in CASES.values():
         record = case.plant.record(np.random.default_rng(0), count=20_000)
         unseen = case.plant.record(np.random.default_rng(1), noise=0)
         start = time.perf_counter()
@@ -54,33 +54,35 @@ def _against_the_peer() -> str:
         middle = time.perf_counter()
         peer = _subspace_model(record)
         ours, theirs = middle - start, time.perf_counter() - middle
-        fits = [round(free_run_fit(plant, unseen), 2) for plant in (fitted, peer)]
-        met = verdict(ours <= theirs and fits[0] >= fits[1])
-        rows.append([name, f"{fits[0]:.2f}", f"{fits[1]:.2f}", f"{ours:.1f}", f"{theirs:.1f}", met])
-    head = ["plant", "fit", "nfoursid's fit", "seconds", "nfoursid's seconds", "no worse"]
-    return markdown(head, rows)
+        rows.append(
+            [*(round(free_run_fit(each, unseen), 2) for each in (fitted, peer)), ours, theirs]
+        )
+    fit, peers, ours, theirs = np.transpose(rows)
+    return (
+        f"From 20,000 samples, the five plants of the tones fit to "
+        f"{marked(f'{fit.min():.2f}', all(fit >= peers))} or better, and their whole design takes "
+        f"up to {marked(f'{ours.max():.1f}', all(ours <= theirs))} s. nfoursid's orders 1 to 30 "
+        f"reach {peers.min():.2f} to {peers.max():.2f}, in {theirs.min():.0f} s or more."
+    )
 
 
 def _growth() -> str:
-    rows, costs = [], {}
+    costs = []
     with tempfile.TemporaryDirectory() as folder:
         file, out = Path(folder, "record.npz"), Path(folder, "design.json")
-        for count in (20_000, 100_000, 200_000, 1_000_000):
+        for count in (100_000, 1_000_000):
             record = CASES["two-mass"].plant.record(np.random.default_rng(0), count=count)
             np.savez(file, u=record.u, y=record.y, dt=record.dt)
             options = "--input", "u", "--output", "y", "--band", 1, 20, "--tones", 3, "--constant"
-            seconds, memory = costs[count] = cost_of(
-                "ddor_ros.cli", "design", file, *options, "-o", out
-            )
-            rows.append([f"{count:,}", f"{seconds:.1f}", f"{memory:.0f}", "", ""])
-            if count // 10 in costs:
-                ratios = np.divide(costs[count], costs[count // 10])
-                met = verdict(ratios.max() <= 12 and memory < 1000)
-                rows[-1][3:] = "{:.1f}, {:.1f}".format(*ratios), met
-    head = ["samples", "seconds", "MB", "both over those of a tenth", "≤ 12, and under 1 GB"]
-    return markdown(head, rows)
+            costs.append(cost_of("ddor_ros.cli", "design", file, *options, "-o", out))
+    seconds, memory = costs[1]
+    return (
+        f"`ddor design` on a million samples takes {seconds:.0f} s and "
+        f"{at_most(memory, 1000, '.0f')} MB, at most "
+        f"{at_most(np.divide(*costs[::-1]).max(), 12, '.1f')} times a tenth's.\n"
+    )
 
 
 def table() -> str:
-    """Return both tables."""
+    """Return the comparison, and the growth with the record."""
     return f"{_against_the_peer()}\n{_growth()}"

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pyadrc
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.rival import Task
 from benchmarks.tasks import DT, JOINTS, LOADS, late_error, load_of
 from ddor_ros import BackgroundRegulator, Regulator
@@ -52,17 +52,10 @@ def table() -> str:
     losing = np.median(lossy) / np.median(whole), lossy.mean() / whole.mean()
     with BackgroundRegulator(regulator.design) as beside:
         (paced, _), paced_error = _timed(task, beside, DT)
-    longest = f"{1e3 * paced.max():.2f} ms, where `Regulator` takes {1e3 * inline.max():.0f} ms"
-    rows = [
-        ["share of a core, with the identifier", f"{share:.1%}", "≤ 20%", verdict(share <= 0.2)],
-        ["median `step` over pyadrc's", f"{ratio:.2f}", "≤ 1", verdict(ratio <= 1)],
-        [
-            "with 1% lost, over none: median, mean",
-            "{:.2f}, {:.2f}".format(*losing),
-            "≤ 2",
-            verdict(max(losing) <= 2),
-        ],
-        ["`BackgroundRegulator`: longest `step`", longest, "< a period", verdict(paced.max() < DT)],
-        ["its error over `Regulator`'s", f"{paced_error / error:.2f}", "", ""],
-    ]
-    return markdown(["work", "result", "target", ""], rows)
+    return (
+        f"Learning takes {at_most(100 * share, 20, '.1f')} percent of a core, and the median "
+        f"`step` {at_most(ratio, 1)} of pyadrc's. With 1% of the samples lost, the median grows "
+        f"{at_most(losing[0], 2)} times and the mean {at_most(losing[1], 2)}. The longest `step` "
+        f"takes {1e3 * inline.max():.0f} ms. `BackgroundRegulator`'s takes "
+        f"{at_most(1e3 * paced.max(), 1e3 * DT)} ms, at {paced_error / error:.2f} of the error.\n"
+    )

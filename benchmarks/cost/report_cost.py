@@ -9,7 +9,7 @@ from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.processes import cost_of
 from ddor_ros.nodes.common.messages import array_message, joint_state
 from ddor_ros.records.bags.cdr import ARRAY, JOINT_STATE, Layout
@@ -51,8 +51,8 @@ def table() -> str:
             cost = cost_of("ddor_ros.cli", "report", bag, "-o", page)
             results[f"{minutes} min"] = np.array([page.stat().st_size / 1e6, *cost])
     short, long = results.values()
-    rows = [[name, f"{a:.2f}", f"{b:.1f}", f"{c:.0f}"] for name, (a, b, c) in results.items()]
-    rows.append(["ratio", "", *(f"{ratio:.1f}" for ratio in (long / short)[1:])])
-    met = [verdict(long[0] < 5), *map(verdict, (long / short)[1:] <= 12)]
-    rows.append(["target", f"under 5: {met[0]}", *(f"linear: {each}" for each in met[1:])])
-    return markdown(["run", "page, MB", "seconds", "memory, MB"], rows)
+    seconds, memory = (at_most(ratio, 12, ".1f") for ratio in (long / short)[1:])
+    return (
+        f"`ddor report` on an hour at 1 kHz takes {long[1]:.0f} s and {long[2]:.0f} MB, which is "
+        f"{seconds} and {memory} times a tenth's. Its page has {at_most(long[0], 5)} MB.\n"
+    )

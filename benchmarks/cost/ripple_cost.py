@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyadrc
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.processes import cost_of
 from benchmarks.ripple.shafts import DT, TURN, Motor, Table, measured_cogging
 from ddor_ros import Regulator, load_design
@@ -15,7 +15,7 @@ from ddor_ros import Regulator, load_design
 NEEDS_DATA = True
 
 
-def _costs(motor: Motor, folder: Path) -> list[str]:
+def _costs(motor: Motor, folder: Path) -> str:
     record, file, out = motor.record(), folder / "record.npz", folder / "design.json"
     np.savez(file, u=record.u, y=record.y, angle=record.angle, dt=DT)
     signals = "--input", "u", "--output", "y", "--angle", "angle"
@@ -36,15 +36,16 @@ def _costs(motor: Motor, folder: Path) -> list[str]:
     motor.run(control, 10_000, TURN)
     ratio = np.divide(*np.median(times, axis=0))
     played = len(regulator.learned.ripple.table.played().orders)
-    cells = played, f"{ratio:.2f}", f"{np.mean(times, axis=0)[0] / DT:.0%}", f"{seconds:.1f}"
-    return [*cells, f"{memory:.0f}", verdict(ratio <= 3 and seconds <= 10 and memory <= 1000)]
+    return (
+        f"- {played} orders: `step` takes {at_most(ratio, 3)} times pyadrc's, and with learning "
+        f"{np.mean(times, axis=0)[0] / DT:.0%} of a core. The design takes "
+        f"{at_most(seconds, 10, '.1f')} s and {at_most(memory, 1000, '.0f')} MB.\n"
+    )
 
 
 def table() -> str:
     """Use the measured map, and one in which every order is there."""
     phasors = 0.01 * np.exp(1j * TURN * np.random.default_rng(0).random(400))
-    maps = {"measured cogging": measured_cogging(), "all 400": Table(np.arange(1, 401), phasors)}
+    maps = measured_cogging(), Table(np.arange(1, 401), phasors)
     with tempfile.TemporaryDirectory() as folder:
-        rows = [[name, *_costs(Motor(each), Path(folder))] for name, each in maps.items()]
-    head = ["ripple", "orders played", "median `step` over pyadrc's (≤ 3)", "share of a core"]
-    return markdown([*head, "design, s (≤ 10)", "MB (≤ 1000)", ""], rows)
+        return "".join(_costs(Motor(each), Path(folder)) for each in maps)

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pyadrc
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.plants import Case, Plant
 from benchmarks.scoring import close_loop, design, reference_for
 from ddor_ros import Regulator
@@ -89,31 +89,8 @@ def table() -> str:
     )
     solver = min(("scs", "clarabel"), key=times.__getitem__)
     fast, slow, heavy = 1e3 * times["fast"], 1e3 * times[solver], _heavy_imports()
-    rows = [
-        [
-            "`Regulator.step`, median",
-            f"{ours:.1f} µs",
-            f"pyadrc: {theirs:.1f} µs",
-            f"{ours / theirs:.2f}",
-            "≤ 1",
-            verdict(ours <= theirs),
-        ],
-        ["the same, mean with the identifier", f"{np.mean(every) * 1e6:.0f} µs", "", "", "", ""],
-        [
-            "a retune",
-            f"{fast:.1f} ms",
-            f"LMI by {solver}: {slow:.0f} ms",
-            f"{fast / slow:.3f}",
-            "≤ 0.2",
-            verdict(5 * fast <= slow),
-        ],
-        [
-            "cvxpy or Matplotlib in `ddor --help` or the regulator",
-            ", ".join(heavy) or "neither",
-            "",
-            "",
-            "neither",
-            verdict(not heavy),
-        ],
-    ]
-    return markdown(["work", "ddor_ros", "peer", "ratio", "target", ""], rows)
+    return (
+        f"The median `step` takes {ours:.1f} µs, which is {at_most(ours / theirs, 1)} of pyadrc's, "
+        f"and the mean with the identifier {np.mean(every) * 1e6:.0f} µs. A retune takes "
+        f"{fast:.1f} ms, which is {at_most(fast / slow, 0.2)} of the LMI's by {solver}.\n"
+    ) + bool(heavy) * f"**`ddor --help` or the regulator imports {', '.join(heavy)}.**\n"

@@ -7,7 +7,7 @@ from timeit import timeit
 
 import numpy as np
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.processes import cost_of
 from ddor_ros import Experiment
 from ddor_ros.records.tables.blocks import LARGEST_TABLE
@@ -41,19 +41,9 @@ def table() -> str:
         memory = cost_of("benchmarks.cost.load_table", path)[1]
         most = _write(path, 10**9, LARGEST_TABLE)
         seconds, peak = cost_of("benchmarks.cost.load_table", path)
-    rows = [
-        [
-            "3.6 million rows: time over `numpy.loadtxt`'s",
-            f"{own / peer:.2f} ({own:.1f} s)",
-            "≤ 2",
-            verdict(own <= 2 * peer),
-        ],
-        ["its memory", f"{memory:.0f} MB", "< 500 MB", verdict(memory < 500)],
-        [
-            f"1 GiB, {most / 1e6:.0f} million rows, under a cap of 3 GB",
-            f"{seconds:.0f} s, {peak:.0f} MB",
-            "is read",
-            verdict(peak < 3000),
-        ],
-    ]
-    return markdown(["table", "result", "target", ""], rows)
+    return (
+        f"`Experiment.load` reads 3.6 million rows in {at_most(own / peer, 2)} times "
+        f"`numpy.loadtxt`'s time and {at_most(memory, 500, '.0f')} MB. The limit of 1 GiB, "
+        f"{most / 1e6:.0f} million rows, takes {seconds:.0f} s and "
+        f"{at_most(peak, 3000, '.0f')} MB.\n"
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most, marked
 from benchmarks.processes import started
 from benchmarks.ros.robot import Robot
 
@@ -48,19 +48,6 @@ def table() -> str:
     with tempfile.TemporaryDirectory() as folder:
         ours, bare = (np.percentile(times, [50, 99]) for times in _latencies(Path(folder)))
     stolen = psutil.cpu_times_percent().steal
-    rows = [
-        [
-            f"round trip at 1 kHz, {name}",
-            f"{mine:.2f} ms",
-            f"{theirs:.2f} ms",
-            f"{mine / theirs:.2f}",
-            f"≤ {most}",
-            verdict(mine <= most * theirs),
-        ]
-        for name, mine, theirs, most in zip(
-            ("median", "99th percentile"), ours, bare, (1.25, 2), strict=True
-        )
-    ]
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Robot(0.002, 7)) as robot,
@@ -69,9 +56,9 @@ def table() -> str:
         sent, times = _measure(robot, 30)
         share, soon = len(times) / sent, np.mean(np.array(times) < 2)
         met = share >= 0.999 and not robot.status.startswith("faulted")
-    answered = f"{share:.2%} of {sent}; {soon:.1%} within a period"
-    rows.append(["seven joints at 500 Hz, answered", answered, "", "", "≥ 99.9%", verdict(met)])
-    head = ["work", "ddor_ros", "bare node", "ratio", "target", ""]
     return (
-        f"{markdown(head, rows)}\nThe host took {stolen:.1f}% of the processors' time meanwhile.\n"
+        f"At 1 kHz the median is {ours[0]:.2f} ms, {at_most(ours[0] / bare[0], 1.25)} times the "
+        f"bare node's. The 99th percentile is {ours[1]:.2f} ms, {at_most(ours[1] / bare[1], 2)} "
+        f"times. The host took {stolen:.1f}% of the time. Seven joints at 500 Hz get "
+        f"{marked(f'{share:.2%}', met)} answered, {soon:.1%} within a period.\n"
     )

@@ -6,7 +6,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.processes import nodes_of
 from benchmarks.ros.robot import Robot
 
@@ -33,9 +33,7 @@ def _delay(event: str, folder: Path) -> float:
 
 def table() -> str:
     """Give the slowest of five tries."""
-    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for event in _EVENTS:
-            worst = max(_delay(event, Path(folder)) for _ in range(_TRIES))
-            rows.append([event, f"{worst:.3f} s", "0.2 s", verdict(worst <= 0.2)])
-    return markdown(["event", "safe command after", "target", ""], rows)
+        worst = [max(_delay(event, Path(folder)) for _ in range(_TRIES)) for event in _EVENTS]
+    found = zip(_EVENTS, worst, strict=True)
+    return "".join(f"- {event}: {at_most(delay, 0.2, '.3f')} s\n" for event, delay in found)

@@ -9,7 +9,7 @@ import numpy as np
 import rclpy
 from sensor_msgs.msg import JointState
 
-from benchmarks.markdown import markdown, verdict
+from benchmarks.markdown import at_most
 from benchmarks.processes import nodes_of, parameter_file, shipped, started
 from ddor_ros.nodes.common import messages
 from ddor_ros.report.summary import rms
@@ -45,8 +45,8 @@ def table() -> str:
                 rclpy.spin_once(node, timeout_sec=1.0)
     rclpy.shutdown()
     early, late = (rms(np.array(errors[part])) for part in (1, -1))
-    rows = [["RMS error", f"{early:.3g}", f"{late:.3g}", verdict(late < 1.1 * early)]]
-    for role, first in memory[1].items():
-        last = memory[_PARTS - 1][role]
-        rows.append([f"{role}, MB", f"{first:.1f}", f"{last:.1f}", verdict(last < 1.02 * first)])
-    return markdown(["", "second tenth", "last tenth", "no growth"], rows)
+    grown = max(memory[_PARTS - 1][role] / first for role, first in memory[1].items())
+    return (
+        f"From the second tenth to the last, the error changes {at_most(late / early, 1.1)} times, "
+        f"and a node's memory at most {at_most(grown, 1.02)} times.\n"
+    )
