@@ -153,7 +153,7 @@ def _likeliest(
         cause = lagged(driven, delay)
         return innovations(whole - held.gain * cause, cause, gains - held.gain, model_error)
 
-    left = np.array([innovation(_GAINS, delay) for delay in _DELAYS])
+    left = np.array([innovation(_GAINS, int(delay)) for delay in _DELAYS])
     row, column = np.unravel_index(left.argmin(), left.shape)
     if column in (0, len(_GAINS) - 1):
         return held, 1.0
