@@ -58,7 +58,7 @@ class Oscillation:
 def find_oscillation(history: ResidualHistory, is_diverging: bool) -> Oscillation | None:
     """Return an oscillation at the end of the history that behaves as an unstable loop's does.
 
-    `is_diverging` says that the supervisor has already found such growth.
+    `is_diverging` says that the runtime or the supervisor has already taken the fallback gain.
     """
     steps, swings, count = np.diff(history.load(len(history))), history.swings, _SHORTEST
     while count <= len(steps):

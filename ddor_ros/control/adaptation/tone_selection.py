@@ -1,4 +1,4 @@
-"""Which tones get a place in the internal model."""
+"""Which tones go into the internal model."""
 
 import math
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from ddor_ros.control.models.uncertainty import Uncertainty
 
 #: Share of a band's edge by which an estimate may overshoot it and still be projected onto it.
 _BAND_MARGIN = 0.05
-#: Share of the strongest tone under which another is not worth a place: 54 dB down.
+#: Share of the strongest tone under which another is not worth regulating: 54 dB down.
 _NEGLIGIBLE = 2e-3
-#: Factor by which the loudest tone so far still sets that scale, so that silence fills no place.
+#: Factor by which the loudest tone so far still sets that scale, so that silence adds no tone.
 _REMEMBERED = 30
 #: Share of its frequency within which a tone seen is one in force: twice the search's agreement.
 _SAME_TONE = 0.05

@@ -24,8 +24,9 @@ class Batch:
         driven: H₂ζ_u for each sample, or what else `Design.watched` gives. It is empty unless the
             design learns.
         headroom: How far the last command lay above its lower limit, and below its upper one.
+            Behind a decoupler, both are the least room of the group, in the loop's units.
         swings: How often the command has gone from one limit to the other without settling.
-        retreats: How often the loop has been sent back to its mildest gain.
+        retreats: How often the loop has been sent to its fallback gain.
         slew: How far the command may move in one sample.
         clipped_at: The number of samples when a limit last changed the command.
         played: For a design with tables, three rows: the unwrapped angle at each sample, the

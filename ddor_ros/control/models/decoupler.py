@@ -1,4 +1,4 @@
-"""The stage between coupled joints and their loops, which gives each loop a joint to itself."""
+"""The decoupler between coupled joints and their loops, which gives each loop one output."""
 
 from dataclasses import dataclass
 

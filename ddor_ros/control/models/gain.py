@@ -36,7 +36,7 @@ class Gain:
         internal: The internal model, which holds θ.
         feedback: K.
         injection: G.
-        prediction: N. Zero in the paper's method; otherwise Nz is the error that z foresees.
+        prediction: N. Zero in the paper's method; otherwise Nz is the error that z predicts.
         unwind: M, which drives η back while the command is limited.
         recovery: A milder gain on [ζ_e; ζ_u] that takes over the part of them which the limits
             have caused, since a stiff one would oscillate between the limits. Empty for none.

@@ -62,7 +62,7 @@ def design_from_records(
 
 
 def _sort_by_plant(records: Sequence[Record], request: Request) -> list[list[Record]]:
-    """Return the records of each plant. Those of a single joint are joined into one."""
+    """Return the records of each plant. A single joint's are joined, unless it is unstable."""
     screen_records(records, request.asked, request.names)
     plants = []
     for pieces in by_plant(records, request.band):

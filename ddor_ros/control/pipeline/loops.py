@@ -34,7 +34,7 @@ class LoopProblem:
         fit: The model from the loop's command to its output.
         specification: What is asked of this loop.
         spread: The further plants that it must keep its margins on.
-        excitation: The RMS of the record's command.
+        excitation: The RMS of the record's command, which is 1 in a decoupled loop's units.
         load_drift: See `LearningPlan`.
         ripple: For the `Design`, like `friction` and `coupling`.
         warnings: Those that concern this loop alone.

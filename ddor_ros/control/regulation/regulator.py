@@ -45,7 +45,7 @@ class Regulator:
 
     Attributes:
         design: The design that it runs.
-        identifier: Learns one joint's load, and computes its gains.
+        identifier: Learns the load and computes gains. Of several joints, each in `joints` has one.
     """
 
     _follows: bool
@@ -109,7 +109,7 @@ class Regulator:
             DdorError: The record or an argument cannot be used; the message says why.
 
         Warns:
-            DdorWarning: The design is usable but doubtful.
+            DdorWarning: The design is usable, but the record or the fit is poor.
         """
         records = check_alike(record if isinstance(record, list | tuple) else [record])
         specification = Specification(
@@ -232,7 +232,7 @@ class Regulator:
             DdorError: The log is too short or has another sample time, or this is not one joint.
 
         Warns:
-            DdorWarning: The log is doubtful.
+            DdorWarning: The log is short, has an offset, or does not show which load it had.
         """
         if not self._is_single:
             raise ParameterError("A forecast is for one joint. Design that joint alone for it.")

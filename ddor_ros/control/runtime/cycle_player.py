@@ -11,7 +11,7 @@ _IN_TRANSIT = 10.0
 #: The samples over which it fades in. The feedback may have narrow filters on the harmonics, which
 #: would ring if those ended at once.
 _FADE_IN = 512
-#: The samples over which one table gives way to the next, and over which a harmful one fades out.
+#: The samples over which one table fades into the next, and over which a harmful one fades out.
 _FADE_OVER, _FADE_OUT = 96, 8
 
 

@@ -76,7 +76,7 @@ class Filters(Buffers):
 
 @dataclass(slots=True, init=False, eq=False, repr=False)
 class JointState:
-    """One joint. Set `error`, and any of the next three, before each step."""
+    """One joint. A step's inputs are `error` and, if used, `feedforward`, `target` and `angle`."""
 
     program: JointProgram
     #: The limits in force, and the most change in a sample.
@@ -94,7 +94,8 @@ class JointState:
     alarm: ChatterAlarm
     ripple: RipplePlayer | None
     cycle: CyclePlayer | None
-    #: Rings of the residual, watched signal and `hidden`; then its angle and tables' commands.
+    #: Rings of the residual, the watched signal and `hidden`. With tables, also of the angle, the
+    #: ripple's command and the cycle's.
     log: list[list[float]]
     capacity: int
     #: The model's filters on `hidden`, as far as the log has been taken.
@@ -108,11 +109,11 @@ class JointState:
     feedforward: float = 0.0
     #: y_r, counted from the output at the start, `origin`. A mixer needs it beside the error.
     target: float = 0.0
-    #: The shaft's, for a design with a ripple.
+    #: The shaft's, for a design with a ripple. Each step uses it up.
     angle: float = math.nan
     origin: float = math.nan
     tracker: Feedforward | None = None
-    #: The part of the next error that a mixer hides from the loop, and the error that that has got.
+    #: A mixer's windup, which is taken off the next error, and the last error that the filters got.
     hidden: float = 0.0
     used: float = 0.0
     #: What the loop asks for, and the part that is not feedback. A mixer turns it into `wanted`.
@@ -161,7 +162,7 @@ class JointState:
 
     @property
     def can_retreat(self) -> bool:
-        """Whether its group has a milder gain than one in force."""
+        """Whether any joint of its group has a fallback gain that is not in force."""
         return any(own.program.fallback not in (None, own.filters.feedback) for own in self.group)
 
     @property

@@ -1,4 +1,4 @@
-"""Bumpless transfer: how a running joint takes new numbers, falls back, and resumes a pause."""
+"""Bumpless transfer: how a joint takes new numbers, falls back, and resumes after a pause."""
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def logged(joint: JointState, first: int) -> list[Array]:
 
 
 def fall_back(joint: JointState) -> None:
-    """Give a joint's whole group the mildest gain at once, without waiting for the identifier."""
+    """Give a joint's whole group the fallback gain at once, without waiting for the identifier."""
     for own in joint.group:
         if fallback := own.program.fallback:
             size, kept = len(fallback.gain.injection), len(own.gain.injection)
@@ -76,7 +76,7 @@ def swap(joint: JointState, feedback: Feedback, start: Array | None, fade: int) 
 
 
 def blended(joint: JointState, error: float) -> float:
-    """Return the feedback of all running gains, each giving way to the next along a half cosine."""
+    """Return the feedback of all running gains, each fading into the next along a half cosine."""
     fading, total, rest = joint.fading, 0.0, 1.0
     for index, filters in enumerate((joint.filters, *fading)):
         start, length = fading[index].fade if index < len(fading) else (0, 0)
@@ -98,9 +98,9 @@ def resume(joint: JointState, missed: int, command: float, bias: float, ease: in
     Args:
         joint: One whose internal model is a `ToneModel`.
         missed: The samples that have passed.
-        command: The one in force, from which the loop eases in over `ease` samples.
+        command: The one in force.
         bias: The command to work around.
-        ease: See `command`.
+        ease: The samples over which the loop eases in from `command`.
 
     Returns:
         The error that the tones cause now.

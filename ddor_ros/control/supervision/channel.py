@@ -19,7 +19,7 @@ from ddor_ros.control.supervision.targets.target import Target, approach_seconds
 
 #: A stamp without its jitter, and the period, both in nanoseconds.
 Grid = tuple[int, float]
-#: A loop that swings up is sent back to its mildest gain this often within this many seconds. Then
+#: A loop that swings up is sent to its fallback gain this often within this many seconds. Then
 #: softening has not helped, and it is a fault.
 _RETREATS, _RETREAT_SECONDS = 2, 10.0
 #: The seconds over which the command eases in after a pause.

@@ -164,7 +164,7 @@ class ExperimentSequence:
             return
         index = self._turns[turn]
         if spin and not sample:
-            self._check_way(index, readings[index].position, (moving - spin) * self.dt)
+            self._check_travel(index, readings[index].position, (moving - spin) * self.dt)
         if spin and not self.failure:
             share = min(sample, moving - 1 - sample, spin) / spin
             commands[index] += self._turn_on(index, raised_cosine(share), self.dt)
@@ -172,7 +172,7 @@ class ExperimentSequence:
             self.excited = self._rules[index].name
             commands[index] += self._plan.amplitudes[index] * float(self._signal[sample - spin])
 
-    def _check_way(self, index: int, position: float, seconds: float) -> None:
+    def _check_travel(self, index: int, position: float, seconds: float) -> None:
         joint, speed = self._rules[index], self._plan.speeds[index]
         end = position + speed * seconds
         if end < joint.position[0] or end > joint.position[1]:

@@ -29,7 +29,7 @@ class Interaction:
     Attributes:
         decoupler: The one in question.
         gains: [loop]: from its command to its own output, in the record's units.
-        bounds: [loop]: the model's errors and the other loops' effects, as a share of that.
+        bounds: [plant, loop]: the fit's errors and the other loops' effects, as a share of that.
         noise: [loop]: the share that is due to the record's noise, as one standard error.
         ratios: [other plant, loop]: its gain there, over the model's.
         amplification: The largest singular value of the decoupler's own sensitivity.

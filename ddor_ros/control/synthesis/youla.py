@@ -139,7 +139,7 @@ class YoulaFamily:
 
 
 def mildest_gain(model: PlantModel, plan: LearningPlan, specification: Specification) -> Gain:
-    """Return the loop that does least: no Q and no tones, on the mildest safe feedback."""
+    """Return the fallback gain: no Q and no tones, on the mildest safe feedback."""
     internal = ToneModel(np.zeros(0), specification.constant, model.dt)
     family = YoulaFamily(model, plan, 0, internal, _SLOWLY * specification.band(model.dt)[0])
     return family.gain(np.zeros(len(plan.poles) + 1), plan.drifts[0])

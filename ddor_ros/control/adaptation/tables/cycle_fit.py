@@ -38,7 +38,7 @@ def find_period(values: Array, shortest: float, longest: float) -> float | None:
     x = signal.sosfilt(signal.butter(2, edges[1], output="sos"), np.diff(values))
     x = signal.lfilter([1], [1, -math.exp(-math.pi * edges[0])], x - x.mean())[::-1]
     energy, best = np.append(0.0, np.cumsum(x * x)), []
-    # Each octave of lags is judged over a window of its own longest one.
+    # Each half octave of lags is judged over a window of its own longest one.
     while shortest < min(longest, len(x) / 2):
         top = int(min(1.4 * shortest + 2, longest + 1, len(x) / 2))
         lags = np.arange(max(int(shortest) - 1, 1), top + 1)

@@ -20,7 +20,7 @@ _MOST_WAITING = 100_000
 class TableIdentifier:
     """Learns the tables, and leaves what they do not explain to the identifier of the feedback.
 
-    It has a `ToneIdentifier`'s attributes too.
+    It has that one's `finished`, `refusal`, `excitation` and `synthesise` too.
 
     Attributes:
         ripple: Learns the ripple, if the design has one.

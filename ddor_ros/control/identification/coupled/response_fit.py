@@ -6,7 +6,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, stable_poles
 from ddor_ros.control.models.plant_model import PlantModel
 
-#: The orders that are tried. A sample of delay is spared a pole only in the first nine.
+#: The orders that are tried. Further delays are tried only up to order 12.
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 30)
 #: The samples of delay that are tried beyond the known ones, and the rounds of each fit.
 _DELAYS, _ROUNDS = (0, 1, 2, 4), 10

@@ -1,4 +1,4 @@
-"""What a joint is to follow: a set point, a stream or a trajectory, and the way between them."""
+"""What a joint is to follow: a set point, a stream or a trajectory, and their transitions."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from ddor_ros.control.supervision.targets.spline import Spline
 
 #: The nanoseconds over which a curve's derivatives are taken.
 _INSTANT = 100_000
-#: Braking, and the way back after a pause, may take this share of an approach's least time.
+#: Braking, and the return after a pause, may take this share of an approach's least time.
 _HASTE = 0.3
 #: A minimum-jerk move's peak speed over its mean.
 _PEAK = 1.875
@@ -155,7 +155,7 @@ class Target:
         if self._wraps and math.isfinite(apart):
             turns = apart - math.remainder(apart, math.tau)
         if (apart or slip) and math.isfinite(apart) and self._braking():
-            # A difference in speed is taken out first, or it would carry on for all the way.
+            # A difference in speed is taken out first, or it would last through the approach.
             braking = self._braking() if slip else 0.0
             turned = apart + slip * braking / 2
             busy = float(source.speeds.max(initial=0)) if isinstance(source, Spline) else 0.0
@@ -165,7 +165,7 @@ class Target:
             offset = Spline(stamps[int(not slip) :], points[int(not slip) :])
         bounds = -math.inf, math.inf
         if isinstance(source, Spline):
-            # The way leads no further than the curve does, or than the last one was to brake.
+            # The transition goes no further than the curve does, or than the last one was to brake.
             reach = [value, *(end + turns for end in source.extent)]
             reach += self._legs[-1].bounds if speed else ()
             bounds = min(reach), max(reach)

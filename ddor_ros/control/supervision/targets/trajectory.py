@@ -12,8 +12,8 @@ from ddor_ros.errors import ParameterError
 
 #: The seconds by which a reference may start ahead. Beyond that it is on another clock.
 LONGEST_LEAD = 60.0
-#: A first point within these nanoseconds is elsewhere if the way there is this many times as fast
-#: as the rest. A servo's only point is, if it is further than the correction's steps would go.
+#: A first point within these nanoseconds is out of reach if the move to it is this many times as
+#: fast as the rest. A servo's only point is, if it is further than the correction's steps would go.
 _SOON, _ELSEWHERE = 0.5e9, 2.0
 #: Share by which a planner that works up to a limit may overshoot it through round-off.
 _ROUND_OFF = 1e-6

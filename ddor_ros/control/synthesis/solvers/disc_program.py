@@ -16,7 +16,7 @@ _MOST_STEPS = 45
 #: Share of the cost by which the result may miss the optimum, and of a disc's squared radius by
 #: which it may lie outside.
 _GAP, _OUTSIDE = 5e-3, 4e-3
-#: Share of the way to the boundary that a step takes.
+#: Share of the distance to the boundary that a step takes.
 _STEP = 0.97
 
 

@@ -1,4 +1,4 @@
-"""The linear-quadratic problem behind every gain and every Kalman filter, and its solution."""
+"""The linear-quadratic problem behind the state feedbacks and the Kalman filters."""
 
 import warnings
 from contextlib import suppress
