@@ -1,14 +1,15 @@
 """The names that earlier releases had, and where each is now. Importing an old one warns."""
 
+import inspect
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from operator import attrgetter
-from types import ModuleType
-from typing import Any, TypeVar
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar, cast
 
 _PACKAGE = "ddor_ros."
 #: Old name to new, as "module" or "module:name". A name without a row has moved with its module.
@@ -197,7 +198,7 @@ MOVED = {
     "sim.settings:Recipe": "parameters.simulation:RecordOptions",
     "sim.settings:Staging": "parameters.simulation:LaunchOptions",
 }
-#: Attributes, old name to new, of the classes that are marked `with_old_names`.
+#: Attributes and arguments, old name to new, of all that is marked `with_old_names`.
 _RENAMED = {
     "angle": "omega",
     "angles": "omegas",
@@ -206,23 +207,30 @@ _RENAMED = {
     "wander": "load_drift",
     "way": "path",
 }
-_Class = TypeVar("_Class", bound=type)
+_Marked = TypeVar("_Marked", bound=Callable[..., Any])
 
 
-def with_old_names(cls: _Class) -> _Class:
-    """Let a dataclass be read and built by the earlier names of its attributes too."""
-    known, build = {*dir(cls), *cls.__annotations__}, cls.__init__  # type: ignore[misc]
-    names = {old: new for old, new in _RENAMED.items() if new in known}
-    for old, new in names.items():
-        setattr(cls, old, property(attrgetter(new)))
+def with_old_names(marked: _Marked) -> _Marked:
+    """Let a function, or a class and its methods, be used by the earlier names too."""
+    if isinstance(marked, type):
+        known = {*dir(marked), *marked.__annotations__}
+        for name, member in [*vars(marked).items()]:
+            if isinstance(member, FunctionType) and (name == "__init__" or name[0] != "_"):
+                setattr(marked, name, with_old_names(member))
+        for old, new in _RENAMED.items():
+            if new in known and old not in known:
+                setattr(marked, old, property(attrgetter(new)))
+        return marked
+    taken = inspect.signature(marked).parameters
+    names = {old: new for old, new in _RENAMED.items() if new in taken and old not in taken}
 
-    @wraps(build)
-    def build_by_any_name(self: Any, *values: Any, **named: Any) -> None:
-        renamed = {names[old]: named.pop(old) for old in names.keys() & named.keys()}
-        build(self, *values, **named | renamed)
+    @wraps(marked)
+    def by_any_name(*values: Any, **named: Any) -> Any:
+        for old in names.keys() & named.keys() if named else ():
+            named[names[old]] = named.pop(old)
+        return marked(*values, **named)
 
-    cls.__init__ = build_by_any_name  # type: ignore[misc]
-    return cls
+    return cast(_Marked, by_any_name) if names else marked
 
 
 def _warn(old: str, new: str) -> None:

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from unittest import mock
@@ -111,6 +112,13 @@ def test_the_old_mixer_gives_the_regulators_commands(quiet):
         commands = regulator.step(errors)
         demands = [joint.loop.demand for joint in regulator.joints]
         assert mixer.step(demands, errors) == pytest.approx(commands)
+
+
+def test_an_argument_can_be_given_by_its_old_name(motor_design):
+    model, omegas = motor_design.model, np.array([0.1, 0.2])
+    np.testing.assert_array_equal(model.factors(angles=omegas), model.factors(omegas))
+    uncertainty = motor_design.plan.uncertainty
+    assert replace(uncertainty, angles=2 * uncertainty.angles).omegas[-1] == 2 * np.pi
 
 
 def test_the_old_tracker_finds_tones(quiet):

@@ -34,6 +34,7 @@ class ToneEstimate:
     complete: bool
 
 
+@with_old_names
 class FrequencyTracker:
     """Fits tones to the stream, and starts over when it changes."""
 
@@ -65,6 +66,7 @@ class FrequencyTracker:
         return theirs <= (1 + _CHANCE / count) * best
 
 
+@with_old_names
 def unexplained(window: Array, omegas: Array) -> float:
     """Return the noise power that is left by tones of just these frequencies."""
     waves = waves_at(omegas, 0 * omegas, np.arange(float(len(window))))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.decoupler import Coupling
+from ddor_ros.control.regulation.loop import Loop
 from ddor_ros.control.runtime.program import MixerProgram
 from ddor_ros.control.runtime.state import JointState, MixerState
 from ddor_ros.control.runtime.step import _limited, _mix, _unwind_group
@@ -74,5 +76,29 @@ class CoupledChannels:
         mixer, loops = self._mixer, [channel.loop for channel in self._channels]
         mixer.confine(*np.transpose([(own.low, own.high, own.slew) for own in loops]))
         mixer.step([own.demand for own in loops], [own.error + own.target for own in loops], held)
-        for loop, command, hidden in zip(loops, mixer.commands, mixer.shortfall, strict=True):
-            loop.command, loop.hidden = command, hidden
+        for own, command, hidden in zip(
+            self._channels, mixer.commands, mixer.shortfall, strict=True
+        ):
+            _mixed(own, command, hidden, mixer.room, mixer.saturated)
+
+
+def _mixed(
+    channel: Channel, command: float, shortfall: float, room: float, is_limited: bool
+) -> None:
+    channel.loop.command, channel.loop.hidden = command, shortfall
+    _share_limits(channel.loop, room, is_limited)
+
+
+def _share_limits(loop: Loop, room: float, is_clipped: bool) -> None:
+    """The room follows from the loop's own command and limits."""
+    loop.clipped_at = loop.samples if is_clipped else loop.clipped_at
+
+
+# What a program needs of a channel and a loop to do the mixing itself.
+for owner, name, member in (
+    (Channel, "mixed", _mixed),
+    (Channel, "bounds", property(attrgetter("loop.low", "loop.high", "loop.slew"))),
+    (Channel, "travel", property(lambda self: self.loop.error + self.loop.target)),
+    (Loop, "share_limits", _share_limits),
+):
+    setattr(owner, name, member)

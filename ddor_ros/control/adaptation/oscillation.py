@@ -12,6 +12,7 @@ import numpy as np
 
 from ddor_ros.control.adaptation.history import ResidualHistory
 from ddor_ros.control.models.arrays import Array
+from ddor_ros.deprecated import with_old_names
 
 #: The shortest stretch that is judged, in samples: four parts of a few swings each.
 _SHORTEST = 64
@@ -31,6 +32,7 @@ _CYCLING, _REGULAR = 12, 0.25
 _TRIAL = 12
 
 
+@with_old_names
 @dataclass(frozen=True)
 class Oscillation:
     """A suspect.

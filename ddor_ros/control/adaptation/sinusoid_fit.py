@@ -115,6 +115,7 @@ class ToneFit:
         return np.asarray(density * (1 + _SCATTER * lost / count))
 
 
+@with_old_names
 def fit_tones(
     window: Array, most: int, omegas: Array, sweeps: Array, effort: Effort | None = None
 ) -> ToneFit:

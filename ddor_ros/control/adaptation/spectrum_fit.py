@@ -8,6 +8,7 @@ from scipy import linalg
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import run_bank
 from ddor_ros.control.models.plans import LearningPlan, Spectrum
+from ddor_ros.deprecated import with_old_names
 
 #: Variances of the innovation that each further filter must remove. One would break even.
 _PRICE = 4.0
@@ -28,6 +29,7 @@ def tapered(count: int) -> Array:
     return np.asarray(np.sin(np.pi * np.minimum((np.arange(count) + 0.5) / count, 0.5)) ** 2)
 
 
+@with_old_names
 def without_tones(signal: Array, omegas: Array, constant: bool) -> Array:
     """Return a signal less its tones at these frequencies, and less its mean if asked."""
     turns = np.outer(omegas, np.arange(len(signal)))

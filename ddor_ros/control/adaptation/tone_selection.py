@@ -9,6 +9,7 @@ from ddor_ros.control.adaptation.tone_search import Tones
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.uncertainty import Uncertainty
+from ddor_ros.deprecated import with_old_names
 
 #: Share of a band's edge by which an estimate may overshoot it and still be projected onto it.
 _BAND_MARGIN = 0.05
@@ -33,6 +34,7 @@ _ON_A_POLE = 0.01
 _SHARPER, _OFF_BY = 1.5, 4
 
 
+@with_old_names
 class Tone(NamedTuple):
     """One tone of an internal model.
 

@@ -9,6 +9,7 @@ from ddor_ros.control.identification.regression import Regression, Signals, tran
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank
 from ddor_ros.control.models.uncertainty import SIGMAS, Uncertainty
+from ddor_ros.deprecated import with_old_names
 
 #: Where the record says nothing, the fit is taken to be off by these shares of its gain: below
 #: the band, where plants are smooth, and elsewhere, where even the sign may be wrong.
@@ -75,6 +76,7 @@ class ModelError:
         )
 
 
+@with_old_names
 def unseen_share(omegas: Array, band: tuple[float, float]) -> Array:
     """Return the share of its gain by which a fit may be off where the record says nothing."""
     return np.asarray(np.interp(omegas, [band[0] / 1.5, 2 * band[0]], _EXTRAPOLATION))
@@ -97,6 +99,7 @@ def grid_for(band: tuple[float, float], roots: Array) -> Array:
     return np.unique(np.clip(omegas, low / 300, np.pi))
 
 
+@with_old_names
 def spectrum(residuals: Array, omegas: Array) -> Array:
     """Return the residuals' power density, averaged over ±25% around each frequency."""
     window = np.hanning(len(residuals))

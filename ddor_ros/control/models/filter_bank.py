@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ddor_ros.control.models.arrays import Array, spectral_radius
+from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import ParameterError
 
 
@@ -64,6 +65,7 @@ class FilterBank:
         return np.asarray(basis @ states)
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class System:
     """x⁺ = Ax + Bu and y = Cx."""

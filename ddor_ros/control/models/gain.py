@@ -8,6 +8,7 @@ from ddor_ros.control.models.arrays import Array, finite_array, spectral_radius
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.internal_model import InternalModel
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
 
 
@@ -26,6 +27,7 @@ class YoulaFilter:
     forecast: Array
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class Gain:
     """θ, K and all that depends on them. With z = [η; ξ; ζ_e; ζ_u], the regulator is

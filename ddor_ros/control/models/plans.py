@@ -14,6 +14,7 @@ from ddor_ros.deprecated import with_old_names
 _UNLIMITED = 30.0
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """A signal x = predictor·ξ + w, where ξ⁺ = Aξ + Bx and w is white.

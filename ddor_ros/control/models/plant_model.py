@@ -11,6 +11,7 @@ from ddor_ros.control.models.filter_bank import FilterBank, System
 from ddor_ros.deprecated import with_old_names
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class PlantModel:
     """A plant written in the states of a filter bank.
@@ -82,6 +83,7 @@ class PlantModel:
         return float(np.median(np.abs(b) / np.maximum(np.abs(a), 1e-300)))
 
 
+@with_old_names
 @dataclass(frozen=True)
 class PlantChange:
     """The plant answers as the model would to gain·u[k - delay]."""

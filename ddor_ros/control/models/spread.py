@@ -139,6 +139,7 @@ class LoadAxis:
     start: float
 
 
+@with_old_names
 @dataclass(frozen=True)
 class LoadPosition(PlantChange):
     """The plant at λ = gain - 1 on an axis. What it corrects by is weights·ζ, in place of H₂ζ_u."""

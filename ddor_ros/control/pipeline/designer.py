@@ -119,6 +119,7 @@ def design_from_fits(
         except GainError:
             if not spread:
                 raise
+    _design(ordered[:1], None, request, [])  # if even one plant fails, that has another cause
     raise refusal
 
 

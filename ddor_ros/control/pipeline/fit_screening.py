@@ -20,6 +20,7 @@ from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.synthesis.decoupling import output_units
 from ddor_ros.control.synthesis.interaction import Interaction
+from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import RecordError, ResonanceError, no_gain_at
 
 #: Scores under which a model misses 72%, 16% and 4% of the output's power, and the score of a
@@ -97,6 +98,7 @@ def screen_scores(scores: Array, names: Sequence[str], held_out: float | None = 
     return [warning] * (held_out < MEDIOCRE)
 
 
+@with_old_names
 def screen_loops(
     fit: CoupledFit, seen: Interaction, omegas: Array, asked: Specification, dt: float
 ) -> list[str]:

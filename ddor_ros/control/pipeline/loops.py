@@ -18,6 +18,7 @@ from ddor_ros.control.paper.design import PaperOptions, design_from_fit
 from ddor_ros.control.synthesis.filter_selection import FilterChoice, select_filters, too_uncertain
 from ddor_ros.control.synthesis.gain_selection import SETTLED
 from ddor_ros.control.synthesis.learning_plan import first_gain, for_spread, plan_learning
+from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
 
 #: The periods that the identifier takes to be sure of a tone and to fade its gain in.
@@ -82,6 +83,7 @@ def design_for_tones(
     return Design(specification, tuning.model, tuning.start.gain, tuning.plan, report)
 
 
+@with_old_names
 def with_learning(
     design: Design,
     fit: Fit,

@@ -114,6 +114,8 @@ def _run(plant: PlantModel, residuals: Array, step: Callable[[float], float], he
 def _check(design: Design, log: Record) -> None:
     if not isinstance(log, Record):
         raise RecordError(f"The log must be an Experiment, not a {type(log).__name__}.")
+    if log.joints > 1:
+        raise RecordError(f"The log has {log.joints} joints, and a forecast is for one.")
     if abs(log.dt / design.dt - 1) > _RATE_TOLERANCE:
         raise RecordError(
             f"The log has a sample time of {log.dt:g} s, and the design one of {design.dt:g} s. "

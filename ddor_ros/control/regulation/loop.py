@@ -33,6 +33,14 @@ class Loop(JointState):
     ) -> None:
         super().__init__(compile_joint(design), start, *limits or (-math.inf, math.inf))
 
+    def start_over(self) -> None:
+        """Forget the state and the gains. A mixer's joint keeps its place, command and target."""
+        names = "group", "command", "origin", "tracker"
+        kept = {name: getattr(self, name) for name in names if self.is_mixed}
+        super().__init__(self.program, 0.0, -math.inf, math.inf)
+        for name, value in kept.items():
+            setattr(self, name, value)
+
     def step(self, error: float, feedforward: float = 0.0) -> float:
         """Run this joint alone, and return its demand. A non-finite error is a lost sample."""
         self.error, self.feedforward = float(error), feedforward

@@ -48,6 +48,7 @@ class Regulator:
         identifier: Learns the load and computes gains. Of several joints, each in `joints` has one.
     """
 
+    _is_member = False
     _follows: bool
     _last_references: list[float]
 
@@ -177,7 +178,9 @@ class Regulator:
             raise RunError(_MIXED)
         if self._needs_angle:
             self._set_angles(angle)
-        self._follows = True
+        if not self._follows:
+            for regulator in (self, *self._members):
+                regulator._follows = True
         for index, (loop, now, ahead) in enumerate(zip(loops, measured, wanted, strict=True)):
             if not len(ahead):
                 last = self._last_references[index]
@@ -271,9 +274,13 @@ class Regulator:
     def reset(self) -> None:
         """Forget the state and the estimates, as if the regulator were new."""
         for member in self._members:
+            member._is_member = False
             member.reset()
+            member._is_member = True
         if self._is_single:
             self.identifier = make_identifier(self.design)
+        if self._is_member:
+            return self.loop.start_over()  # in place, since the other joints run on with it
         self._loops = [member.loop for member in self._members] or [Loop(self.design)]
         self._mixers = [MixerState(mixer, self._loops) for mixer in self._mixing]
         self._follows, self._last_references = False, [math.nan] * len(self._loops)

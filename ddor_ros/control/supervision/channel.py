@@ -179,6 +179,11 @@ class Channel:
         self.after_step()
         return self.command
 
+    def skip(self, grid: Grid) -> None:
+        """Let a sample that never came pass for a joint that runs alone."""
+        self.before_lost_step(grid)
+        step((self.loop,), (), True)
+
     def before_step(self, stamp: int, measured: float, grid: Grid) -> None:
         """Give the loop its inputs for one measurement."""
         self._wanted, loop = self.compare(stamp, measured), self.loop

@@ -9,6 +9,7 @@ from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plans import TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
 
 #: The share of the starting error at which a transient counts as over.
@@ -46,6 +47,7 @@ class RatedGain:
     cost: float
 
 
+@with_old_names
 class GainSelector:
     """Completes one of the plan's feedbacks with an internal model that observes the residual."""
 
@@ -173,6 +175,7 @@ def no_safe_gain(internal: ToneModel, max_sensitivity: float) -> GainError:
     )
 
 
+@with_old_names
 def loop_paths(model: PlantModel, omegas: Array, feedbacks: Array) -> Array:
     """Return the responses (r→e, v→e, r→u, v→u, a) under u = Kζ + v, for each feedback."""
     n = model.order

@@ -12,6 +12,7 @@ from ddor_ros.control.models.decoupler import Decoupler
 from ddor_ros.control.models.filter_bank import System, largest_gains
 from ddor_ros.control.models.uncertainty import SIGMAS
 from ddor_ros.control.synthesis.decoupling import output_units
+from ddor_ros.deprecated import with_old_names
 
 #: The loops' scales may differ by this factor. A wider one would excuse a strong one-way coupling.
 _RESCALED = 4.0
@@ -45,6 +46,7 @@ class Interaction:
     is_safe: bool
 
 
+@with_old_names
 class InteractionGauge:
     """Judges decouplers on the fits of all plants, of which the first is the model."""
 

@@ -14,6 +14,7 @@ from ddor_ros.control.models.spread import IN_PHASE, LoadPosition, PlantSpread
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.control.synthesis.gain_selection import HEADROOM
 from ddor_ros.control.synthesis.youla import Responses
+from ddor_ros.deprecated import with_old_names
 
 #: Share of the model's error bound that is added to the sensitivity, in squares: two of its three
 #: standard deviations.
@@ -40,6 +41,7 @@ _TOUCHED, _TOWARDS, _ROUND = 0.6, 0.6, 0.08
 _TURNED = 1.0
 
 
+@with_old_names
 @dataclass(frozen=True)
 class Bounds:
     """What a loop must keep to.
@@ -154,6 +156,7 @@ def _moved(touched: Array, wanted: Array, gain: Array, peak: float, free: Array)
     return np.asarray(direction * np.clip((wanted / direction).real, np.minimum(least, size), most))
 
 
+@with_old_names
 def risk_of(
     uncertainty: Uncertainty, omegas: Array, error: Array, command: Array, last: Array
 ) -> Array:

@@ -12,6 +12,7 @@ from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.synthesis.gain_selection import loop_paths, observer_gains, tone_gain
+from ddor_ros.deprecated import with_old_names
 
 #: The samples over which a loop's answer is followed.
 _LONGEST_ANSWER = 2048
@@ -54,6 +55,7 @@ class Responses:
         return replace(self, error=moved(self.error), command=moved(self.command), a=a, b=b)
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class YoulaFamily:
     """u = Kζ + Q·r, and an internal model that cancels whatever that leaves of each tone.

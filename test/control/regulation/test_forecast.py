@@ -28,6 +28,7 @@ def test_the_forecast_matches_the_run_whatever_controller_made_the_log(
     [
         (Experiment(np.zeros(999), np.zeros(999), 2 * DT), "sample time of 0.004 s"),
         (Experiment(np.zeros(20), np.zeros(20), DT), "20 samples"),
+        (Experiment(np.zeros((999, 2)), np.zeros((999, 2)), DT), "2 joints"),
         ("run.csv", "must be an Experiment"),
     ],
 )

@@ -20,6 +20,7 @@ from ddor_ros.control.models.nonlinear.cycle import (
 )
 from ddor_ros.control.models.nonlinear.ripple import within
 from ddor_ros.control.models.plans import LearningPlan
+from ddor_ros.control.synthesis.program import compile_joint
 
 #: Share by which a rate may lie outside the band.
 _MARGIN = 0.05
@@ -142,14 +143,14 @@ class CycleEstimator:
 
     def _affordable(self, commands: Array, omegas: Array) -> Array:
         """Return the share of each harmonic that keeps the command within its limits."""
-        design, plan = self._design, self._design.plan
-        room = design.specification.room(getattr(plan, "unlimited_room", math.inf))
+        program = compile_joint(self._design)
+        low, high, slew = np.divide(program.limits, program.unit)
+        unlimited = getattr(self._design.plan, "unlimited_room", math.inf)
+        room = (high - low) / 2 if math.isfinite(high - low) else unlimited
         for reach in np.geomspace(1.25 * omegas[-1], omegas[0], 24).tolist():
             shares = within(omegas, reach)
             wave = over_a_cycle(commands * shares, 4 * len(omegas) + 4)
             slope = np.abs(np.diff(wave)).max() * len(wave) * omegas[0] / math.tau
-            if np.ptp(wave) <= 2 * _ROOM * room and slope <= _ROOM * design.specification.slew(
-                design.dt
-            ):
+            if np.ptp(wave) <= 2 * _ROOM * room and slope <= _ROOM * slew:
                 break
         return shares

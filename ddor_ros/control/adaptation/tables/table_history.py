@@ -12,6 +12,7 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import TuningPlan
 from ddor_ros.control.models.plant_model import PlantModel, RollOff
 from ddor_ros.control.models.spread import LoadPosition
+from ddor_ros.deprecated import with_old_names
 
 #: The plant's filters are followed until this share of their answer is left, or for this many
 #: samples.
@@ -23,6 +24,7 @@ _TRUSTED = (0.5, 1.0)
 _OFF_LINE = 0.025
 
 
+@with_old_names
 class TableHistory(History):
     """Knows what a table's command does to the residual.
 

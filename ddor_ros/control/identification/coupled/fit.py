@@ -23,11 +23,13 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.filter_bank import System
 from ddor_ros.control.models.orthonormal import orthonormal_bank
 from ddor_ros.control.models.record import Record
+from ddor_ros.deprecated import with_old_names
 
 #: No record counts as cleaner than this, so that round-off is not taken for information.
 _NOISE_FLOOR = 1e-6
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class CoupledFit:
     """A plant fitted to all pieces. Its methods are in the units of those.

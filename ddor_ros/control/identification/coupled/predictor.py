@@ -17,6 +17,7 @@ from ddor_ros.control.identification.regression import STEP_LENGTHS, Signals
 from ddor_ros.control.models.arrays import Array, spectral_radius
 from ddor_ros.control.models.filter_bank import System
 from ddor_ros.control.models.orthonormal import expand, orthonormal_bank
+from ddor_ros.deprecated import with_old_names
 
 #: A variance under this is round-off, for signals of unit size.
 _EXACT = 1e-13
@@ -24,6 +25,7 @@ _EXACT = 1e-13
 _SETTLED = 3e-4
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """One fit.

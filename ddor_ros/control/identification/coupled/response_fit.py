@@ -5,6 +5,7 @@ import numpy as np
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, stable_poles
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.deprecated import with_old_names
 
 #: The orders that are tried. Further delays are tried only up to order 12.
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 30)
@@ -14,6 +15,7 @@ _DELAYS, _ROUNDS = (0, 1, 2, 4), 10
 _WORTHWHILE = 1.3
 
 
+@with_old_names
 def fit_response(
     omegas: Array, response: Array, tolerance: Array, delay: int, dt: float
 ) -> tuple[PlantModel, Array, int]:

@@ -13,6 +13,7 @@ from ddor_ros.control.identification.regression import (
     regress,
 )
 from ddor_ros.control.models.arrays import Array
+from ddor_ros.deprecated import with_old_names
 
 #: A search for the order takes at most this many samples, since it makes hundreds of fits.
 _SEARCHED = 6000
@@ -24,6 +25,7 @@ _LASTING = 2.0
 _NOTCH = 0.25
 
 
+@with_old_names
 @dataclass(frozen=True, eq=False)
 class Whitened:
     """A plant of the least order, fitted to signals that are filtered until the noise is white.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ddor_ros.control.models.arrays import Array, finite_array
+from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
 
 #: A held command meets the ripple's mean over a sample. That is Gauss's mean of the two points
@@ -105,6 +106,7 @@ class Ripple:
         )
 
 
+@with_old_names
 def within(omegas: Array, reach: float) -> Array:
     """Return the share that is cancelled at each of these frequencies."""
     return np.asarray(np.clip((1 - np.abs(omegas) / reach) / (1 - _FADES_FROM), 0.0, 1.0))

@@ -130,6 +130,21 @@ def test_a_group_whose_commands_come_late_calms_down_and_says_so(made):
     assert regulator.notice.count("7 more sample(s) of delay") == 2
 
 
+def test_a_joint_that_is_reset_alone_stays_in_its_group_and_learns_again(made):
+    reference, regulator = waves(2400, 0.5), Regulator(made)
+
+    def control(k, y):
+        if k == 800:
+            regulator.joints[1].reset()
+        return regulator.follow(y, reference[k])
+
+    y = PAIR.run(control, len(reference))[0]
+    assert [joint.loop.samples for joint in regulator.joints] == [2400, 1600]
+    assert np.abs(y - reference)[-400:].max() < 0.03
+    with pytest.raises(DdorError, match="either step or follow"):
+        regulator.joints[0].step(0.0)
+
+
 def test_a_stored_design_runs_exactly_as_the_original(made, tmp_path):
     save_design(made, path := tmp_path / "d.json")
     reference, stored = waves(600), load_design(path)
