@@ -122,7 +122,7 @@ def check_forecast(features, regulator, load, inertia, count):
     assert 1 / 1.3 < forecast.error_rms / rms(errors[100 - count // 2 :, 0]) < 1.3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("pair", [*combinations(FEATURES, 2)], ids="+".join)
 def test_each_pair_of_features_works_or_is_refused_with_its_reason(pair):
     if pair in REFUSED:

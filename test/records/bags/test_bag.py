@@ -219,6 +219,7 @@ def test_every_public_bag_yields_all_its_messages(data, name):
         Experiment.load(folder, "u", "y")
 
 
+@pytest.mark.slow
 def test_the_public_robots_load_and_give_a_design_or_a_cause(data):
     bags = data / "bags"
     hebi = Experiment.load(

@@ -117,6 +117,7 @@ def test_under_a_rate_limit_a_step_of_one_joint_leaves_the_other_still():
 
 
 @pytest.mark.filterwarnings("ignore::ddor_ros.DdorWarning")
+@pytest.mark.slow
 def test_a_group_whose_commands_come_late_calms_down_and_says_so(made):
     reference, regulator, sent = waves(2400, 0.5), Regulator(made), []
 
@@ -130,6 +131,7 @@ def test_a_group_whose_commands_come_late_calms_down_and_says_so(made):
     assert regulator.notice.count("7 more sample(s) of delay") == 2
 
 
+@pytest.mark.slow
 def test_a_joint_that_is_reset_alone_stays_in_its_group_and_learns_again(made):
     reference, regulator = waves(2400, 0.5), Regulator(made)
 

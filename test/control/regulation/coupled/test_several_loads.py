@@ -97,6 +97,7 @@ def test_records_too_far_apart_are_refused_with_the_frequency(ends):
         design(ends, (0.2, 0.8), learn=False)
 
 
+@pytest.mark.slow
 def test_coupled_joints_lock_between_two_loads():
     drive = COUPLED["differential drive"]()
     light, between, heavy = (

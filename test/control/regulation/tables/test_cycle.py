@@ -34,6 +34,7 @@ def test_a_period_that_is_no_whole_number_of_samples_is_found(period, start):
     )
 
 
+@pytest.mark.slow
 def test_a_drifting_cycle_is_removed_and_does_no_harm_once_it_stops(cycle_design, speed_design):
     time, rates = np.arange(7000) * DT, []
     task = SPEED.task(jagged(1.7 * time * (1 + 0.0005 * time)) * (time < 12))
