@@ -7,7 +7,6 @@ from ddor_ros.control.identification.fit import fit_plant
 from ddor_ros.control.models.record import Record
 
 
-@pytest.mark.slow
 def test_a_line_that_is_left_of_a_load_casts_no_doubt_far_below_it():
     """Under a PI, the command has hardly any power there."""
     record = Motor(Table([], [])).record(20)
