@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 def markdown(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table."""
-    lines = [head, ["---"] * len(head), *rows]
-    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+    first, *rest = ("| " + " | ".join(map(str, line)) + " |\n" for line in (head, *rows))
+    return f"{first}{'|---' * len(head)}|\n{''.join(rest)}"
 
 
 def marked(text: str, met: object) -> str:
