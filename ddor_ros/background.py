@@ -60,9 +60,8 @@ class BackgroundRegulator(Regulator):
         self.close()
         raise RunError("The identifier's process did not start. Its own message is above.")
 
-    def reset(self) -> None:
-        """Forget the state and the estimates, as if the regulator were new."""
-        super().reset()
+    def _forget(self) -> None:
+        super()._forget()
         self._run += 1
         self._waiting: Batch | None = None
 
@@ -111,7 +110,7 @@ def _serve(link: Connection) -> None:
         retune = identifier.update(batch)
         try:
             if isinstance(retune, Retune):
-                retune.gain.check(design.model)
+                retune.check(design.model)
         except GainError as error:
             retune, identifier.refusal = None, str(error)
         link.send((run, retune, identifier.refusal))

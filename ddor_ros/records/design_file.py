@@ -32,7 +32,7 @@ from ddor_ros.records.design_loads import read_friction, read_ripple, ripple_con
 from ddor_ros.records.design_plans import learning_plan, paper_plan, plan_content, tuning_plan
 
 FORMAT = "ddor-design"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 GAIN_PARTS = ("feedback", "injection", "prediction", "unwind", "recovery")
 _LARGEST = 16 * 2**20
 
@@ -126,6 +126,7 @@ def design_content(design: Design, decouplers: list[Decoupler] | None = None) ->
         "ripple": design.ripple and ripple_content(design.ripple),
         "friction": design.friction and asdict(design.friction),
         "coupling": design.coupling and coupling_content(design.coupling, known),
+        "deadband": design.deadband,
     }
     return {key: _plain(value) for key, value in content.items()}
 
@@ -242,13 +243,14 @@ def _design(content: dict[str, Any], decouplers: Sequence[Decoupler] = ()) -> De
         read(content, "ripple", read_ripple) if specification.per_turn else None,
         optional("friction", read_friction),
         optional("coupling", read_coupling, decouplers),
+        numbers(content, "deadband", (), 0).item() if content["version"] > 2 else 0.0,
     )
     check_design(design)
     return design
 
 
 def _specification(stored: dict[str, Any], version: int) -> Specification:
-    asked = {"per_turn": None, "cycle": False, **stored}
+    asked = {"per_turn": None, "cycle": False, "deadband": None, **stored}
     if version == 1:  # made before designs could learn, and keeps that behaviour
         asked = {**asked, "learn": False, "late_samples": None}
     return Specification(**{f.name: asked[f.name] for f in fields(Specification)})

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ddor_ros.control.adaptation.plant_monitor import PlantMonitor
+from ddor_ros.control.adaptation.replay import LONGEST, Replay
 from ddor_ros.control.adaptation.spectrum_fit import fit_spectrum, tapered, without_tones
 from ddor_ros.control.adaptation.tone_identifier import LOOK_SECONDS, ToneIdentifier, omegas_of
 from ddor_ros.control.adaptation.tone_search import Tones
@@ -49,6 +50,9 @@ class LearningIdentifier(ToneIdentifier):
         self._monitor = PlantMonitor(design.model, plan.uncertainty, self.history, plan)
         self._shaper = LoopShaper(design.model, plan, self._band, self._effort)
         self._shaped: ShapedGain | None = None
+        self._standby: ShapedGain | None = None
+        #: The number of gains that the replay has kept out.
+        self.kept_out = 0
         self._shape_at, self._retreats, self._clipped_at = self._look_at, 0, 0
         self._headroom, self._weight, self._slew = np.zeros(2), 0.0, math.inf
 
@@ -150,15 +154,37 @@ class LearningIdentifier(ToneIdentifier):
         shaped = self._shaper.refined(shaped, *problem[1:]) if is_fresh else shaped
         if not moved and shaped.was_safe and shaped.improvement < _WORTHWHILE:
             return None
+        if last and not self._is_no_worse(shaped, last, chosen):
+            self.kept_out += 1
+            return None
         is_urgent = last is None and not self._bounds().is_nominal
         fade = 0 if is_urgent else self._fade(shaped) if is_due else self._design.batch
-        retune = self._adopt(shaped, chosen, fade)
+        retune = self._adopt(shaped, chosen, fade, keep=not is_due)
         return self._from_new_state(retune, chosen, tones) if is_fresh else retune
 
-    def _adopt(self, shaped: ShapedGain, chosen: list[Tone], fade: int) -> Retune:
+    def _is_no_worse(self, new: ShapedGain, old: ShapedGain, chosen: list[Tone]) -> bool:
+        """Replay both on the recent residual, where that can judge the new gain.
+
+        A replay starts each tone from nothing. So it cannot judge a further tone, one that is
+        sweeping, or one that has replaced a tone which the old gain no longer cancels.
+        """
+        history, held = self.history, self._chosen
+        is_sweeping = any(not tone.error for tone in held)
+        if len(chosen) > len(held) or is_sweeping:
+            return True
+        if not new.was_safe and omegas_of(chosen).tolist() == omegas_of(held).tolist():
+            return True
+        replay = Replay(history.load(min(len(history), LONGEST)), history.young)
+        return replay.admits(new, old) or (bool(chosen) and replay.has_failed(old))
+
+    def _adopt(self, shaped: ShapedGain, chosen: list[Tone], fade: int, keep: bool = False) -> Retune:
         self._shaped, self._chosen = shaped, chosen
         self._theta, self._decay = shaped.gain.internal.theta, shaped.family.decay
-        return Retune(shaped.gain, fade=fade, notice=self._monitor.notice)
+        if self._standby or not keep:
+            problem = shaped, self._spectrum, self._bounds(), self._standby, keep
+            self._standby = None if self._monitor.is_on_trial else self._shaper.standby(*problem)
+        standby = self._standby.gain if self._standby else None
+        return Retune(shaped.gain, fade=fade, notice=self._monitor.notice, standby=standby)
 
     def _fade(self, shaped: ShapedGain) -> int:
         """A sudden change of Q leaves the plant on the old one's course, and is felt as a bump."""

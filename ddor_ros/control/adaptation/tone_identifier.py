@@ -67,7 +67,7 @@ class ToneIdentifier:
         if not np.abs(np.append(batch.residuals, batch.driven)).max(initial=0) < DIVERGED:
             return None
         is_urgent = self._take(batch)
-        if self._effort.seconds > self._earned and not is_urgent:
+        if not len(self.history) or (self._effort.seconds > self._earned and not is_urgent):
             return None
         if is_urgent or self._is_due():
             self._effort.seconds += LOOK_SECONDS

@@ -84,6 +84,7 @@ class Design:
         friction: The dry friction, if the record shows any.
         coupling: The joint's place in a group. All else is then about its loop behind the
             decoupler.
+        deadband: The error that is left alone at rest.
     """
 
     specification: Specification
@@ -95,6 +96,7 @@ class Design:
     ripple: Ripple | None = None
     friction: Friction | None = None
     coupling: Coupling | None = None
+    deadband: float = 0.0
 
     @property
     def u_limits(self) -> tuple[float, float] | None:

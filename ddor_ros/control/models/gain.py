@@ -153,6 +153,7 @@ class Retune:
         sample: The number of the sample, counted from the regulator's start.
         fade: The number of samples over which the command blends from the old gain to the new.
         notice: What the identifier has found out about the plant, or "".
+        standby: A gain with the same filters that is stiffer against a sudden load, or None.
     """
 
     gain: Gain
@@ -160,3 +161,13 @@ class Retune:
     sample: int = 0
     fade: int = 0
     notice: str = ""
+    standby: Gain | None = None
+
+    def check(self, model: PlantModel) -> None:
+        """Raise a DdorError unless both gains stabilise the model, and can share one state."""
+        self.gain.check(model)
+        if (standby := self.standby) is not None:
+            standby.check(model)
+            ours, its = (np.append(g.internal.theta, g.injection) for g in (self.gain, standby))
+            if not (self.gain.youla and standby.youla and np.array_equal(ours, its)):
+                raise GainError("The standby gain has other filters than the gain itself.")

@@ -49,6 +49,7 @@ class Specification:
     late_samples: int | None = None
     per_turn: tuple[float, float] | None = None
     cycle: bool = False
+    deadband: float | None = None
 
     def __post_init__(self) -> None:
         def keep(name: str, value: object) -> None:
@@ -80,6 +81,12 @@ class Specification:
             keep("u_limits", interval("u_limits", self.u_limits))
         if self.u_rate is not None:
             keep("u_rate", positive("u_rate", self.u_rate))
+        if self.deadband is not None:
+            is_zero = isinstance(self.deadband, int | float) and self.deadband is not False
+            is_zero = is_zero and self.deadband == 0
+            keep("deadband", 0.0 if is_zero else positive("deadband, unless 0,", self.deadband))
+            if self.deadband and self.method == "paper":
+                raise ParameterError("The paper's method has no deadband.")
         keep("max_sensitivity", positive("max_sensitivity", self.max_sensitivity))
         if self.max_sensitivity < 1.05:
             raise ParameterError(
@@ -123,8 +130,10 @@ class Specification:
         return (self.u_rate or math.inf) * dt
 
 
-def with_limits(common: Specification, joints: int, limits: Any, rate: Any) -> list[Specification]:
-    """Return each joint's specification. The limits and the rate are for all, or one for each."""
+def with_limits(
+    common: Specification, joints: int, limits: Any, rate: Any, deadband: Any = None
+) -> list[Specification]:
+    """Return each joint's specification. Each further value is for all, or one for each."""
 
     def each(name: str, value: Any, depth: int) -> list[Any]:
         inner = value
@@ -139,5 +148,6 @@ def with_limits(common: Specification, joints: int, limits: Any, rate: Any) -> l
             )
         return list(value)
 
-    pairs = zip(each("u_limits", limits, 1), each("u_rate", rate, 0), strict=True)
-    return [replace(common, u_limits=ends, u_rate=fastest) for ends, fastest in pairs]
+    deadbands = each("deadband", common.deadband if deadband is None else deadband, 0)
+    values = zip(each("u_limits", limits, 1), each("u_rate", rate, 0), deadbands, strict=True)
+    return [replace(common, u_limits=a, u_rate=b, deadband=c) for a, b, c in values]

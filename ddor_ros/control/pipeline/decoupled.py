@@ -10,6 +10,7 @@ from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.coupled.response_fit import fit_response
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import ModelError, grid_for
+from ddor_ros.control.identification.nonlinear.deadband import count_deadband
 from ddor_ros.control.identification.validation import FreeRun
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.decoupler import Coupling
@@ -120,7 +121,8 @@ def _loop(
         omegas, ratios, 1 + 0 * ratios, bounds[1:], seen.amplification.clip(1), reach
     )
     coupling = Coupling(seen.decoupler, index, joint.u_limits, joint.u_rate)
-    return LoopProblem(own, asked, spread, coupling=coupling, warnings=tuple(warnings))
+    loop = LoopProblem(own, asked, spread, coupling=coupling, warnings=tuple(warnings))
+    return replace(loop, deadband=scale * count_deadband(fit.pieces[0].y[index]))
 
 
 def _run(fit: CoupledFit, index: int) -> FreeRun:

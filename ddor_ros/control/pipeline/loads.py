@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.fit import Fit
 from ddor_ros.control.identification.model_error import grid_for
+from ddor_ros.control.identification.nonlinear.deadband import deadband_of
 from ddor_ros.control.identification.nonlinear.separation import Separation
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import stable_poles
@@ -65,7 +67,8 @@ def joint_loop(
     )
     # One such step in each period of the band's lower edge.
     load_drift = step**2 * asked.band_hz[0] * request.dt
-    return LoopProblem(model.fit, asked, spread, excitation, load_drift, model.ripple, friction)
+    loop = LoopProblem(model.fit, asked, spread, excitation, load_drift, model.ripple, friction)
+    return replace(loop, deadband=max(map(deadband_of, parts)))
 
 
 def central_first(gains: Array, stronger: bool = False) -> list[int]:

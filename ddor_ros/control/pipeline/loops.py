@@ -39,6 +39,7 @@ class LoopProblem:
         load_drift: See `LearningPlan`.
         ripple: For the `Design`, like `friction` and `coupling`.
         warnings: Those that concern this loop alone.
+        deadband: The one that the record calls for.
     """
 
     fit: Fit
@@ -50,6 +51,7 @@ class LoopProblem:
     friction: Friction | None = None
     coupling: Coupling | None = None
     warnings: tuple[str, ...] = ()
+    deadband: float = 0.0
 
 
 def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> Design:
@@ -63,8 +65,16 @@ def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> De
         peak *= float(loop.spread.amplification.max())  # only learning heeds the decoupler's share
     friction = loop.friction.size if loop.friction else None
     report = replace(design.report, peak_sensitivity=peak, friction=friction)
+    asked = design.specification
+    # A cycle's table plays on through its rests, and a design for tones alone is asked for tones.
+    usual = loop.deadband if asked.learn and not asked.cycle else 0.0
     return replace(
-        design, report=report, ripple=loop.ripple, friction=loop.friction, coupling=loop.coupling
+        design,
+        report=report,
+        ripple=loop.ripple,
+        friction=loop.friction,
+        coupling=loop.coupling,
+        deadband=usual if asked.deadband is None else asked.deadband,
     )
 
 

@@ -16,6 +16,9 @@ from ddor_ros.control.runtime.step import step
 from ddor_ros.control.synthesis.program import compile_joint
 from ddor_ros.errors import GainError
 
+#: The seconds over which a command eases in from the one in force.
+EASE = 0.15
+
 
 class Loop(JointState):
     """Turns errors into commands with the gain and the tables that it was last given.
@@ -35,11 +38,18 @@ class Loop(JointState):
 
     def start_over(self) -> None:
         """Forget the state and the gains. A mixer's joint keeps its place, command and target."""
-        names = "group", "command", "origin", "tracker"
+        names = "group", "mixer", "command", "origin", "tracker"
         kept = {name: getattr(self, name) for name in names if self.is_mixed}
         super().__init__(self.program, 0.0, -math.inf, math.inf)
         for name, value in kept.items():
             setattr(self, name, value)
+
+    def take_over(self) -> None:
+        """Keep the first error from kicking the command, which has been holding the plant."""
+        if self.program.trackers:
+            self.rejoin_speed = LARGEST
+        else:
+            self.easing = self.demand, 0, math.ceil(EASE / self.program.design.dt)
 
     def step(self, error: float, feedforward: float = 0.0) -> float:
         """Run this joint alone, and return its demand. A non-finite error is a lost sample."""
@@ -55,7 +65,7 @@ class Loop(JointState):
     def install(self, retune: Update, *, checked: bool = False) -> None:
         """Change over to a new gain or table, whole or not at all, or raise a DdorError.
 
-        `checked` says that the caller has run `Gain.check` with this joint's model.
+        `checked` says that the caller has run `Retune.check` with this joint's model.
         """
         if isinstance(retune, Retune):
             return self._retune(retune, checked)
@@ -73,14 +83,15 @@ class Loop(JointState):
     def _retune(self, retune: Retune, checked: bool) -> None:
         design, gain, start = self.program.design, retune.gain, retune.state
         if not checked:
-            gain.check(design.model)
+            retune.check(design.model)
         if retune.fade < 0:
             raise GainError(f"A retune cannot fade over {retune.fade} samples.")
         if start is not None:
             start = self._brought_up_to_date(gain, start, retune.sample)
         elif len(gain.injection) != len(self.gain.injection):
             raise GainError("An internal model of another order needs a starting state.")
-        transfer.swap(self, Feedback.of(gain, design), start, retune.fade)
+        standby = retune.standby and Feedback.of(retune.standby, design)
+        transfer.install(self, Feedback.of(gain, design), standby, start, retune.fade)
         self.notice = retune.notice
 
     @np.errstate(all="ignore")

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ddor_ros.control.identification.nonlinear.separation import band_for
-from ddor_ros.control.models.arrays import LARGEST, Array, finite_array
+from ddor_ros.control.models.arrays import Array, finite_array
 from ddor_ros.control.models.batch import Update
 from ddor_ros.control.models.design import Design, DesignReport, JointDesigns
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
-from ddor_ros.control.models.tracker import HORIZON
 from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.pipeline.designer import design_from_records
 from ddor_ros.control.pipeline.request import check_alike
+from ddor_ros.control.regulation.arguments import columns, commands_in_force, known, one_for_each
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.loop import Loop
@@ -48,7 +48,6 @@ class Regulator:
         identifier: Learns the load and computes gains. Of several joints, each in `joints` has one.
     """
 
-    _is_member = False
     _follows: bool
     _last_references: list[float]
 
@@ -58,8 +57,10 @@ class Regulator:
         self._members = [] if self._is_single else [type(self)(own) for own in designs]
         self._mixing = () if self._is_single else compile_program(designs).mixers
         self._batch, self._needs_angle = designs[0].batch, any(own.ripple for own in designs)
-        self._is_frozen = False
+        self._is_frozen, self._group, self._told = False, self, ""
         self.reset()
+        for member in self._members:
+            member._group = self
 
     @classmethod
     def from_experiment(
@@ -80,6 +81,7 @@ class Regulator:
         late_samples: int | None = None,
         per_turn: tuple[float, float] | None = None,
         cycle: bool = False,
+        deadband: float | Sequence[float] | None = None,
     ) -> "Regulator":
         """Design a regulator from one experiment.
 
@@ -105,6 +107,8 @@ class Regulator:
             per_turn: The lowest and the highest order of a ripple over the record's angle, in
                 periods per turn. `step` and `follow` then need the angle.
             cycle: Whether to remove all harmonics of a cycle whose rate lies in the band.
+            deadband: The error that is left alone at rest, or each joint's. None takes it from the
+                record's play, friction and encoder, and 0 leaves none.
 
         Raises:
             DdorError: The record or an argument cannot be used; the message says why.
@@ -128,7 +132,7 @@ class Regulator:
             per_turn,
             cycle,
         )
-        each = with_limits(specification, records[0].joints, u_limits, u_rate)
+        each = with_limits(specification, records[0].joints, u_limits, u_rate, deadband)
         with one_thread():
             joints = design_from_records(records, each, paper=paper)[0]
         design: Any = JointDesigns(joints) if joints[1:] else joints[0]
@@ -172,8 +176,8 @@ class Regulator:
             DdorError: The reference is no number or sequence of numbers, or `step` has been used.
         """
         measured = [float(y)] if self._is_single else self._each("measurements", y)
-        wanted = [*map(_known, [reference] if self._is_single else self._columns(reference))]
         loops = self._loops
+        wanted = [*map(known, [reference] if self._is_single else columns(reference, len(loops)))]
         if not self._follows and loops[0].samples:
             raise RunError(_MIXED)
         if self._needs_angle:
@@ -192,18 +196,6 @@ class Regulator:
             self._adapt()
         return loops[0].demand if self._is_single else np.array([loop.command for loop in loops])
 
-    def _each(self, name: str, values: Any) -> list[float]:
-        try:
-            array = np.asarray(values, dtype=float)
-        except (TypeError, ValueError):
-            array = np.zeros(0)
-        if array.shape != (len(self._loops),):
-            raise ParameterError(
-                f"The design is for {len(self._loops)} joints, so it needs as many {name}, not "
-                f"{values!r:.80}."
-            )
-        return array.tolist()  # type: ignore[no-any-return]
-
     def _set_angles(self, angle: Any) -> None:
         if angle is None:
             raise RunError("This design cancels a ripple, so each sample needs the shaft's angle=.")
@@ -213,17 +205,8 @@ class Regulator:
             for loop, value in zip(self._loops, self._each("angles", angle), strict=True):
                 loop.angle = value
 
-    def _columns(self, reference: Any) -> Array:
-        try:
-            rows = np.array(reference, dtype=float, ndmin=2)
-        except (TypeError, ValueError):
-            rows = np.zeros(0)
-        if rows.ndim != 2 or rows.shape[1] != len(self._loops) or not len(rows):
-            raise ParameterError(
-                f"The reference must have {len(self._loops)} values, or a row of as many for this "
-                f"sample and each coming one, not {reference!r:.80}."
-            )
-        return rows.T
+    def _each(self, name: str, values: Any) -> list[float]:
+        return one_for_each(name, values, len(self._loops))
 
     def forecast(self, log: Record) -> Forecast:
         """Tell the error that `step` would have left in a logged run. This regulator is unchanged.
@@ -271,19 +254,33 @@ class Regulator:
         )
         return each[0] if self._is_single else JointDesigns(each)
 
-    def reset(self) -> None:
-        """Forget the state and the estimates, as if the regulator were new."""
-        for member in self._members:
-            member._is_member = False
-            member.reset()
-            member._is_member = True
-        if self._is_single:
-            self.identifier = make_identifier(self.design)
-        if self._is_member:
+    def reset(self, command: Any = None) -> None:
+        """Forget the state and the estimates, as if the regulator were new.
+
+        Args:
+            command: The one in force, or each joint's, to take over from without a bump.
+
+        Raises:
+            DdorError: That is not a finite number within the limits, for each joint.
+        """
+        if self._group is not self:
+            if command is not None:
+                raise ParameterError("Joints are taken over together. Reset their regulator.")
+            self._forget()
             return self.loop.start_over()  # in place, since the other joints run on with it
-        self._loops = [member.loop for member in self._members] or [Loop(self.design)]
+        starts = commands_in_force(command, self._designs)
+        self._loops = [*map(Loop, self._designs, starts)]
         self._mixers = [MixerState(mixer, self._loops) for mixer in self._mixing]
+        for joint, loop in zip(self.joints, self._loops, strict=True):
+            joint._forget()
+            if joint is not self:
+                joint._loops, joint._follows = [loop], False
+            if command is not None:
+                loop.take_over()
         self._follows, self._last_references = False, [math.nan] * len(self._loops)
+
+    def _forget(self) -> None:
+        self.identifier, self._told = make_identifier(self.design), ""
 
     def close(self) -> None:
         """End the identifiers' processes, if there are any. It can go on with its last gains."""
@@ -324,11 +321,16 @@ class Regulator:
 
     @property
     def notice(self) -> str:
-        """How the plant has changed since its record, or "". A new notice is also a DdorWarning."""
+        """How the plant differs from its record, or "". A new notice is also a DdorWarning."""
         if self._is_single:
             return self.loop.notice
         found = enumerate((loop.notice for loop in self._loops), 1)
         return " ".join(f"Joint {number}: {notice}" for number, notice in found if notice)
+
+    @property
+    def wrong_readings(self) -> int:
+        """The count of readings that the plant could not have produced, and that were left out."""
+        return sum(loop.guard.wrong_readings for loop in self._loops)
 
     @property
     def frequencies_hz(self) -> Array:
@@ -357,6 +359,10 @@ class Regulator:
     def _adapt(self) -> None:
         for joint in self.joints:
             joint._adapt_joint()
+            notice, told = joint.loop.notice, joint._told
+            joint._told = notice
+            if notice not in ("", told):
+                warnings.warn(notice, DdorWarning, stacklevel=3)
 
     def _adapt_joint(self) -> None:
         batch = self.loop.take_batch()
@@ -366,28 +372,7 @@ class Regulator:
                     self._install(retune)
 
     def _install(self, retune: Update, checked: bool = False) -> None:
-        told = self.loop.notice
         try:
             self.loop.install(retune, checked=checked)
         except GainError as error:
             self.identifier.refusal = str(error)
-        if self.loop.notice not in ("", told):
-            warnings.warn(self.loop.notice, DdorWarning, stacklevel=5)
-
-
-def _known(reference: Any) -> Array:
-    """Return the values of a reference up to the first that is not finite."""
-    if isinstance(reference, float) and abs(reference) < LARGEST:
-        return np.array([reference])
-    try:
-        values = np.atleast_1d(reference)
-    except ValueError:
-        values = np.zeros(0)
-    if values.ndim != 1 or not len(values) or values.dtype.kind not in "fiu":
-        raise ParameterError(
-            "The reference must be a number, or a sequence of this sample's and the coming ones, "
-            f"not {reference!r:.80}."
-        )
-    values = values[:HORIZON].astype(float)
-    is_known = np.abs(values) < LARGEST
-    return values if is_known.all() else values[: is_known.argmin()]

@@ -37,6 +37,7 @@ class Feedforward:
         headroom: How far that command lies from its two limits.
         slew: How far it may move in one sample, if that is less than the design allows.
         is_held: Whether there is such a command, and it has been overcoming any friction.
+        steps: Other trackers for the jumps.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Feedforward:
         headroom: tuple[float, float],
         slew: float = math.inf,
         is_held: bool = False,
+        steps: TrackerLadder | None = None,
     ) -> None:
         assert isinstance(design.plan, LearningPlan)
         room = sum(headroom) / 2 if math.isfinite(sum(headroom)) else design.plan.unlimited_room
@@ -56,12 +58,17 @@ class Feedforward:
         sizes = np.array([(allowed / tracker.noise).min() for tracker in ladder.trackers])
         self._roughest = [*(_WHITE * sizes[:-1] ** 2).tolist(), math.inf]
         self._largest = (sizes / _NOISE_SHARE[0]).tolist()
-        self._finder, self._approach = JumpFinder(), Approach(ladder, room, slew)
+        self._finder, self._approach = JumpFinder(), Approach(steps or ladder, room, slew)
         self._leads: dict[float, float] = {}
         self._state, self._level = np.zeros(len(ladder.rest)), 0
         self._friction = design.friction and FrictionFeedforward(
             design.friction, ladder, design.report.delay, origin, is_held
         )
+
+    @property
+    def is_jumping(self) -> bool:
+        """Whether the model is on its way to a jump."""
+        return self._approach.is_under_way
 
     def step(self, references: Array, headroom: tuple[float, float]) -> tuple[float, float]:
         """Return the command to add, and the output that the feedback is to hold the plant to.

@@ -106,6 +106,11 @@ class Approach:
         self.state = np.zeros(len(ladder.rest))
         self._start = self.goal = 0.0
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether more than a hundredth of the move is left."""
+        return bool(self._start and self.state @ self.state > 1e-4 * self._start)
+
     def lead(self, size: float) -> float:
         """Return the samples by which a move of this size should start before its jump."""
         room = self._room

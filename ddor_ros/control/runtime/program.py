@@ -19,7 +19,7 @@ class Feedback:
 
     Attributes:
         gain: What it was compiled from.
-        matrix: [z; e; u; 0] -> [z⁺; row·z⁺; the residual r; `Design.watched`·ζ].
+        matrix: [z; e; u; 0; 0] -> [z⁺; row·z⁺; the next e's forecast; r; `Design.watched`·ζ].
         row: The weights on z in the command.
         recovering: The two matrices that advance the windup of [ζ_e; ζ_u], under this gain and
             under the recovery gain. Empty without a recovery gain.
@@ -41,11 +41,11 @@ class Feedback:
         advance, expected = np.column_stack(gain.controller(model)), gain.expected(model)
         row, matrix = (
             gain.feedback - gain.direct * expected,
-            np.zeros((size + 3, size + 3), order="F"),
+            np.zeros((size + 4, size + 4), order="F"),
         )
-        matrix[: size + 1, : size + 2] = np.vstack([advance, row @ advance])
-        matrix[size + 1, : size + 1] = np.append(-expected, 1.0)
-        matrix[size + 2, size - states : size] = 0.0 if design.watched is None else design.watched
+        matrix[: size + 2, : size + 2] = np.vstack([advance, [row, gain.forecast] @ advance])
+        matrix[size + 2, : size + 1] = np.append(-expected, 1.0)
+        matrix[size + 3, size - states : size] = 0.0 if design.watched is None else design.watched
         both = [gain.feedback[-states:], gain.recovery] if len(gain.recovery) else []
         # Behind a decoupler, the mixer deals with the windup.
         relief = both[1] - both[0] if both and not design.coupling else np.zeros(states)
@@ -54,6 +54,57 @@ class Feedback:
             gramian, power = gramian + power.T @ gramian @ power, power @ power
             power[np.abs(power) < 1e-100] = 0.0  # subnormal numbers are slow
         return cls(gain, matrix, row, tuple(map(model.under_feedback, both)), relief, gramian)
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """A dip in the command, and how to read the answer.
+
+    Attributes:
+        shape: The dip's course, from 0 to 1.
+        size: Its depth.
+        detrend: Takes the trend out of the outputs.
+        answer: What that leaves of the model's, for a depth of 1.
+        noise: The standard deviation of a reading.
+        still: The motion under which the output stands.
+        push: What a blocked joint gets beyond the command that holds it.
+    """
+
+    shape: Array
+    size: float
+    detrend: Array
+    answer: Array
+    noise: float
+    still: float
+    push: float
+
+
+@dataclass(frozen=True, eq=False)
+class GuardProgram:
+    """What the guards know of a joint, in the units of its own command and output.
+
+    Attributes:
+        deadband: The error that is left alone at rest.
+        resolution: The error that noise and the deadband account for.
+        reaction: The samples in which the loop has answered anything.
+        excitation: The RMS of the record's command.
+        holding: The command that holds an output of 1, which is 0 on an integrator.
+        is_servo: Whether the command is a set point for the output.
+        reach: How far a load of 1 can move the output in a sample, after none, one or more lost
+            ones. After as many as it has values, every reading is believed.
+        largest_load: The largest that is expected.
+        probe: The test for a blocked or a reversed joint, or None.
+    """
+
+    deadband: float
+    resolution: float
+    reaction: int
+    excitation: float
+    holding: float
+    is_servo: bool
+    reach: tuple[float, ...]
+    largest_load: float
+    probe: Probe | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +118,8 @@ class JointProgram:
         trackers: The feedforward, or None if references are left to the feedback.
         limits: The joint's lowest and highest command, and the most change in a sample.
         unit: The most that a demand of 1 moves this joint's command. It is 1 without a decoupler.
+        guard: The sizes by which the guards judge the joint.
+        steps: The trackers for a servo's jumps, or None if `trackers` makes those too.
     """
 
     design: Design
@@ -75,6 +128,8 @@ class JointProgram:
     trackers: TrackerLadder | None
     limits: tuple[float, float, float]
     unit: float
+    guard: GuardProgram
+    steps: TrackerLadder | None
 
 
 @dataclass(frozen=True, eq=False)

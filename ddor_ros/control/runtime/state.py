@@ -11,6 +11,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.runtime.cycle_player import CyclePlayer
 from ddor_ros.control.runtime.feedforward import Feedforward
+from ddor_ros.control.runtime.guards.state import GuardState, Mode
 from ddor_ros.control.runtime.lost_samples import LostSampleFilter
 from ddor_ros.control.runtime.program import Feedback, JointProgram, MixerProgram
 from ddor_ros.control.runtime.ripple_player import RipplePlayer
@@ -43,12 +44,13 @@ class Buffers:
 class Filters(Buffers):
     """A feedback with its state z. Once it is replaced, it fades out over `fade` = (start, length).
 
-    Between two samples, `now` holds z and three more cells: the command but for D·e, and the last
-    sample's residual and watched signal.
+    Between two samples, `now` holds z and four more cells: the command but for D·e, the next
+    error's forecast, and the last sample's residual and watched signal.
     """
 
     def __init__(self, feedback: Feedback, state: Array) -> None:
-        super().__init__(feedback.matrix, np.append(state, [feedback.row @ state, 0.0, 0.0]))
+        cells = [feedback.row @ state, feedback.gain.forecast @ state, 0.0, 0.0]
+        super().__init__(feedback.matrix, np.append(state, cells))
         self.feedback, self.size, self.direct = feedback, len(state), feedback.gain.direct
         self.fade = 0, 0
 
@@ -60,7 +62,7 @@ class Filters(Buffers):
     def advance(self, error: float, command: float) -> Any:
         """Take one sample, and return the new cells."""
         cells, results, now, spare = self.cells, self.spare_cells, self.now, self.spare
-        cells[-3], cells[-2] = error, command
+        cells[-4], cells[-3] = error, command
         self.matrix.dot(now, spare)
         self.now, self.spare = spare, now
         self.cells, self.spare_cells = results, cells
@@ -71,7 +73,18 @@ class Filters(Buffers):
         size = self.size
         first = 0 if len(change) == size else len(self.feedback.gain.injection)
         self.now[first:size] += change[len(change) - size + first :]
-        self.cells[size] = self.feedback.row.dot(self.state)
+        self.cells[-4] = self.feedback.row.dot(self.state)
+
+
+@dataclass(slots=True, eq=False)
+class Detour:
+    """A `path` that removes an error of this `size`, and the model's `state` on it until `end`."""
+
+    size: float
+    path: Array
+    end: int
+    state: Array
+    age: int = 0
 
 
 @dataclass(slots=True, init=False, eq=False, repr=False)
@@ -92,6 +105,7 @@ class JointState:
     lost: LostSampleFilter
     windup: Windup
     alarm: ChatterAlarm
+    guard: GuardState
     ripple: RipplePlayer | None
     cycle: CyclePlayer | None
     #: Rings of the residual, the watched signal and `hidden`. With tables, also of the angle, the
@@ -104,6 +118,7 @@ class JointState:
     has_tables: bool
     #: The joints that share its decoupler, or itself alone.
     group: "Sequence[JointState]" = ()
+    mixer: "MixerState | None" = None
     #: e = y - y_r. One that is not finite is a lost sample.
     error: float = 0.0
     feedforward: float = 0.0
@@ -124,6 +139,24 @@ class JointState:
     saturated: bool = False
     #: After a pause: the command in force then, the first sample, and the ramp's length.
     easing: tuple[float, int, int] | None = None
+    #: The last reading's distance from its forecast, and the square from which that is unusual.
+    miss: float = 0.0
+    unusual: float = 0.0
+    #: Who sets the command, the one that a guard holds, and the sample of the guards' next look.
+    mode: Mode = Mode.REGULATING
+    hold: float = 0.0
+    watch_at: int = 0
+    #: The error that a detour has yet to remove, and all that has been given to detours.
+    detour: Detour | None = None
+    aside: float = 0.0
+    shift: float = 0.0
+    #: How far the reference lies beyond the target, while the model is on its way to a jump.
+    to_go: float = 0.0
+    #: If the next error is to go to a detour, its most speed in a sample, and whether to hurry.
+    rejoin_speed: float = 0.0
+    is_hurried: bool = False
+    #: How often a guard has started it again from rest.
+    restarts: int = 0
     #: The count of steps, and that count at the log's start, the last batch and the last limit.
     samples: int = 0
     logged_from: int = 0
@@ -131,7 +164,7 @@ class JointState:
     clipped_at: int = 0
     #: How often it has gone back to the fallback gain, and what the last retune said of the plant.
     retreats: int = 0
-    notice: str = ""
+    finding: str = ""
 
     def __init__(self, program: JointProgram, start: float, low: float, high: float) -> None:
         for each in fields(self):
@@ -145,6 +178,7 @@ class JointState:
         self.filters, self.fading = Filters(program.first, 0 * program.first.row), []
         self.lost, self.windup = LostSampleFilter(design.model), Windup(design.model)
         self.alarm, self.capacity = ChatterAlarm(), _LOGGED + 2 * design.batch
+        self.guard = GuardState(self.command, self.command)
         self.hidden_state = np.zeros(design.model.order)
         self.ripple = RipplePlayer(design.ripple) if design.ripple else None
         self.cycle = CyclePlayer() if design.specification.cycle else None
@@ -154,6 +188,15 @@ class JointState:
         """Set the limits, and the most change in a sample, within the program's own."""
         lowest, highest, fastest = self.program.limits
         self.low, self.high, self.slew = max(low, lowest), min(high, highest), min(slew, fastest)
+
+    @property
+    def notice(self) -> str:
+        """What a user should know of the plant, or ""."""
+        return self.guard.notice or self.finding
+
+    @notice.setter
+    def notice(self, finding: str) -> None:
+        self.finding = finding
 
     @property
     def gain(self) -> Gain:
@@ -191,4 +234,4 @@ class MixerState(Buffers):
             for cell, joint in enumerate(group, first)
         ]
         for joint in group:
-            joint.group = group
+            joint.group, joint.mixer = group, self

@@ -4,7 +4,12 @@ import math
 from collections.abc import Sequence
 
 from ddor_ros.control.models.arrays import LARGEST, Array
+from ddor_ros.control.runtime.detour import follow_detour, start_detour
 from ddor_ros.control.runtime.feedforward import Feedforward
+from ddor_ros.control.runtime.guards.readings import PACE, UNUSUAL, checked
+from ddor_ros.control.runtime.guards.rest import end_rest_if_disturbed
+from ddor_ros.control.runtime.guards.state import Mode
+from ddor_ros.control.runtime.guards.watch import watch
 from ddor_ros.control.runtime.state import JointState, MixerState
 from ddor_ros.control.runtime.transfer import blended, eased, fall_back
 
@@ -20,17 +25,22 @@ def start_tracking(
         # One loop's demand moves all commands of its group, so each of their rates bounds it.
         slew = min(min(slew, own.program.limits[2]) / own.program.unit for own in joint.group)
         joint.tracker = Feedforward(
-            program.design, program.trackers, origin, joint.headroom, slew, is_held
+            program.design, program.trackers, origin, joint.headroom, slew, is_held, program.steps
         )
 
 
 def feed_forward(joint: JointState, measured: float, references: Array) -> None:
     """Set the inputs of `step` from a measurement, and this sample's reference with any coming."""
+    wanted = target = references.item(0)
     if math.isnan(joint.origin) and math.isfinite(measured):
-        start_tracking(joint, measured)
-    target = references.item(0)
+        # A joint that is taken over is sent to the reference by a detour, and not by a jump.
+        is_held = joint.rejoin_speed > 0 and math.isfinite(target)
+        start_tracking(joint, target if is_held else measured, is_held=is_held)
     if joint.tracker is not None and math.isfinite(target):
         joint.feedforward, target = joint.tracker.step(references, joint.headroom)
+        joint.to_go = wanted - target if joint.tracker.is_jumping else 0.0
+        if joint.to_go and joint.program.guard.is_servo:
+            joint.watch_at = 0
     joint.error, joint.target = measured - target, target - joint.origin
 
 
@@ -38,12 +48,20 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
     """Turn each joint's `error` into its `command`. With `held`, the last commands have stayed in
     force, as during a lost or late sample, and only the filters move on."""
     for joint in joints:
-        # Play the tables. They are feedforward, so the residual shows only what they leave.
+        # Feed forward. The residual shows only what a detour and the tables leave.
         error, added = joint.error - joint.hidden, joint.bias + joint.feedforward
+        if joint.detour or joint.rejoin_speed:
+            added = _on_detour(joint) + joint.bias + joint.feedforward
+            error -= joint.aside
         if joint.has_tables:
             added += _play(joint, math.nan if held else error)
-        # Check the reading. A lost one is predicted, and the next ones correct that prediction.
-        if not _LOWEST < error < LARGEST or joint.lost.is_active:
+        # Check the reading. A lost or a wrong one is predicted, and the next ones correct that.
+        miss = error - joint.filters.cells[-3]
+        if miss * miss < joint.unusual and not joint.lost.is_active and not joint.guard.lost_after:
+            joint.miss = miss
+            joint.unusual += PACE * (UNUSUAL * miss * miss - joint.unusual)
+        else:
+            error = checked(joint, error, miss)
             error = joint.lost.bridge((joint.filters, *joint.fading), error)
         joint.used, joint.added = error, added
         # Add the feedback.
@@ -52,7 +70,7 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
                 demand = added + blended(joint, error)
             else:
                 filters = joint.filters
-                demand = added + filters.cells[-3] + filters.direct * error
+                demand = added + filters.cells[-4] + filters.direct * error
             joint.wanted = joint.demand = eased(joint, demand) if joint.easing else demand
 
     # Mix the demands of coupled joints into their commands.
@@ -63,7 +81,11 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
         # Limit.
         if not held:
             command, joint.saturated = joint.wanted, False
-            if not (joint.low < command < joint.high and abs(command - joint.command) < joint.slew):
+            if joint.mode:
+                command = _guarded(joint)
+            elif not (
+                joint.low < command < joint.high and abs(command - joint.command) < joint.slew
+            ):
                 command = _limited(joint)
                 joint.saturated = command != joint.wanted
             joint.command = command
@@ -85,22 +107,41 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
         for mixer in mixers:
             _unwind_group(mixer, held)
 
+    # Let the guards choose who sets the next command.
+    for joint in joints:
+        if joint.samples >= joint.watch_at:
+            watch(joint)
+
+
+def _on_detour(joint: JointState) -> float:
+    if joint.rejoin_speed and _LOWEST < joint.error < LARGEST:
+        if joint.error and joint.program.trackers:
+            start_detour(joint, joint.error, joint.rejoin_speed)
+        joint.rejoin_speed, joint.is_hurried = 0.0, False
+    return follow_detour(joint) if joint.detour else 0.0
+
+
+def _guarded(joint: JointState) -> float:
+    if joint.mode == Mode.RESTING:
+        end_rest_if_disturbed(joint)
+    return _limited(joint, joint.hold if joint.mode else joint.wanted)
+
 
 def _mix(mixers: Sequence[MixerState]) -> None:
     for mixer in mixers:
         cells, results = mixer.cells, mixer.spare_cells
         for joint, _, first, second, third in mixer.ports:
             cells[first], cells[third] = joint.demand, 0.0
-            if _LOWEST < (output := joint.error + joint.target) < LARGEST:
+            if _LOWEST < (output := joint.error + joint.target - joint.shift) < LARGEST:
                 cells[second] = output  # otherwise the mixer's own prediction stays there
         mixer.matrix.dot(mixer.now, mixer.spare)
         for joint, start, first, _, _ in mixer.ports:
             joint.wanted = start + results[first]
 
 
-def _limited(joint: JointState) -> float:
+def _limited(joint: JointState, instead: float | None = None) -> float:
     """Return the wanted command within the limits. One that has overflowed stays as it was."""
-    last, wanted = joint.command, joint.wanted
+    last, wanted = joint.command, joint.wanted if instead is None else instead
     near = min(max(wanted, last - joint.slew), last + joint.slew) if math.isfinite(wanted) else last
     return min(max(near, joint.low), joint.high)
 
@@ -133,17 +174,17 @@ def _unwind_group(mixer: MixerState, held: bool) -> None:
 
     What a held command lacks beyond that is a load, which the loops answer sooner than the mixer.
     """
-    cells, results, is_cut = mixer.cells, mixer.spare_cells, False
+    cells, results, is_cut, is_limited = mixer.cells, mixer.spare_cells, False, False
     for joint, _, _, _, third in mixer.ports:
-        if (held or joint.saturated) and math.isfinite(joint.wanted):
+        if (held or joint.saturated or joint.mode) and math.isfinite(joint.wanted):
             cells[third] = (_limited(joint) if held else joint.command) - joint.wanted
-            is_cut = True
+            is_cut, is_limited = True, is_limited or joint.saturated
     if is_cut:
         mixer.matrix.dot(mixer.now, mixer.spare)
     for joint, _, _, _, third in mixer.ports:
         joint.log[2][(joint.samples - 1) % joint.capacity] = joint.hidden
         joint.hidden = results[third]
-        if is_cut and not held:
+        if is_limited and not held:
             joint.saturated, joint.clipped_at = True, joint.samples
     mixer.now, mixer.spare = mixer.spare, mixer.now
     mixer.cells, mixer.spare_cells = results, cells

@@ -1,17 +1,23 @@
 """Bumpless transfer: how a joint takes new numbers, falls back, and resumes after a pause."""
 
+import math
+
 import numpy as np
 
-from ddor_ros.control.models.arrays import Array, raised_cosine
+from ddor_ros.control.models.arrays import LARGEST, Array, raised_cosine
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.runtime.guards.state import GuardState, Mode
 from ddor_ros.control.runtime.program import Feedback
 from ddor_ros.control.runtime.saturation import Windup
 from ddor_ros.control.runtime.state import Filters, JointState
 
 _FALLEN_BACK = "The loop was swinging up, so the regulator has gone back to its mildest gain."
+#: The samples for which the standby gain stays after a sudden load, by when the slow half has made
+#: several gains for it.
+_ALERT = 256
 
 
 def take_batch(joint: JointState) -> Batch:
@@ -56,7 +62,69 @@ def fall_back(joint: JointState) -> None:
             size, kept = len(fallback.gain.injection), len(own.gain.injection)
             state = own.filters.now[kept - size : kept]
             swap(own, fallback, state, 0)
+            own.guard.standby = own.guard.relieved = None
             own.retreats, own.notice = own.retreats + 1, _FALLEN_BACK
+
+
+def install(
+    joint: JointState, feedback: Feedback, standby: Feedback | None, start: Array | None, fade: int
+) -> None:
+    """Take a new gain and its standby. That is the one to fade to while a sudden load is news."""
+    guard = joint.guard
+    guard.standby, guard.relieved = standby, feedback if guard.relieved and standby else None
+    swap(joint, standby if guard.relieved and standby else feedback, start, fade)
+
+
+def stand_by(joint: JointState) -> None:
+    """Meet a sudden load with the standby gain. It has the same state, so that takes no time."""
+    guard = joint.guard
+    guard.alert_until = joint.samples + _ALERT
+    if guard.standby and not guard.relieved:
+        guard.relieved = joint.filters.feedback
+        joint.filters, joint.fading = Filters(guard.standby, joint.filters.state), []
+
+
+def stand_down(joint: JointState) -> None:
+    """Go back to the gain that the standby one has relieved."""
+    assert joint.guard.relieved is not None
+    swap(joint, joint.guard.relieved, None, _ALERT // 2)
+    joint.guard.relieved = None
+
+
+def restart(
+    joint: JointState, command: float, speed: float = LARGEST, quickly: bool = False
+) -> None:
+    """Start a joint's group again from rest, and send each joint to its target on a detour.
+
+    Args:
+        joint: Any of the group.
+        command: The one that holds this joint where it is. The others keep their own.
+        speed: The most that a joint may move in a sample.
+        quickly: Whether the detour is a small correction, which needs no leisure.
+    """
+    for own in joint.group:
+        start, guard = (
+            min(max(command if own is joint else own.command, own.low), own.high),
+            own.guard,
+        )
+        if own.mode != Mode.REVERSED:
+            own.mode, guard.notice = Mode.REGULATING, ""
+        own.guard = GuardState(
+            start, guard.first_command, guard.wrong_readings, standby=guard.standby
+        )
+        own.guard.relieved, own.guard.notice = guard.relieved, guard.notice
+        own.filters, own.fading = Filters(own.filters.feedback, 0 * own.filters.state), []
+        own.windup, own.lost.is_active = Windup(own.program.design.model), False
+        own.bias, own.logged_from, own.unusual = start * (not own.is_mixed), own.samples, 0.0
+        own.origin, own.tracker, own.detour, own.easing = math.nan, None, None, None
+        own.feedforward = own.aside = own.shift = own.hidden = own.to_go = 0.0
+        own.rejoin_speed, own.is_hurried, own.restarts = speed, quickly, own.restarts + 1
+        stand_by(own)
+        if own.cycle is not None:
+            own.cycle.stop()
+    if mixer := joint.mixer:
+        mixer.now[:] = 0.0
+        mixer.ports = [(own, own.guard.load, *cells) for own, _, *cells in mixer.ports]  # type: ignore
 
 
 def swap(joint: JointState, feedback: Feedback, start: Array | None, fade: int) -> None:
@@ -82,7 +150,7 @@ def blended(joint: JointState, error: float) -> float:
         start, length = fading[index].fade if index < len(fading) else (0, 0)
         is_last = joint.samples - start >= length
         weight = rest if is_last else rest * raised_cosine((joint.samples - start) / length)
-        command = filters.cells[filters.size] + filters.direct * error
+        command = filters.cells[-4] + filters.direct * error
         if joint.windup.is_swinging:
             command += float(filters.feedback.relief.dot(joint.windup.state))
         total, rest = total + weight * command, rest - weight
@@ -112,6 +180,8 @@ def resume(joint: JointState, missed: int, command: float, bias: float, ease: in
     joint.samples = joint.logged_from = joint.samples + missed
     joint.command = joint.wanted = joint.demand = command
     joint.bias, joint.easing = bias, (command, joint.samples, ease)
+    joint.detour, joint.aside, joint.shift, joint.mode = None, 0.0, 0.0, Mode.REGULATING
+    joint.guard.load, joint.guard.notice = bias, ""
     if joint.ripple is not None:
         joint.ripple.restart(missed)
     if joint.cycle is not None:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
+from ddor_ros.control.models.minimum_jerk import approach_seconds
 from ddor_ros.control.models.tracker import HORIZON
-from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.regulation.loop import EASE, Loop
 from ddor_ros.control.runtime.step import start_tracking, step
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command
@@ -15,15 +16,13 @@ from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.control.supervision.sample_clock import JitterChoice
 from ddor_ros.control.supervision.targets.preview import Preview
 from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
-from ddor_ros.control.supervision.targets.target import Target, approach_seconds
+from ddor_ros.control.supervision.targets.target import Target
 
 #: A stamp without its jitter, and the period, both in nanoseconds.
 Grid = tuple[int, float]
 #: A loop that swings up is sent to its fallback gain this often within this many seconds. Then
 #: softening has not helped, and it is a fault.
 _RETREATS, _RETREAT_SECONDS = 2, 10.0
-#: The seconds over which the command eases in after a pause.
-_EASE = 0.15
 #: A servo's command may move this many times as fast as its target, to make up for its lag.
 _AHEAD = 1.5
 #: An approach's peak speed as a share of the velocity limit, and for a servo at most as a share of
@@ -106,7 +105,7 @@ class Channel:
         bias = command
         if not self.rules.is_positioned:
             bias = self._load + self._rest * self._apart(measured, self._origin)
-        measured -= self.loop.resume(missed, command, bias, math.ceil(_EASE / self.design.dt))
+        measured -= self.loop.resume(missed, command, bias, math.ceil(EASE / self.design.dt))
         self.target.rejoin(stamp, measured)
         self.health.start_over()
         self._start_from(bias, measured)

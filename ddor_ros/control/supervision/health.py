@@ -90,7 +90,7 @@ class Health:
             float(bends @ bends) / len(bends) / 6,
             min(self._references),
             max(self._references),
-            float(residuals @ residuals) / len(residuals),
+            float(residuals @ residuals) / max(len(residuals), 1),
             self._saturated / len(errors),
         )
         self._blocks.append(block)

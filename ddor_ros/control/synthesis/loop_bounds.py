@@ -56,6 +56,7 @@ class Bounds:
         has_clipped: Whether the command may have been limited under this load.
         position: The plant on which the error is to be least, if that is not the model.
         age: The samples since the load last changed.
+        drift: The variance that the load is taken to gain in each sample, beyond the plan's.
     """
 
     sensitivity: float
@@ -67,6 +68,7 @@ class Bounds:
     has_clipped: bool = True
     position: LoadPosition | None = None
     age: float = math.inf
+    drift: float = 0.0
 
     @property
     def is_nominal(self) -> bool:

@@ -1,7 +1,7 @@
 """The gain with the least error for a spectrum, within the margins. docs/method.md derives it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -41,6 +41,10 @@ _COARSE = 0.08
 _RINGING, _RINGING_WIDTH, _RINGING_AGE = 60.0, 0.4, 40 * math.pi
 #: The further rounds for new tones on several loads. More were measured to lock no sooner.
 _ROUNDS = 3
+#: The standby gain is for a step of the record's command in each period of the band's lower edge,
+#: but for no larger one than fits this often into the room. It is kept if it lowers the cost of that
+#: by the second factor, which is a fifth of the error.
+_STEPS_IN_ROOM, _STIFFER = 3.0, 1.5
 #: What it takes to set a problem up, and to solve it.
 _SETUP_SECONDS, _SOLVE_SECONDS = 2e-3, 7e-3
 
@@ -59,6 +63,10 @@ class ShapedGain:
         bandwidth: The mean of |T|² over all frequencies.
         improvement: The factor by which the cost is lower than with the last gain.
         was_safe: Whether the last gain was within the bounds too.
+        omegas: The frequencies of `responses`.
+        responses: From the residual to the error, and to the command in units of its room.
+        price: The weight on that command's power, beside the error's.
+        reserve: The error's power under the drift that it is to stay ready for.
     """
 
     gain: Gain
@@ -70,6 +78,10 @@ class ShapedGain:
     bandwidth: float
     improvement: float
     was_safe: bool
+    omegas: Array = field(default_factory=lambda: np.zeros(0))
+    responses: Array = field(default_factory=lambda: np.zeros((2, 0)))
+    price: float = 0.0
+    reserve: float = 0.0
 
 
 class LoopShaper:
@@ -127,6 +139,28 @@ class LoopShaper:
         for _ in range(_ROUNDS if self._plan.axis else 0):
             shaped = self.shape(shaped.family.internal, spectrum, bounds, shaped)
         return shaped
+
+    def standby(
+        self,
+        shaped: ShapedGain,
+        spectrum: Spectrum,
+        bounds: Bounds,
+        last: ShapedGain | None = None,
+        keep: bool = False,
+    ) -> ShapedGain | None:
+        """Return the gain on the same filters for a load that also steps, if that is another one.
+
+        The `last` standby gain gives the rung to start from and, with `keep`, its Q too.
+        """
+        step = min(self._plan.excitation, bounds.room / _STEPS_IN_ROOM)
+        bounds = replace(bounds, drift=step**2 * self._band[0] / math.tau, has_clipped=False)
+        family = replace(shaped.family, rung=last.family.rung if last else len(self._bandwidths) - 1)
+        if keep and last:
+            return self._best(family, spectrum, bounds, last, True)
+        stiff = self._best(family, spectrum, bounds, shaped, False)
+        if stiff is None or stiff.improvement < _STIFFER:
+            return None
+        return self._on_matching_rung(stiff, spectrum, bounds)
 
     def _on_matching_rung(
         self, shaped: ShapedGain, spectrum: Spectrum, bounds: Bounds
@@ -203,7 +237,8 @@ class LoopShaper:
         felt = loops.on(*bounds.position.factors(omegas), before) if bounds.position else loops
         # The tones and the constant are taken to drift as fast as their observer follows.
         walk = np.abs(felt.b) ** 2 / (4 * np.sin(omegas / 2) ** 2 + self._band[0] ** 2)
-        power = (spectrum.density(omegas) + self._plan.load_drift * walk) * shares
+        walk *= (self._plan.load_drift + bounds.drift) * shares
+        power = spectrum.density(omegas) * shares + walk
         if spread is not None:
             # This only shifts the effort. A command that seemed larger would seem to clip.
             emphasis = _ringing(omegas, family.internal.omegas, bounds.age)
@@ -212,9 +247,8 @@ class LoopShaper:
         on_error = np.sqrt(
             power * (np.abs(loops.notch) ** -2 + (spectrum.resolution / omegas) ** 2)
         )
-        on_command = np.sqrt(
-            power * (bounds.room**-2 + (2 * np.sin(omegas / 2) / bounds.slew) ** 2)
-        )
+        effort = np.hypot(1 / bounds.room, 2 * np.sin(omegas / 2) / bounds.slew)
+        on_command = np.sqrt(power) * effort
         blind = math.sqrt(_BLIND) * relative * np.minimum(relative, 1) ** 3 * loops.b * command
         blind *= np.minimum(np.abs(error[0] + error[1] * before), 1 / np.abs(loops.a))
         terms = np.array([on_error * felt.error, on_error * blind, on_command * felt.command])
@@ -239,6 +273,7 @@ class LoopShaper:
             if 1 / _SETTLED < weight / used < _SETTLED:
                 break
         sensitivity = loops.a * (error[0] + error[1] * q)
+        left, asked = (each[0] + each[1] * q for each in (felt.error, felt.command))
         beside_tones = (on_error * np.abs(loops.notch)) ** 2
         misses = np.abs(1 - self._plan.drifts @ loops.basis[1:]) ** 2 @ beside_tones
         return ShapedGain(
@@ -251,6 +286,10 @@ class LoopShaper:
             float(np.abs(1 - sensitivity) ** 2 @ shares),
             float(np.dot(powers(before), [1, used]) / np.dot(powers(q), [1, used])),
             was_safe,
+            omegas,
+            np.array([left, asked / bounds.room]),
+            used * float(np.average(effort * bounds.room, weights=power * np.abs(asked) ** 2 + 1e-300)) ** 2,
+            float(walk @ np.abs(left) ** 2),
         )
 
 

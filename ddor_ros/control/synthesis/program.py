@@ -12,6 +12,7 @@ from ddor_ros.control.models.decoupler import Decoupler
 from ddor_ros.control.models.design import Design, groups_of
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.runtime.program import Feedback, JointProgram, MixerProgram, Program
+from ddor_ros.control.synthesis.guards import guard_of
 from ddor_ros.control.synthesis.tracking import trackers_of
 from ddor_ros.control.synthesis.youla import mildest_gain
 
@@ -36,7 +37,9 @@ def compile_joint(design: Design) -> JointProgram:
     slew = ((coupling or design.specification).u_rate or math.inf) * design.dt
     unit = float(coupling.decoupler.units[coupling.index]) if coupling else 1.0
     first = Feedback.of(design.gain, design)
-    return JointProgram(design, first, fallback, trackers_of(design), (low, high, slew), unit)
+    trackers, limits = trackers_of(design), (low, high, slew)
+    steps = trackers_of(design, is_damped=True) if (guard := guard_of(design)).is_servo else None
+    return JointProgram(design, first, fallback, trackers, limits, unit, guard, steps)
 
 
 def mixer_matrix(decoupler: Decoupler) -> Array:

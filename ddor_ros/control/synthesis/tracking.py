@@ -22,25 +22,29 @@ _WEAKEST, _UNCERTAIN = 1e-4, 0.5
 _SPACING = 1.3
 #: Share of the band's gain under which a gain at 0 Hz that the record cannot show is not inverted.
 _UNSEEN = 0.2
+#: A damped tracker weighs the motion over this share of its lag like the error. The lag includes the
+#: delay, so a step then takes longer than a servo needs to show that it cannot keep up.
+_DAMPING = 0.6
 #: The samples at which a step's command is checked against the limits.
 _CHECKED = np.unique(np.geomspace(1, 4 * HORIZON, 40).astype(int)) - 1
 
 
-def trackers_of(design: Design) -> TrackerLadder | None:
+def trackers_of(design: Design, is_damped: bool = False) -> TrackerLadder | None:
     """Return what a design follows references with, or None if it leaves them to its feedback."""
     if not isinstance(design.plan, LearningPlan):
         return None
     band = design.specification.band(design.dt)
-    ladder = make_trackers(design.model, design.plan.uncertainty, band)
+    ladder = make_trackers(design.model, design.plan.uncertainty, band, is_damped)
     return ladder if ladder.trackers else None
 
 
 def make_trackers(
-    model: PlantModel, uncertainty: Uncertainty, band: tuple[float, float]
+    model: PlantModel, uncertainty: Uncertainty, band: tuple[float, float], is_damped: bool = False
 ) -> TrackerLadder:
     """Return the trackers that minimise Σ (y - y_r)² + weight·Δu², for a ladder of weights.
 
     They are stable whatever the plant's zeros and delay, and with full preview they have no lag.
+    Damped ones also weigh the output's speed. They are for steps, which they do not overshoot.
     """
     gain = model.typical_gain(*band)
     plant, drive, sensor = model.minimal()
@@ -53,14 +57,11 @@ def make_trackers(
     cost[-1, -1] = (_UNSEEN * min(relative, 1.0)) ** 2 + 1e-12
     trackers = []
     for weight in _weights(model, uncertainty, band, gain):
-        try:
-            p = linalg.solve_discrete_are(a, b[:, None], cost, np.array([[weight]]))
-        except (linalg.LinAlgError, ValueError):
-            continue
-        scale = weight + b @ p @ b
-        feedback = -(b @ p @ a) / scale
-        if spectral_radius(a + np.outer(b, feedback)) < 1:
-            trackers.append(_tracker(a, b, c, feedback, scale * gain))
+        tracker = _optimal(a, b, c, cost, weight, gain)
+        if tracker and is_damped:
+            speed = (_DAMPING * tracker.lag) * (c @ a - c)
+            tracker = _optimal(a, b, c, cost + np.outer(speed, speed), weight, gain)
+        trackers += [tracker] if tracker else []
     if not trackers:
         return TrackerLadder(a, b, c * gain, 0 * b, trackers)
     middle = trackers[len(trackers) // 2]
@@ -80,6 +81,17 @@ def _weights(
     first = int(usable.argmax()) if usable.any() else int((omegas <= band[1]).argmax())
     weights = (gains / omegas)[first:] ** 2
     return np.geomspace(weights[0], max(weights.max(), 10 * weights[0]), len(weights))
+
+
+def _optimal(a: Array, b: Array, c: Array, cost: Array, weight: float, gain: float) -> Tracker | None:
+    try:
+        p = linalg.solve_discrete_are(a, b[:, None], cost, np.array([[weight]]))
+    except (linalg.LinAlgError, ValueError):
+        return None
+    scale = weight + b @ p @ b
+    feedback = -(b @ p @ a) / scale
+    is_stable = spectral_radius(a + np.outer(b, feedback)) < 1
+    return _tracker(a, b, c, feedback, scale * gain) if is_stable else None
 
 
 def _tracker(a: Array, b: Array, c: Array, feedback: Array, scale: float) -> Tracker:

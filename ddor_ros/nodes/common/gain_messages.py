@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ddor_ros.control.models.arrays import Array, whole
+from ddor_ros.control.models.arrays import Array, finite_array, whole
 from ddor_ros.control.models.batch import Batch, Update
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.gain import Gain, Retune
 from ddor_ros.errors import GainError
 from ddor_ros.records.design_file import gain_from_parts, gain_parts
 from ddor_ros.records.design_loads import table_from_parts, table_parts
@@ -34,6 +34,7 @@ OPTIONAL = {
     "direct": "D, as a list of one. With it, K has weights for the filters on the residual.",
     "forecast": "The weights that stand in for a lost sample.",
     "notice": "What the identifier has found out about the plant.",
+    "standby": "D, K and the forecast of a stiffer gain on the same filters, for a sudden load.",
 }
 #: An update of a table has these, beside the joint and the version, and no others.
 TABLE = {
@@ -131,6 +132,7 @@ def update_of(joint: int, version: int, retune: Update) -> dict[str, Any]:
         "state": [] if retune.state is None else retune.state.tolist(),
         "sample": retune.sample,
         "fade": retune.fade,
+        **({"standby": _standby_numbers(retune.standby)} if retune.standby else {}),
         **({"notice": retune.notice} if retune.notice else {}),
     }
     return {PREFIX + name: value for name, value in values.items()}
@@ -161,5 +163,19 @@ def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int
         whole("gain.sample", parts["sample"], 0, _LARGEST),
         whole("gain.fade", parts["fade"], 0, _LARGEST),
         str(parts["notice"] or ""),
+        _standby_of(gain, parts["standby"]) if np.size(parts["standby"]) else None,
     )
     return joint, version, retune
+
+
+def _standby_numbers(standby: Gain) -> list[float]:
+    return [standby.direct, *standby.feedback.tolist(), *standby.forecast.tolist()]
+
+
+def _standby_of(gain: Gain, numbers: Any) -> Gain:
+    if gain.youla is None:
+        raise GainError("gain.standby applies only to a design that learns.")
+    size = len(gain.feedback)
+    values = finite_array("gain.standby", numbers, (1 + 2 * size,))
+    youla = replace(gain.youla, direct=values.item(0), forecast=values[1 + size :])
+    return replace(gain, feedback=values[1 : 1 + size], youla=youla)

@@ -93,7 +93,7 @@ class GainServer:
         joint, version, retune = gain_messages.retune_of(values, designs)
         self._catch_up()
         if isinstance(retune, Retune):
-            retune.gain.check(designs[joint].model)
+            retune.check(designs[joint].model)
         self._catch_up()
         if not supervisor.running:
             raise GainError("The regulator is not running.")

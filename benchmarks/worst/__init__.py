@@ -1,0 +1,1 @@
+"""The worst second: bursts, changes, sudden loads and hostile joints."""

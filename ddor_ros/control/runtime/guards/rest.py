@@ -1,0 +1,46 @@
+"""Holds the command of a joint that has arrived. An integrator would hunt through play or friction.
+
+The filters run on, so the feedback goes on without a bump when a load or a move ends the rest.
+"""
+
+from ddor_ros.control.runtime.guards.state import Mark, Mode
+from ddor_ros.control.runtime.state import JointState
+
+#: A target stands within this share of the deadband, and a rest ends once it has moved the second.
+_STANDS, _MOVED = 0.02, 0.25
+#: The share of the record's command by which the feedforward may change before that is a move.
+_FED = 0.02
+#: The wait before a rest doubles with each that a load has ended, up to this often. So a tone does
+#: not keep interrupting its own cancellation.
+_MOST_DOUBLINGS = 10
+#: A rest that has lasted this many of the shortest waits was a real one.
+_LASTING = 32
+
+
+def come_to_rest(joint: JointState, now: Mark) -> None:
+    """Begin a rest once the error has stayed within the deadband under a standing target."""
+    guard, program = joint.guard, joint.program.guard
+    since = guard.settled
+    has_moved = since is not None and abs(now.target - since.target) > _STANDS * program.deadband
+    if since is None or has_moved or joint.detour or abs(joint.error) > program.deadband:
+        guard.settled, guard.commands = now, []
+        guard.broken_rests *= not has_moved
+        return
+    guard.commands = [*guard.commands[-1:], now.command]
+    if now.sample - since.sample >= program.reaction << guard.broken_rests:
+        joint.mode, guard.entered, guard.settled = Mode.RESTING, now, None
+        joint.hold = sum(guard.commands) / len(guard.commands)
+
+
+def end_rest_if_disturbed(joint: JointState) -> None:
+    """Give the command back to the feedback in the very sample that shows a load or a move."""
+    guard, program = joint.guard, joint.program.guard
+    is_moving = (
+        abs(joint.target - joint.shift - guard.entered.target) > _MOVED * program.deadband
+        or abs(joint.feedforward - guard.entered.feedforward) > _FED * program.excitation
+    )
+    if is_moving or joint.detour or abs(joint.error) > program.deadband:
+        was_brief = joint.samples - guard.entered.sample < _LASTING * program.reaction
+        guard.broken_rests = min(guard.broken_rests + 1, _MOST_DOUBLINGS) * was_brief
+        guard.broken_rests *= not is_moving
+        joint.mode = Mode.REGULATING

@@ -1,0 +1,38 @@
+"""Keeps a servo that has reached its own speed limit from overshooting a step.
+
+The feedback would take the lag for a load, and wind up against it. So the servo gets the step's
+goal as its command, as a bare one would, and the regulator goes on once it has arrived.
+"""
+
+import math
+
+from ddor_ros.control.runtime.guards.state import Mark, Mode
+from ddor_ros.control.runtime.state import JointState
+from ddor_ros.control.runtime.transfer import restart
+
+#: A servo lags from this share of the way that the model has gone, which is beyond a fit's error.
+_LAGGING = 0.12
+#: It has arrived once it covers less than this share of its way so far in a reaction time.
+_ARRIVED = 0.005
+
+
+def look_for_lag(joint: JointState, now: Mark) -> None:
+    """Take one sample of a move that the regulator has planned itself."""
+    guard, program = joint.guard, joint.program.guard
+    if guard.departed is None:
+        guard.departed = now
+    gone = now.target - guard.departed.target
+    if -joint.error * math.copysign(1, gone) > _LAGGING * abs(gone) + 2 * program.resolution:
+        joint.mode, guard.entered, guard.standing = Mode.CATCHING_UP, guard.departed, now
+        catch_up(joint, now)
+
+
+def catch_up(joint: JointState, now: Mark) -> None:
+    """Command the goal, and go on from where the servo comes to stand."""
+    guard, program = joint.guard, joint.program.guard
+    joint.hold = guard.load + program.holding * (now.target + joint.to_go)
+    least = _ARRIVED * abs(now.output - guard.entered.output) + program.resolution
+    if abs(now.output - guard.standing.output) > least:
+        guard.standing = now
+    elif now.sample - guard.standing.sample >= program.reaction:
+        restart(joint, joint.command, quickly=True)

@@ -1,0 +1,73 @@
+"""All that a joint's guards keep from one sample to the next."""
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+from ddor_ros.control.runtime.program import Feedback
+
+
+class Mode(IntEnum):
+    """Who sets the command. In every mode but the first, a guard holds it."""
+
+    REGULATING = 0
+    RESTING = 1
+    PROBING = 2
+    BLOCKED = 3
+    REVERSED = 4
+    CATCHING_UP = 5
+
+
+class Mark(NamedTuple):
+    """A sample that later ones are compared with. The output counts from the start."""
+
+    sample: int = 0
+    output: float = math.nan
+    command: float = 0.0
+    target: float = math.nan
+    feedforward: float = 0.0
+
+
+@dataclass(slots=True, eq=False)
+class GuardState:
+    """One joint's. The guards are functions on it, and `watch.py` calls them in their order."""
+
+    #: The command that holds the joint at its origin, as an average over the calm samples.
+    load: float
+    #: The command at the start, which is what a reversed joint is left with.
+    first_command: float
+    #: The readings that have been taken for wrong, and the misses of the last ones in a row.
+    wrong_readings: int = 0
+    rejected: list[float] = field(default_factory=list)
+    #: The sample of the last reading that was used, if one has been lost since.
+    lost_after: int | None = None
+    #: The gain for a sudden load, the one to go back to while that is in force, and when.
+    standby: Feedback | None = None
+    relieved: Feedback | None = None
+    alert_until: int = 0
+    #: Where the mode began.
+    entered: Mark = field(default_factory=Mark)
+    #: Since when the error has been within the deadband, the commands since then, and the number
+    #: of rests in a row that a load has ended.
+    settled: Mark | None = None
+    commands: list[float] = field(default_factory=list)
+    broken_rests: int = 0
+    #: Since when the output has stood, and since when the command has pushed on one side.
+    standing: Mark = field(default_factory=Mark)
+    pushing: Mark | None = None
+    #: The residual and the command's part in the error, at the last calm sample.
+    calm: tuple[float, float] = (0.0, 0.0)
+    #: The probe's outputs so far, its size, and the number of probes that have found nothing.
+    outputs: list[float] = field(default_factory=list)
+    dip: float = 0.0
+    cleared: int = 0
+    #: Whether the output has stood or run away in the last probe of this push, or None before it.
+    probed_standing: bool | None = None
+    #: The last error while blocked, and its fastest change in a sample, which is the reference's.
+    last_error: float = 0.0
+    top_speed: float = 0.0
+    #: Where a servo's planned move began, or None.
+    departed: Mark | None = None
+    #: What a user should know, or "".
+    notice: str = ""

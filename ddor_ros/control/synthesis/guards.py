@@ -1,0 +1,86 @@
+"""The sizes by which a joint's guards judge it, from its model and its record."""
+
+import math
+
+import numpy as np
+
+from ddor_ros.control.models.arrays import Array, free_response, spectral_radius
+from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.plans import LearningPlan, PaperPlan
+from ddor_ros.control.runtime.program import GuardProgram, Probe
+
+#: The samples beyond its delay in which a loop has answered anything.
+_REACTION = 8
+#: The most readings in a row that are taken for wrong.
+_MOST_WRONG = 8
+#: No load is larger than this many times the record's command, nor than the command's range.
+_LARGEST_LOAD = 8.0
+#: A plant whose steady gain is 1 within this share takes its command for a set point.
+_SERVO = 0.2
+#: A probe dips by at least this share of the record's command, after this many samples of holding.
+_DIP, _LEAD_IN = 0.5, 4
+#: It is made deeper, and then up to this many reaction times long, until it gives the gain to this
+#: standard error.
+_LONGEST, _GAIN_ERROR = 8, 0.06
+#: An output stands within this share of what the record's command does in a reaction time, plus
+#: this many deviations of the sensor's noise.
+_STILL, _SIGMAS = 0.02, 6.0
+#: A blocked joint is pushed with the record's command, within this share of its room, and with at
+#: least this multiple of its friction, so that it shows when it is free.
+_GENTLE, _BREAKAWAY = 0.2, 2.0
+
+
+def guard_of(design: Design) -> GuardProgram:
+    """Return what the guards need. The probe and the catching up are for a design that learns."""
+    a, b, c = _own_plant(design)
+    plan, coupling, delay = design.plan, design.coupling, design.report.delay
+    reaction, learns = delay + _REACTION, isinstance(plan, LearningPlan)
+    low, high = design.u_limits or (-math.inf, math.inf)
+    excitation = plan.excitation if isinstance(plan, LearningPlan) else (high - low) / _LARGEST_LOAD
+    excitation *= float(coupling.decoupler.units[coupling.index]) if coupling and learns else 1.0
+    with np.errstate(all="ignore"):
+        pulse = c @ free_response(a, b, 3 * _LONGEST * reaction)
+        sizes = np.maximum.accumulate(np.abs(np.cumsum(pulse)))
+    gain = float(c @ np.linalg.solve(np.eye(len(b)) - a, b)) if spectral_radius(a) < 1 else math.inf
+    is_judged = math.isfinite(excitation) and not isinstance(plan, PaperPlan)
+    noise = math.sqrt(plan.prior.variance) if isinstance(plan, LearningPlan) else 0.0
+    resolution = _SIGMAS / 2 * noise + design.deadband
+    push = min(excitation, _GENTLE * (high - low) / 2)
+    push = max(push, _BREAKAWAY * design.friction.size if design.friction else 0.0)
+    still = _STILL * excitation * sizes.item(reaction - 1) + 2 * resolution
+    depths = _DIP * excitation, min((high - low) / 2, _LARGEST_LOAD * excitation)
+    return GuardProgram(
+        deadband=design.deadband,
+        resolution=resolution,
+        reaction=reaction,
+        excitation=excitation,
+        holding=1 / gain if gain else 0.0,
+        is_servo=learns and abs(gain - 1) < _SERVO and coupling is None,
+        reach=tuple(sizes[delay + 1 :][: _MOST_WRONG * is_judged].tolist()),
+        largest_load=min(_LARGEST_LOAD * excitation, high - low),
+        probe=_probe(pulse, reaction, depths, noise, still, push) if learns else None,
+    )
+
+
+def _own_plant(design: Design) -> tuple[Array, Array, Array]:
+    """Return (A, b, c) from the joint's own command to its own output."""
+    if design.coupling is None:
+        return design.model.minimal()
+    plant, index = design.coupling.decoupler.plant, design.coupling.index
+    return plant.a, plant.b[:, index], plant.c[index]
+
+
+def _probe(
+    pulse: Array, reaction: int, depths: tuple[float, float], noise: float, still: float, push: float
+) -> Probe | None:
+    """Return the shortest probe whose answer stands clear of the noise, if there is one."""
+    for width in range(reaction, _LONGEST * reaction + 1, reaction // 2):
+        shape = np.pad(np.ones(width), (_LEAD_IN, width))
+        # A load and the motion before the probe are smooth over so short a time.
+        trend = np.vander(np.linspace(-1, 1, len(shape)), 3)
+        detrend = np.eye(len(shape)) - trend @ np.linalg.pinv(trend)
+        answer = detrend @ np.convolve(shape, pulse[: len(shape)])[: len(shape)]
+        needed = noise / (_GAIN_ERROR * float(np.linalg.norm(answer)) or 1e-300)
+        if needed < depths[1] and np.isfinite(answer).all():
+            return Probe(shape, max(needed, depths[0]), detrend, answer, noise, still, push)
+    return None
