@@ -36,6 +36,7 @@ def given_options(options: argparse.Namespace) -> dict[str, Any]:
         "solver": options.solver,
         "learn": False if options.no_learn else None,
         "late_samples": options.late_samples,
+        "deadband": options.deadband,
         "per_turn": options.per_turn,
         "cycle": options.cycle or None,
     }

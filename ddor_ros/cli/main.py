@@ -134,6 +134,9 @@ def _parser() -> argparse.ArgumentParser:
         "--late-samples", type=int, metavar="N", help="further delay to tolerate (1 from 50 Hz up)"
     )
     design.add_argument(
+        "--deadband", type=float, metavar="E", help="error to leave alone at rest (from the record)"
+    )
+    design.add_argument(
         "--forecast", metavar="LOG", help="tell the error that would be left of this logged run"
     )
     design.add_argument("--forecast-input", metavar="SIGNAL", help="the log's command (as --input)")

@@ -127,6 +127,9 @@ class DesignOptions(Group):
     late_samples: int = parameter(
         -1, "The further delay to tolerate. -1 is one sample from 50 Hz up.", low=-1, high=8
     )
+    deadband: float = parameter(
+        -1.0, "The error that is left alone at rest. -1 takes it from the record.", low=-1
+    )
     per_turn: Floats = parameter(
         (), "The lowest and the highest order of a ripple over the angle. By default none.", low=0
     )

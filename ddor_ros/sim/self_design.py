@@ -30,6 +30,7 @@ def specification_of(values: Mapping[str, Any]) -> Specification:
         late_samples=None if options.late_samples < 0 else options.late_samples,
         per_turn=interval("design.per_turn", list(options.per_turn)) if options.per_turn else None,
         cycle=options.cycle,
+        deadband=None if options.deadband == -1 else options.deadband,
     )
     if options.u_limits:
         return replace(specification, u_limits=interval("design.u_limits", list(options.u_limits)))

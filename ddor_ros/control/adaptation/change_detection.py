@@ -22,9 +22,9 @@ from ddor_ros.control.models.uncertainty import Uncertainty
 
 #: Past samples that stand for the load's spectrum.
 _LAGS = 8
-#: The changes on offer: gains 6% apart, and each further sample of delay. None is skipped, since an
-#: oscillation fits a delay that is a period off better than one that is a sample off.
-_GAINS, _DELAYS = np.geomspace(1 / 8, 8, 73), np.arange(17)
+#: The changes on offer: gains 6% apart, and each sample of delay more or less. None is skipped,
+#: since an oscillation fits a delay that is a period off better than one that is a sample off.
+_GAINS, _DELAYS = np.geomspace(1 / 8, 32, 97), np.arange(-2, 17)
 #: The samples that come before the first one that is judged.
 LEAD_IN = _LAGS + int(_DELAYS[-1])
 #: A change must lower the power that cannot be predicted by the first factor, and the power itself
@@ -33,6 +33,8 @@ _EVIDENT, _DOMINANT = 2.0, 3.0
 #: A command that has been at both limits is as good as an experiment. The first factor may then be
 #: this low, and its logarithm times the samples must reach this, which is ten standard deviations.
 _TESTED, _SIGNIFICANT = 1.15, 100.0
+#: That product for a return to the recorded plant: five standard deviations.
+_RETURNED = 25.0
 #: A new delay alone is the simpler story. It wins with this share of the best one's log evidence.
 _SIMPLER = 0.6
 #: Gains within this factor are the same to a loop with the usual margins.
@@ -77,6 +79,15 @@ class ChangeDetector:
         signals = [each.corrected(residuals, driven)[LEAD_IN:] for each in (found, held, _STUCK)]
         powers = np.array([np.var(signals, axis=1), np.var(np.diff(signals), axis=1)])
         return found if np.any(_DOMINANT * powers[:, 0] < powers[:, 1:].min(axis=1)) else None
+
+    def has_returned(self, residuals: Array, driven: Array, held: PlantChange) -> bool:
+        """Say whether a long stretch shows the recorded plant again.
+
+        A loop that is too soft says little of its plant in each sample. But of all plants on offer,
+        chance hardly picks just that one, so less evidence will do.
+        """
+        found, evidence = _likeliest(residuals, driven, held, self._model_error(driven))
+        return _is_same(found, UNCHANGED) and len(driven) * math.log(evidence) > _RETURNED
 
     def is_driven(self, load: Array, driven: Array) -> bool:
         """Say whether the command helps to predict what is taken for the load, in any way."""
@@ -138,13 +149,13 @@ def _likeliest(
     A gain at the end of the range is no estimate: that is how a joint looks that sticks.
     """
 
-    steady = ~_after_jumps(held.corrected(residuals, driven))[LEAD_IN:]
+    steady = ~_after_jumps(held.corrected(residuals, driven))[LEAD_IN : _DELAYS[0]]
     if steady.sum() < len(steady) / 2:
         return held, 1.0
 
     def lagged(series: Array, delay: int = 0) -> Array:
         windows = sliding_window_view(series, _LAGS + 1)
-        rows = windows[_DELAYS[-1] - delay : len(windows) - delay][steady]
+        rows = windows[_DELAYS[-1] - delay : len(windows) + _DELAYS[0] - delay][steady]
         return np.asarray(rows - rows.mean(axis=0)).T
 
     whole = lagged(residuals + driven)

@@ -1,6 +1,7 @@
 """The residual's recent past, and the sample at which the load last changed."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class History:
 
     def load(self, count: int) -> Array:
         """Return the last residuals, without what the command causes on a changed plant."""
-        start = -count - self.change.delay
+        start = -count - abs(self.change.delay)
         return self.change.corrected(self.residuals[start:], self.driven[start:])[-count:]
 
     def add(self, batch: Batch) -> bool:
@@ -89,6 +90,7 @@ class ResidualHistory(History):
         since: The sample at which the load last changed.
         is_loud: Whether the last batch was far louder than what `expect` was last given.
         period: The samples in a cycle that the load has been found to repeat, or 0.
+        is_harmed: Says whether this many last samples have done the loop's error any harm.
     """
 
     def __init__(self, band: tuple[float, float]) -> None:
@@ -96,6 +98,7 @@ class ResidualHistory(History):
         self.since, self.is_loud, self._loud, self._miss = 0, False, np.zeros(2), 0.0
         self._expected: tuple[Tones | None, float, Array] | None = None
         self.period = 0.0
+        self.is_harmed: Callable[[int], bool] = bool
 
     @property
     def swings(self) -> Array:
@@ -147,8 +150,12 @@ class ResidualHistory(History):
         size = np.abs(tones.phasors) @ tones.omegas if tones else 0.0
         self._miss += min(count / _AVERAGED, 1) * (powers[1] - self._miss)
         least = _SUSTAINED / _LOUD * self._loud[1] + (_SLIPPED * size) ** 2
-        has_slipped = size > 0 and self._miss > least
-        return bool(has_slipped or np.any(powers > _LOUD * usual))
+        if size > 0 and self._miss > least:
+            # A swell of a rough load misses as widely, but at frequencies that the loop removes.
+            if self.is_harmed(_AVERAGED):
+                return True
+            self._miss = 0.0
+        return bool(np.any(powers > _LOUD * usual))
 
     def _rest(self, tones: Tones | None, count: int) -> Array:
         load = self.load(count)

@@ -15,7 +15,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.filter_bank import FilterBank
-from ddor_ros.control.models.gain import Gain, Retune
+from ddor_ros.control.models.gain import SCALES, Gain, Retune
 from ddor_ros.control.models.internal_model import ToneModel
 from ddor_ros.control.models.orthonormal import run_bank
 from ddor_ros.control.models.plans import LearningPlan
@@ -32,8 +32,8 @@ _WORTHWHILE = 1.03
 #: A new Q fades in over this share of the samples since the load changed, and at least over this
 #: many of the times that K takes to settle, but at most over this share of the memory.
 _FADE, _SETTLINGS, _LONGEST_FADE = 0.12, 3.0, 0.0625
-#: The processor's seconds that a spectrum costs beyond its fit.
-_SPECTRUM_SECONDS = 3e-3
+#: The processor's seconds that a spectrum costs beyond its fit, and that a replay costs.
+_SPECTRUM_SECONDS, _REPLAY_SECONDS = 3e-3, 5e-4
 #: The command's room is its mean distance from the nearer limit, but at least this share of its
 #: range, since a loop that sits at a limit must still act.
 _LEAST_ROOM = 0.1
@@ -50,6 +50,7 @@ class LearningIdentifier(ToneIdentifier):
         self._monitor = PlantMonitor(design.model, plan.uncertainty, self.history, plan)
         self._shaper = LoopShaper(design.model, plan, self._band, self._effort)
         self._shaped: ShapedGain | None = None
+        self.history.is_harmed = self._is_harmed
         self._standby: ShapedGain | None = None
         #: The number of gains that the replay has kept out.
         self.kept_out = 0
@@ -65,6 +66,17 @@ class LearningIdentifier(ToneIdentifier):
     def roll_off(self) -> RollOff | None:
         """From where on an oscillation has proved the model wrong."""
         return self._monitor.roll_off
+
+    @property
+    def scale(self) -> float:
+        """The part of the plant's change of gain that the loop makes up for by rescaling."""
+        return 1.0 if self._plan.axis else float(np.clip(self.change.gain, *SCALES))
+
+    @property
+    def _unscaled(self) -> PlantChange:
+        """The rest of the change, which the loop has to be shaped for."""
+        change = self.change
+        return change if self._plan.axis else PlantChange(change.gain / self.scale, change.delay)
 
     def synthesise(self, batch: Batch) -> Retune:
         """Compute the gain for the tones in force again, or raise GainError."""
@@ -114,9 +126,9 @@ class LearningIdentifier(ToneIdentifier):
         return Bounds(
             self._plan.max_sensitivity,
             self._plan.late,
-            room or self._plan.unlimited_room,
-            self._slew,
-            UNCHANGED if self._plan.axis else change,
+            self.scale * (room or self._plan.unlimited_room),
+            self.scale * self._slew,
+            UNCHANGED if self._plan.axis else self._unscaled,
             self._monitor.roll_off,
             # In a short stretch, noise has not had its peaks yet.
             self.history.end - self._clipped_at < max(self.history.young / 2, _PEAKED),
@@ -124,12 +136,19 @@ class LearningIdentifier(ToneIdentifier):
             self.history.end - self.history.since,
         )
 
+    @property
+    def _is_nominal(self) -> bool:
+        return self.scale == 1 and self._bounds().is_nominal
+
+    def _as_felt(self, tones: Tones) -> Tones:
+        return tones.through(self._unscaled)
+
     def _without_gain(self, batch: Batch) -> Retune | None:
-        if self._theta is not None or self._bounds().is_nominal:
+        if self._theta is not None or self._is_nominal:
             return None
         mildest = mildest_gain(self._design.model, self._plan, self._design.specification)
         kept = batch.state[len(batch.state) - len(mildest.injection) :]
-        return Retune(mildest, kept, batch.end - 1, notice=self._monitor.notice)
+        return Retune(mildest, kept, batch.end - 1, 0, self._monitor.notice, scale=self.scale)
 
     def _learn(self, chosen: list[Tone]) -> None:
         history, constant = self.history, self._design.specification.constant
@@ -157,10 +176,18 @@ class LearningIdentifier(ToneIdentifier):
         if last and not self._is_no_worse(shaped, last, chosen):
             self.kept_out += 1
             return None
-        is_urgent = last is None and not self._bounds().is_nominal
+        is_urgent = last is None and not self._is_nominal
         fade = 0 if is_urgent else self._fade(shaped) if is_due else self._design.batch
         retune = self._adopt(shaped, chosen, fade, keep=not is_due)
         return self._from_new_state(retune, chosen, tones) if is_fresh else retune
+
+    def _replay(self, young: int) -> Replay:
+        self._effort.seconds += _REPLAY_SECONDS
+        return Replay(self.history.load(min(len(self.history), LONGEST)), young)
+
+    def _is_harmed(self, young: int) -> bool:
+        last = self._last_shaped()
+        return last is None or self._replay(young).has_failed(last)
 
     def _is_no_worse(self, new: ShapedGain, old: ShapedGain, chosen: list[Tone]) -> bool:
         """Replay both on the recent residual, where that can judge the new gain.
@@ -168,23 +195,25 @@ class LearningIdentifier(ToneIdentifier):
         A replay starts each tone from nothing. So it cannot judge a further tone, one that is
         sweeping, or one that has replaced a tone which the old gain no longer cancels.
         """
-        history, held = self.history, self._chosen
+        held = self._chosen
         is_sweeping = any(not tone.error for tone in held)
         if len(chosen) > len(held) or is_sweeping:
             return True
         if not new.was_safe and omegas_of(chosen).tolist() == omegas_of(held).tolist():
             return True
-        replay = Replay(history.load(min(len(history), LONGEST)), history.young)
+        replay = self._replay(self.history.young)
         return replay.admits(new, old) or (bool(chosen) and replay.has_failed(old))
 
-    def _adopt(self, shaped: ShapedGain, chosen: list[Tone], fade: int, keep: bool = False) -> Retune:
+    def _adopt(
+        self, shaped: ShapedGain, chosen: list[Tone], fade: int, keep: bool = False
+    ) -> Retune:
         self._shaped, self._chosen = shaped, chosen
         self._theta, self._decay = shaped.gain.internal.theta, shaped.family.decay
         if self._standby or not keep:
             problem = shaped, self._spectrum, self._bounds(), self._standby, keep
             self._standby = None if self._monitor.is_on_trial else self._shaper.standby(*problem)
         standby = self._standby.gain if self._standby else None
-        return Retune(shaped.gain, fade=fade, notice=self._monitor.notice, standby=standby)
+        return Retune(shaped.gain, None, 0, fade, self._monitor.notice, standby, self.scale)
 
     def _fade(self, shaped: ShapedGain) -> int:
         """A sudden change of Q leaves the plant on the old one's course, and is felt as a bump."""
@@ -193,7 +222,8 @@ class LearningIdentifier(ToneIdentifier):
 
     def _from_new_state(self, retune: Retune, chosen: list[Tone], tones: Tones | None) -> Retune:
         history = self.history
-        residuals = history.residuals[-tones.span :] if tones else history.residuals
+        residuals = history.residuals + (1 - self.scale) * history.driven
+        residuals = residuals[-tones.span :] if tones else residuals
         if self._plan.axis and self.tones and tones:
             # The loop's residual has yet to become what it will be once the tones are cancelled.
             samples = np.arange(history.end - len(residuals), history.end)

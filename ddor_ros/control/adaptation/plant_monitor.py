@@ -19,12 +19,14 @@ from ddor_ros.control.adaptation.history import ResidualHistory
 from ddor_ros.control.adaptation.oscillation import Oscillation, find_oscillation
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.plans import LearningPlan
-from ddor_ros.control.models.plant_model import UNCHANGED, PlantModel, RollOff
+from ddor_ros.control.models.plant_model import UNCHANGED, PlantChange, PlantModel, RollOff
 from ddor_ros.control.models.uncertainty import Uncertainty
 
 #: The fewest and the most samples that a change is estimated from: nine for each lag of the load's
 #: model, and a second at the usual rates.
 _JUDGED = (72, 512)
+#: The most samples in which a return to the recorded plant is looked for.
+_RETURN = 2048
 #: A softened loop keeps this share of its gain at an oscillation, from this share of its frequency.
 _SOFTER, _BELOW = 0.25, 0.7
 #: That gain counts as at least this, and is not lowered again from under the second figure.
@@ -42,6 +44,10 @@ _RESTLESS = 40
 _LOUDER = 10.0
 #: Share of its frequency within which an oscillation is one that has come back.
 _SAME = 0.4
+#: A roll-off stays for twice this many memories, and twice as long each time that it is proved.
+_PATIENCE = 2
+#: From this gain on, the plant has lost most of its inertia.
+_LIFTED = 4.0
 
 
 class PlantMonitor:
@@ -69,7 +75,8 @@ class PlantMonitor:
         self._cleared = self._warned = 0.0
         self._reviewed = 0, 0.0
         self.roll_off: RollOff | None = None
-        self._verdict_at = math.inf
+        self._verdict_at = self._relax_at = math.inf
+        self._patience = _PATIENCE * history.memory
 
     @property
     def notice(self) -> str:
@@ -83,9 +90,12 @@ class PlantMonitor:
         if not found:
             return ""
         cause = "Commands come late, or the plant has changed"
-        if not change.delay:
+        if change.delay <= 0:
             cause = "The plant has changed, or its record did not show it well"
-        return f"{cause}: {', and '.join(found)}. The regulator has softened."
+        is_softer = change.gain > 1 or change.delay or self._proven
+        answer = "has softened" if is_softer else "makes up for that"
+        advice = " Is a wheel lifted, or a load gone?" * (change.gain > _LIFTED)
+        return f"{cause}: {', and '.join(found)}. The regulator {answer}.{advice}"
 
     @property
     def is_on_trial(self) -> bool:
@@ -111,13 +121,18 @@ class PlantMonitor:
         elif len(history) >= span:
             stretch = history.residuals[-span:], history.driven[-span:]
             has_swung = history.swings[-span:].max() > history.swings[-span]
-            if change := self._detector.evident_change(*stretch, history.change, has_swung):
+            if (
+                change := self._detector.evident_change(*stretch, history.change, has_swung)
+                or self._returned()
+            ):
                 history.change = change
                 history.keep_only(span - LEAD_IN)
                 self._end_trial()
                 return True
         if self._suspect is not None:
             return self._judge(self._suspect)
+        if self._proven and history.end >= self._relax_at:
+            return self._relax(self._proven)
         if self._ringing is not None:
             self._forget_ringing(self._ringing)
         suspect = find_oscillation(history, is_diverging)
@@ -130,6 +145,19 @@ class PlantMonitor:
             return False
         passed = abs(1 - gain.sensitivity(self._model, np.array([suspect.omega]))[0])
         self._soften(suspect, _SOFTER * float(np.clip(passed, _LEAST_PASSED, 1.0)))
+        return True
+
+    def _returned(self) -> PlantChange | None:
+        history = self._history
+        stretch = history.residuals[-_RETURN:], history.driven[-_RETURN:], history.change
+        is_due = history.change != UNCHANGED and len(history) > _JUDGED[1]
+        return UNCHANGED if is_due and self._detector.has_returned(*stretch) else None
+
+    def _relax(self, proven: RollOff) -> bool:
+        """Take one step of softening back. If the cause is still there, the next try comes later."""
+        level = proven.level / _SOFTER
+        self.roll_off = self._proven = replace(proven, level=level) if level < 1 else None
+        self._relax_at = self._history.end + self._history.memory
         return True
 
     def _soften(self, suspect: Oscillation, level: float) -> None:
@@ -150,7 +178,8 @@ class PlantMonitor:
             left = suspect.power_in(history.load(suspect.trial // 2))
         if left < suspect.power / _CALMED:
             if suspect.is_runaway or abs(suspect.omega - self._warned) < _SAME * suspect.omega:
-                self._proven = self.roll_off
+                self._proven, self._patience = self.roll_off, 2 * self._patience
+                self._relax_at = history.end + self._patience
             self._warned, self._ringing = suspect.omega, suspect
             history.keep_only(suspect.trial // 4)
         elif not _STEADY < left / suspect.power < 1 / _STEADY and self.roll_off.level > _FAINTEST:

@@ -131,7 +131,7 @@ class ToneIdentifier:
         held = self._in_force(batch)
         choices = [held]
         if tones is not None:
-            tones = tones.through(self.history.change)
+            tones = self._as_felt(tones)
             choices.insert(0, self._selector.select(tones, held))
         if self._theta is None and held:
             choices.append([])
@@ -164,6 +164,10 @@ class ToneIdentifier:
         values = np.array([*(tone.phasor for tone in chosen), tones.offset if tones else 0.0])
         state = self._internal(chosen).pack(values)
         return Retune(rated.gain, state, self.history.end, self._half_period(chosen))
+
+    def _as_felt(self, tones: Tones) -> Tones:
+        """Return the tones that the loop's own residual has once it cancels these."""
+        return tones
 
     def _without_gain(self, batch: Batch) -> Retune | None:
         """Return what to do when there is no gain for any choice of tones."""

@@ -70,7 +70,9 @@ class Tones:
 
     def through(self, change: PlantChange) -> "Tones":
         """Return the tones that the loop's own residual has once it cancels these on that plant."""
+        # With less delay, the tones were fitted to a load that is as much too late.
         phasors = self.phasors / change.response(self.omegas)
+        phasors *= np.exp(-1j * self.omegas * min(change.delay, 0))
         return replace(
             self, phasors=phasors, offset=self.offset / change.response(np.zeros(1))[0].real
         )

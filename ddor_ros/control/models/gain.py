@@ -11,6 +11,10 @@ from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
 
+#: The least and the most gain of the plant, over the model's, that a loop is rescaled for. A weaker
+#: plant is more likely to be stuck, and the loop would be far too stiff once it is free.
+SCALES = 1 / 3, 32.0
+
 
 @dataclass(frozen=True, eq=False)
 class YoulaFilter:
@@ -154,6 +158,7 @@ class Retune:
         fade: The number of samples over which the command blends from the old gain to the new.
         notice: What the identifier has found out about the plant, or "".
         standby: A gain with the same filters that is stiffer against a sudden load, or None.
+        scale: The plant's gain over the model's, which both gains are to make up for.
     """
 
     gain: Gain
@@ -162,10 +167,13 @@ class Retune:
     fade: int = 0
     notice: str = ""
     standby: Gain | None = None
+    scale: float = 1.0
 
     def check(self, model: PlantModel) -> None:
         """Raise a DdorError unless both gains stabilise the model, and can share one state."""
         self.gain.check(model)
+        if not (SCALES[0] <= self.scale <= SCALES[1] and (self.gain.youla or self.scale == 1)):
+            raise GainError(f"This gain cannot be rescaled for {self.scale:g} times the model's.")
         if (standby := self.standby) is not None:
             standby.check(model)
             ours, its = (np.append(g.internal.theta, g.injection) for g in (self.gain, standby))

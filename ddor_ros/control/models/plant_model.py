@@ -1,14 +1,18 @@
 """The fitted plant y = H₁ζ_y + H₂ζ_u, its other forms, and how a plant comes to differ from it."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.arrays import Array, spectral_radius
 from ddor_ros.control.models.filter_bank import FilterBank, System
 from ddor_ros.deprecated import with_old_names
+
+#: A servo's steady gain is 1 within this share, of which its play and friction take a part.
+_SERVO = 0.2
 
 
 @with_old_names
@@ -100,16 +104,24 @@ class PlantChange:
         return np.asarray(self.gain * np.exp(-1j * omegas * self.delay))
 
     def corrected(self, residuals: Array, driven: Array) -> Array:
-        """Return the residuals that a model of this plant would have. `driven` is H₂ζ_u."""
-        delayed = np.concatenate([driven[:1].repeat(self.delay), driven])[: len(driven)]
-        return np.asarray(residuals + (driven - self.gain * delayed))
+        """Return the residuals that a model of this plant would have. `driven` is H₂ζ_u.
+
+        With less delay than the model, the newest ones are not known yet. All are then that late.
+        """
+        early, late = max(-self.delay, 0), max(self.delay, 0)
+        return np.asarray(_delayed(residuals + driven, early) - self.gain * _delayed(driven, late))
 
     def __str__(self) -> str:
-        parts = f"{self.gain:.2g} times the recorded gain", f"{self.delay} more sample(s) of delay"
+        delay = f"{abs(self.delay)} {'more' if self.delay > 0 else 'fewer'} sample(s) of delay"
+        parts = f"{self.gain:.2g} times the recorded gain", delay
         return " and ".join(parts[self.gain == 1 : 1 + bool(self.delay)]) or "no change"
 
 
 UNCHANGED = PlantChange(1.0, 0)
+
+
+def _delayed(signal: Array, samples: int) -> Array:
+    return np.concatenate([signal[:1].repeat(samples), signal])[: len(signal)]
 
 
 @with_old_names
@@ -119,3 +131,13 @@ class RollOff:
 
     omega: float
     level: float
+
+
+def steady_gain(a: Array, b: Array, c: Array) -> float:
+    """Return the output at which a command of 1 holds a plant, or infinity if it does not settle."""
+    return float(c @ np.linalg.solve(np.eye(len(b)) - a, b)) if spectral_radius(a) < 1 else math.inf
+
+
+def is_servo(a: Array, b: Array, c: Array) -> bool:
+    """Say whether a plant takes its command for a set point."""
+    return abs(steady_gain(a, b, c) - 1) < _SERVO

@@ -122,7 +122,7 @@ def _loop(
     )
     coupling = Coupling(seen.decoupler, index, joint.u_limits, joint.u_rate)
     loop = LoopProblem(own, asked, spread, coupling=coupling, warnings=tuple(warnings))
-    return replace(loop, deadband=scale * count_deadband(fit.pieces[0].y[index]))
+    return replace(loop, deadband=scale * count_deadband(fit.pieces[0].y[index], run))
 
 
 def _run(fit: CoupledFit, index: int) -> FreeRun:

@@ -7,7 +7,7 @@ import numpy as np
 from ddor_ros.control.models.arrays import LARGEST, Array, finite_array
 from ddor_ros.control.models.batch import Update
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.models.gain import Gain, Retune
+from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.nonlinear.cycle import CycleTable
 from ddor_ros.control.runtime import transfer
 from ddor_ros.control.runtime.program import Feedback
@@ -87,24 +87,25 @@ class Loop(JointState):
         if retune.fade < 0:
             raise GainError(f"A retune cannot fade over {retune.fade} samples.")
         if start is not None:
-            start = self._brought_up_to_date(gain, start, retune.sample)
+            start = self._brought_up_to_date(retune, start)
         elif len(gain.injection) != len(self.gain.injection):
             raise GainError("An internal model of another order needs a starting state.")
-        standby = retune.standby and Feedback.of(retune.standby, design)
-        transfer.install(self, Feedback.of(gain, design), standby, start, retune.fade)
+        standby = retune.standby and Feedback.of(retune.standby, design, retune.scale)
+        feedback = Feedback.of(gain, design, retune.scale)
+        transfer.install(self, feedback, standby, start, retune.fade)
         self.notice = retune.notice
 
     @np.errstate(all="ignore")
-    def _brought_up_to_date(self, gain: Gain, state: Array, sample: int) -> Array:
+    def _brought_up_to_date(self, retune: Retune, state: Array) -> Array:
         """Let η run freely from an earlier sample, or [η; ξ] follow the residuals since then."""
+        gain, sample = retune.gain, retune.sample
         age, size = self.samples - sample, len(gain.injection)
         if not 0 <= age <= self.samples:
             raise GainError(f"The state is for sample {sample}, which has not been seen.")
         if gain.youla and np.size(state) != size:
-            bank, past = (
-                gain.on_residual(self.program.design.model),
-                transfer.logged(self, sample)[0],
-            )
+            bank = gain.on_residual(self.program.design.model)
+            residuals, driven, *_ = transfer.logged(self, sample)
+            past = residuals + (1 - retune.scale) * driven
             state = finite_array("The state", state, (bank.order,))
             if age > len(past):
                 raise GainError("The update has arrived too late to be right.")

@@ -26,7 +26,7 @@ def start_detour(joint: JointState, error: float, speed: float = math.inf) -> No
     design, ladder = joint.program.design, joint.program.trackers
     assert ladder is not None
     if joint.detour:  # its command so far holds the joint where that has got to
-        joint.bias += ladder.rest.item(-1) * (joint.aside - joint.detour.size)
+        joint.bias += joint.weight * ladder.rest.item(-1) * (joint.aside - joint.detour.size)
     joint.shift, joint.aside = joint.shift + error, joint.aside + error
     low, high = design.specification.band_hz
     is_quick = joint.is_hurried or (joint.tracker is None and speed == math.inf)
@@ -43,7 +43,7 @@ def follow_detour(joint: JointState) -> float:
     detour, ladder = joint.detour, joint.program.trackers
     assert detour is not None and ladder is not None
     if detour.age >= detour.end:
-        joint.bias -= ladder.rest.item(-1) * detour.size
+        joint.bias -= joint.weight * ladder.rest.item(-1) * detour.size
         joint.detour, joint.aside = None, 0.0
         return 0.0
     coming = detour.path[min(detour.age, len(detour.path) - 1) :][:HORIZON]

@@ -25,6 +25,8 @@ class Feedback:
             under the recovery gain. Empty without a recovery gain.
         relief: The weights on that windup which hand it from the first to the second.
         gramian: W, such that an error δz adds δzᵀWδz to the squares of all coming innovations.
+        scale: The plant's gain over the model's. The command is divided by it, and the filters get
+            it multiplied. The log's two signals are still the model's.
     """
 
     gain: Gain
@@ -33,19 +35,21 @@ class Feedback:
     recovering: tuple[Array, ...]
     relief: Array
     gramian: Array
+    scale: float = 1.0
 
     @classmethod
-    def of(cls, gain: Gain, design: Design) -> "Feedback":
+    def of(cls, gain: Gain, design: Design, scale: float = 1.0) -> "Feedback":
         """Arrange a gain that has been checked against the design's model."""
         model, size, states = design.model, len(gain.feedback), 2 * design.model.order
         advance, expected = np.column_stack(gain.controller(model)), gain.expected(model)
-        row, matrix = (
-            gain.feedback - gain.direct * expected,
-            np.zeros((size + 4, size + 4), order="F"),
-        )
+        advance[:, -1] *= scale
+        row = (gain.feedback - gain.direct * expected) / scale
+        matrix = np.zeros((size + 4, size + 4), order="F")
         matrix[: size + 2, : size + 2] = np.vstack([advance, [row, gain.forecast] @ advance])
         matrix[size + 2, : size + 1] = np.append(-expected, 1.0)
         matrix[size + 3, size - states : size] = 0.0 if design.watched is None else design.watched
+        matrix[size + 2] += (1 - 1 / scale) * matrix[size + 3]
+        matrix[size + 3] /= scale
         both = [gain.feedback[-states:], gain.recovery] if len(gain.recovery) else []
         # Behind a decoupler, the mixer deals with the windup.
         relief = both[1] - both[0] if both and not design.coupling else np.zeros(states)
@@ -53,27 +57,41 @@ class Feedback:
         for _ in range(_DOUBLINGS if gain.youla else 0):
             gramian, power = gramian + power.T @ gramian @ power, power @ power
             power[np.abs(power) < 1e-100] = 0.0  # subnormal numbers are slow
-        return cls(gain, matrix, row, tuple(map(model.under_feedback, both)), relief, gramian)
+        recovering = tuple(map(model.under_feedback, both))
+        return cls(gain, matrix, row, recovering, relief, gramian, scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Dip:
+    """A change of the command, and how to read the answer.
+
+    Attributes:
+        shape: Its course, from 0 to 1.
+        detrend: Takes the trend out of the outputs.
+        answer: What that leaves of the model's, for a depth of 1.
+    """
+
+    shape: Array
+    detrend: Array
+    answer: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """A dip in the command, and how to read the answer.
+    """The test for a joint that is blocked or reversed.
 
     Attributes:
-        shape: The dip's course, from 0 to 1.
-        size: Its depth.
-        detrend: Takes the trend out of the outputs.
-        answer: What that leaves of the model's, for a depth of 1.
+        dip: Lowers the push for a moment.
+        release: Ends the push, to confirm a reversed sign. It begins with the dip's last samples.
+        size: The dip's depth.
         noise: The standard deviation of a reading.
         still: The motion under which the output stands.
         push: What a blocked joint gets beyond the command that holds it.
     """
 
-    shape: Array
+    dip: Dip
+    release: Dip
     size: float
-    detrend: Array
-    answer: Array
     noise: float
     still: float
     push: float

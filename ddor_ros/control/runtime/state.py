@@ -51,7 +51,8 @@ class Filters(Buffers):
     def __init__(self, feedback: Feedback, state: Array) -> None:
         cells = [feedback.row @ state, feedback.gain.forecast @ state, 0.0, 0.0]
         super().__init__(feedback.matrix, np.append(state, cells))
-        self.feedback, self.size, self.direct = feedback, len(state), feedback.gain.direct
+        self.feedback, self.size = feedback, len(state)
+        self.direct = feedback.gain.direct / feedback.scale
         self.fade = 0, 0
 
     @property
@@ -122,6 +123,8 @@ class JointState:
     #: e = y - y_r. One that is not finite is a lost sample.
     error: float = 0.0
     feedforward: float = 0.0
+    #: The factor on that, which makes up for a plant whose gain has changed.
+    weight: float = 1.0
     #: y_r, counted from the output at the start, `origin`. A mixer needs it beside the error.
     target: float = 0.0
     #: The shaft's, for a design with a ripple. Each step uses it up.
@@ -206,7 +209,8 @@ class JointState:
     @property
     def can_retreat(self) -> bool:
         """Whether any joint of its group has a fallback gain that is not in force."""
-        return any(own.program.fallback not in (None, own.filters.feedback) for own in self.group)
+        spare = ((own.program.fallback, own.gain) for own in self.group)
+        return any(fallback and fallback.gain is not gain for fallback, gain in spare)
 
     @property
     def headroom(self) -> tuple[float, float]:

@@ -49,9 +49,9 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
     force, as during a lost or late sample, and only the filters move on."""
     for joint in joints:
         # Feed forward. The residual shows only what a detour and the tables leave.
-        error, added = joint.error - joint.hidden, joint.bias + joint.feedforward
+        error, added = joint.error - joint.hidden, joint.bias + joint.weight * joint.feedforward
         if joint.detour or joint.rejoin_speed:
-            added = _on_detour(joint) + joint.bias + joint.feedforward
+            added = joint.weight * (_on_detour(joint) + joint.feedforward) + joint.bias
             error -= joint.aside
         if joint.has_tables:
             added += _play(joint, math.nan if held else error)

@@ -59,6 +59,8 @@ def fall_back(joint: JointState) -> None:
     """Give a joint's whole group the fallback gain at once, without waiting for the identifier."""
     for own in joint.group:
         if fallback := own.program.fallback:
+            if (scale := own.filters.feedback.scale) > 1:  # a stronger plant needs a milder one
+                fallback = Feedback.of(fallback.gain, own.program.design, scale)
             size, kept = len(fallback.gain.injection), len(own.gain.injection)
             state = own.filters.now[kept - size : kept]
             swap(own, fallback, state, 0)
@@ -80,8 +82,15 @@ def stand_by(joint: JointState) -> None:
     guard = joint.guard
     guard.alert_until = joint.samples + _ALERT
     if guard.standby and not guard.relieved:
-        guard.relieved = joint.filters.feedback
-        joint.filters, joint.fading = Filters(guard.standby, joint.filters.state), []
+        old, guard.relieved = joint.filters, joint.filters.feedback
+        joint.filters, joint.fading = Filters(guard.standby, old.state), []
+        _allow_for(joint, old)
+
+
+def _allow_for(joint: JointState, old: Filters) -> None:
+    """Another gain has another forecast, and that difference is no wrong reading."""
+    apart = joint.filters.cells[-3] - old.cells[-3]
+    joint.unusual = max(joint.unusual, 4 * apart * apart)
 
 
 def stand_down(joint: JointState) -> None:
@@ -134,11 +143,16 @@ def swap(joint: JointState, feedback: Feedback, start: Array | None, fade: int) 
     # ζ carries on, and so does ξ where both gains have it and no new one is given.
     others = len(gain.feedback) - len(state)
     state = np.append(state, np.append(np.zeros(others), old.state[kept:])[-others:])
+    if (ratio := feedback.scale / old.feedback.scale) != 1:
+        state[-joint.program.design.model.order :] *= ratio
+        joint.bias += joint.feedforward * (1 / old.feedback.scale - 1 / feedback.scale)
+        joint.weight = 1 / feedback.scale
     left = sum(fading[0].fade) - joint.samples if fading else 0
     # A small correction takes over the running fade, which one of its own would cut short.
     if start is not None or fade > left:
         old.fade, fading = (joint.samples, max(fade, left)), [old, *fading]
     joint.filters, joint.fading = Filters(feedback, state), fading if fade else []
+    _allow_for(joint, old)
     if not len(gain.recovery):
         joint.windup = Windup(joint.program.design.model)
 

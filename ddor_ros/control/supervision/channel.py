@@ -9,6 +9,9 @@ from ddor_ros.control.models.internal_model import CompanionModel, InternalModel
 from ddor_ros.control.models.minimum_jerk import approach_seconds
 from ddor_ros.control.models.tracker import HORIZON
 from ddor_ros.control.regulation.loop import EASE, Loop
+from ddor_ros.control.runtime.guards.probe import start_probe
+from ddor_ros.control.runtime.guards.state import Mode
+from ddor_ros.control.runtime.guards.watch import mark_of
 from ddor_ros.control.runtime.step import start_tracking, step
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command
@@ -87,6 +90,16 @@ class Channel:
         """The last command."""
         return self.loop.command
 
+    @property
+    def is_misread(self) -> bool:
+        """Whether the last reading was one that the plant could not have produced."""
+        return bool(self.loop.guard.rejected)
+
+    @property
+    def is_reversed(self) -> bool:
+        """Whether the joint has been found to move against its command."""
+        return self.loop.mode == Mode.REVERSED
+
     def begin(
         self, command: float, measured: float, batch: int, stamp: int = 0, loop: Loop | None = None
     ) -> None:
@@ -116,6 +129,7 @@ class Channel:
     def _start_from(self, bias: float, origin: float) -> None:
         rules, policy, ladder = self.rules, self._policy, self.loop.program.trackers
         self._bias = self._load = bias
+        self._restarts = self.loop.restarts
         self._origin, self._last_target, self._moved = origin, origin, 0.0
         self._is_servo = (
             rules.is_positioned and policy.corrects_servo and policy.interface == "position"
@@ -185,7 +199,12 @@ class Channel:
 
     def before_step(self, stamp: int, measured: float, grid: Grid) -> None:
         """Give the loop its inputs for one measurement."""
-        self._wanted, loop = self.compare(stamp, measured), self.loop
+        loop = self.loop
+        if loop.restarts != self._restarts:  # it was blocked, and is led back within its limits
+            loop.rejoin_speed = 0.0
+            self.target.rejoin(stamp, measured)
+            self._start_from(loop.guard.load, measured)
+        self._wanted = self.compare(stamp, measured)
         is_outdated = self._prepared is not None and self._prepared_for != self.target.revision
         loop.feedforward, to_go = self._follow(grid)
         error = self.error + to_go
@@ -210,13 +229,24 @@ class Channel:
             pace = self.design.specification.band_hz[0] * self.design.dt
             self._load += pace * (loop.demand - loop.feedforward - self._load)
         if math.isfinite(loop.error):
-            health.add(loop.error, self._wanted, loop.saturated)
+            health.add(loop.error - loop.aside, self._wanted, loop.saturated)
+        if any(own.mode > Mode.RESTING for own in loop.group):
+            health.start_over()  # an error that grows now is not the loop's doing
+        elif health.divergence and not health.is_swinging_up and self._can_probe():
+            health.start_over()
         if health.is_swinging_up:
             now, health.is_swinging_up = loop.samples * self.design.dt, False
             if loop.can_retreat and now - self._retreated[0] > _RETREAT_SECONDS:
                 self._retreated.append(now)
                 loop.retreat()
                 health.start_over()
+
+    def _can_probe(self) -> bool:
+        """Probe a joint that runs away, so that the fault can name a reversed sign. Only once."""
+        loop = self.loop
+        if loop.guard.probed_standing is None and not loop.guard.cleared:
+            start_probe(loop, mark_of(loop), is_standing=False)
+        return loop.mode == Mode.PROBING
 
     def prepare(self, grid: Grid) -> None:
         """Work out the next sample's feedforward now, if all that it depends on has arrived."""

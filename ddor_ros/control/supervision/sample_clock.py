@@ -16,18 +16,25 @@ _FENCE = 2.0
 _ON_TIME = 0.25
 #: The samples over which the two readings of a jittered stamp are compared.
 _COMPARED = 100
+#: Jitter reaches this multiple of the mean by which intervals are short. The second figure, in
+#: samples, is within the rounding to the grid.
+_SLACK, _NO_JITTER = 4.0, 0.3
 #: The seconds over which the shares are averaged.
 _MEMORY = 2.0
 #: The shares of late commands and of missed cycles from which they are worth a word.
 _LATE, _LOST = 0.02, 0.05
 #: An interval of this many medians has lost a sample. That is nearer to two than jitter reaches.
 _DOUBLED = 1.65
+#: Jitter reaches this many times as far as from the median to the first decile: four deviations.
+_MIRRORED = 3.0
 
 
 def usual_interval(intervals: ArrayLike) -> tuple[float, float]:
     """Return the mean of the intervals that lost no sample and overran no cycle, and its error."""
     values = np.asarray(intervals, dtype=float)
-    values = values[values <= _DOUBLED * np.median(values)]
+    short, middle = np.percentile(values, [10, 50])
+    # No loss makes an interval short, so the short ones show how long jitter alone makes others.
+    values = values[values <= max(_DOUBLED * middle, middle + _MIRRORED * (middle - short))]
     low, high = np.percentile(values, [25, 75])
     # Stamps with few digits differ by a whole unit of the last one, and that is no overrun.
     unit = 10.0 ** math.floor(math.log10(high / 1.5))
@@ -52,7 +59,7 @@ class SampleClock:
     def __init__(self, dt: float, exact: bool = False) -> None:
         self._dt = self._period = dt
         self._last: int | None = None
-        self._phase = 0.0
+        self._phase = self._early = 0.0
         self._seen = 0
         self._intervals: list[float] = []
         self._due = 1 if exact else _FIRST_CHECK
@@ -77,8 +84,13 @@ class SampleClock:
         self._check_rate(interval)
         self._seen += 1
         elapsed = (interval + self._phase) / self._period
-        steps = max(1, round(elapsed))
-        miss = max(elapsed - steps, -0.5) * self._period
+        # Where samples come early they also come late, and that is no loss.
+        self._early += (max(1 - interval / self._period, 0.0) - self._early) / min(
+            self._seen, _COMPARED
+        )
+        slack = min(max(_SLACK * self._early - _NO_JITTER, 0.0), 1.0)
+        steps = max(1, round(elapsed - slack))
+        miss = max(elapsed - steps, -0.5 - slack) * self._period
         # The phase takes the mean of the misses at first; later, period and phase both follow.
         gain = max(0.03, 1 / (self._seen + 1))
         self._phase = (1 - gain) * miss
@@ -91,7 +103,9 @@ class SampleClock:
         if len(self._intervals) < self._due:
             return
         mean, error = usual_interval(self._intervals)
-        wrong = abs(mean - self._dt) > _RATE_TOLERANCE * self._dt + 3 * error
+        # Wide jitter can hide the long intervals from the first mean, and then the plain one is right.
+        off = min(abs(mean - self._dt), abs(float(np.mean(self._intervals)) - self._dt))
+        wrong = off > _RATE_TOLERANCE * self._dt + 4 * error
         on_time = np.abs(np.array(self._intervals) / self._dt - 1) < _RATE_TOLERANCE / 2
         wrong = wrong and not (mean > self._dt and on_time.mean() >= _ON_TIME)
         self.mismatch, self.verified = mean * wrong, not wrong

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.batch import Batch
@@ -177,7 +178,11 @@ class Supervisor:
             self._hold(self.commands if self.active else None)
 
     def _hold(self, last: list[float] | None) -> None:
-        rules = [channel.rules for channel in self.channels]
+        # A hold would run away with a reversed joint, so that gets the constant alone.
+        rules = [
+            replace(own.rules, kp=0.0, kd=0.0) if own.is_reversed else own.rules
+            for own in self.channels
+        ]
         for channel, hold in zip(self.channels, safe_commands(rules, last), strict=True):
             channel.safe = hold
 
@@ -260,8 +265,8 @@ class Supervisor:
             absent = rules.missing(reading)
             if absent or not math.isfinite(reading[self._field]):
                 self.lacking = f"{rules.name} has no finite {absent or self._policy.interface}"
-            crossed = rules.violation(reading)
-            if crossed:
+            # A running loop first tells whether the reading can be right.
+            if not (self.running and not self.paused) and (crossed := rules.violation(reading)):
                 self.trip(crossed)
         for (channel, _), angle in zip(self._shafts, angles, strict=True):
             if not math.isfinite(angle):
@@ -311,19 +316,23 @@ class Supervisor:
         for channel, reading in zip(self.channels, readings, strict=True):
             channel.before_step(stamp, reading[self._field], (on_grid, period))
         step(loops, self._mixers, late)
-        for channel in self.channels:
+        for channel, reading in zip(self.channels, readings, strict=True):
             channel.after_step()
             name, lag = channel.rules.name, channel.reference_lag(stamp)
-            if lag > self._policy.reference_timeout:
+            if channel.is_reversed:
+                self.trip(f"{name}: {channel.loop.notice}")
+            elif not channel.is_misread and (crossed := channel.rules.violation(reading)):
+                self.trip(crossed)
+            elif lag > self._policy.reference_timeout:
                 self.trip(f"The reference of {name} is stale by {lag:.3g} s.")
             elif lag < -LONGEST_LEAD:
                 self.trip(
                     f"The reference of {name} starts in {-lag:.3g} s: it is on another clock."
                 )
-            elif abs(channel.error) > channel.rules.error:
+            elif abs(channel.error) > channel.rules.error and not channel.is_misread:
                 self.trip(
                     f"The error of {name} is {channel.error:.4g}, "
-                    f"beyond its limit of {channel.rules.error:g}."
+                    f"beyond its limit of {channel.rules.error:g}. {channel.loop.guard.notice}".rstrip()
                 )
             elif channel.health.divergence:
                 self.trip(self.timeliness.blame(name, channel.health.divergence))

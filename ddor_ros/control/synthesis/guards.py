@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ddor_ros.control.models.arrays import Array, free_response, spectral_radius
+from ddor_ros.control.models.arrays import Array, free_response
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan, PaperPlan
-from ddor_ros.control.runtime.program import GuardProgram, Probe
+from ddor_ros.control.models.plant_model import is_servo, steady_gain
+from ddor_ros.control.runtime.program import Dip, GuardProgram, Probe
 
 #: The samples beyond its delay in which a loop has answered anything.
 _REACTION = 8
@@ -15,8 +16,6 @@ _REACTION = 8
 _MOST_WRONG = 8
 #: No load is larger than this many times the record's command, nor than the command's range.
 _LARGEST_LOAD = 8.0
-#: A plant whose steady gain is 1 within this share takes its command for a set point.
-_SERVO = 0.2
 #: A probe dips by at least this share of the record's command, after this many samples of holding.
 _DIP, _LEAD_IN = 0.5, 4
 #: It is made deeper, and then up to this many reaction times long, until it gives the gain to this
@@ -41,7 +40,7 @@ def guard_of(design: Design) -> GuardProgram:
     with np.errstate(all="ignore"):
         pulse = c @ free_response(a, b, 3 * _LONGEST * reaction)
         sizes = np.maximum.accumulate(np.abs(np.cumsum(pulse)))
-    gain = float(c @ np.linalg.solve(np.eye(len(b)) - a, b)) if spectral_radius(a) < 1 else math.inf
+    gain = steady_gain(a, b, c)
     is_judged = math.isfinite(excitation) and not isinstance(plan, PaperPlan)
     noise = math.sqrt(plan.prior.variance) if isinstance(plan, LearningPlan) else 0.0
     resolution = _SIGMAS / 2 * noise + design.deadband
@@ -55,7 +54,7 @@ def guard_of(design: Design) -> GuardProgram:
         reaction=reaction,
         excitation=excitation,
         holding=1 / gain if gain else 0.0,
-        is_servo=learns and abs(gain - 1) < _SERVO and coupling is None,
+        is_servo=learns and is_servo(a, b, c) and coupling is None,
         reach=tuple(sizes[delay + 1 :][: _MOST_WRONG * is_judged].tolist()),
         largest_load=min(_LARGEST_LOAD * excitation, high - low),
         probe=_probe(pulse, reaction, depths, noise, still, push) if learns else None,
@@ -71,16 +70,27 @@ def _own_plant(design: Design) -> tuple[Array, Array, Array]:
 
 
 def _probe(
-    pulse: Array, reaction: int, depths: tuple[float, float], noise: float, still: float, push: float
+    pulse: Array,
+    reaction: int,
+    depths: tuple[float, float],
+    noise: float,
+    still: float,
+    push: float,
 ) -> Probe | None:
     """Return the shortest probe whose answer stands clear of the noise, if there is one."""
     for width in range(reaction, _LONGEST * reaction + 1, reaction // 2):
-        shape = np.pad(np.ones(width), (_LEAD_IN, width))
-        # A load and the motion before the probe are smooth over so short a time.
-        trend = np.vander(np.linspace(-1, 1, len(shape)), 3)
-        detrend = np.eye(len(shape)) - trend @ np.linalg.pinv(trend)
-        answer = detrend @ np.convolve(shape, pulse[: len(shape)])[: len(shape)]
-        needed = noise / (_GAIN_ERROR * float(np.linalg.norm(answer)) or 1e-300)
-        if needed < depths[1] and np.isfinite(answer).all():
-            return Probe(shape, max(needed, depths[0]), detrend, answer, noise, still, push)
+        dip = _dip(pulse, np.pad(np.ones(width), (_LEAD_IN, width)))
+        needed = noise / (_GAIN_ERROR * float(np.linalg.norm(dip.answer)) or 1e-300)
+        if needed < depths[1] and np.isfinite(dip.answer).all():
+            # The dip's own answer has reached the output before these samples of holding.
+            release = _dip(pulse, np.pad(np.ones(width), (width - reaction + _REACTION, 0)))
+            return Probe(dip, release, max(needed, depths[0]), noise, still, push)
     return None
+
+
+def _dip(pulse: Array, shape: Array) -> Dip:
+    # A load and the motion before the probe are smooth over so short a time.
+    trend = np.vander(np.linspace(-1, 1, len(shape)), 3)
+    detrend = np.eye(len(shape)) - trend @ np.linalg.pinv(trend)
+    answer = np.convolve(shape, np.append(0.0, pulse[: len(shape)]))
+    return Dip(shape, detrend, detrend @ answer[: len(shape)])

@@ -154,7 +154,9 @@ class LoopShaper:
         """
         step = min(self._plan.excitation, bounds.room / _STEPS_IN_ROOM)
         bounds = replace(bounds, drift=step**2 * self._band[0] / math.tau, has_clipped=False)
-        family = replace(shaped.family, rung=last.family.rung if last else len(self._bandwidths) - 1)
+        family = replace(
+            shaped.family, rung=last.family.rung if last else len(self._bandwidths) - 1
+        )
         if keep and last:
             return self._best(family, spectrum, bounds, last, True)
         stiff = self._best(family, spectrum, bounds, shaped, False)
@@ -288,7 +290,9 @@ class LoopShaper:
             was_safe,
             omegas,
             np.array([left, asked / bounds.room]),
-            used * float(np.average(effort * bounds.room, weights=power * np.abs(asked) ** 2 + 1e-300)) ** 2,
+            used
+            * float(np.average(effort * bounds.room, weights=power * np.abs(asked) ** 2 + 1e-300))
+            ** 2,
             float(walk @ np.abs(left) ** 2),
         )
 

@@ -22,9 +22,9 @@ _WEAKEST, _UNCERTAIN = 1e-4, 0.5
 _SPACING = 1.3
 #: Share of the band's gain under which a gain at 0 Hz that the record cannot show is not inverted.
 _UNSEEN = 0.2
-#: A damped tracker weighs the motion over this share of its lag like the error. The lag includes the
+#: A damped tracker weighs the motion over this many of its lags like the error. The lag includes the
 #: delay, so a step then takes longer than a servo needs to show that it cannot keep up.
-_DAMPING = 0.6
+_DAMPING = 1.0
 #: The samples at which a step's command is checked against the limits.
 _CHECKED = np.unique(np.geomspace(1, 4 * HORIZON, 40).astype(int)) - 1
 
@@ -83,7 +83,9 @@ def _weights(
     return np.geomspace(weights[0], max(weights.max(), 10 * weights[0]), len(weights))
 
 
-def _optimal(a: Array, b: Array, c: Array, cost: Array, weight: float, gain: float) -> Tracker | None:
+def _optimal(
+    a: Array, b: Array, c: Array, cost: Array, weight: float, gain: float
+) -> Tracker | None:
     try:
         p = linalg.solve_discrete_are(a, b[:, None], cost, np.array([[weight]]))
     except (linalg.LinAlgError, ValueError):

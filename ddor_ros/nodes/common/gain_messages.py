@@ -35,6 +35,7 @@ OPTIONAL = {
     "forecast": "The weights that stand in for a lost sample.",
     "notice": "What the identifier has found out about the plant.",
     "standby": "D, K and the forecast of a stiffer gain on the same filters, for a sudden load.",
+    "scale": "The plant's gain over the model's, as a list of one. The command is divided by it.",
 }
 #: An update of a table has these, beside the joint and the version, and no others.
 TABLE = {
@@ -133,6 +134,7 @@ def update_of(joint: int, version: int, retune: Update) -> dict[str, Any]:
         "sample": retune.sample,
         "fade": retune.fade,
         **({"standby": _standby_numbers(retune.standby)} if retune.standby else {}),
+        **({"scale": [retune.scale]} if retune.scale != 1 else {}),
         **({"notice": retune.notice} if retune.notice else {}),
     }
     return {PREFIX + name: value for name, value in values.items()}
@@ -164,6 +166,7 @@ def retune_of(values: Mapping[str, Any], designs: Sequence[Design]) -> tuple[int
         whole("gain.fade", parts["fade"], 0, _LARGEST),
         str(parts["notice"] or ""),
         _standby_of(gain, parts["standby"]) if np.size(parts["standby"]) else None,
+        finite_array("gain.scale", parts["scale"] or [1.0], (1,)).item(),
     )
     return joint, version, retune
 

@@ -10,6 +10,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from ddor_ros.control.regulation.loop import describe_tables
+from ddor_ros.control.runtime.guards.state import Mode
 from ddor_ros.control.supervision.channel import Channel
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.nodes.common import messages
@@ -112,6 +113,8 @@ class Status:
             state, reason = "waiting", waiting or "checking the measurements' rate"
         else:
             state, reason = channel.health.status(frequencies)
+            if channel.loop.mode == Mode.BLOCKED:
+                state, reason = "blocked", f"the error is {channel.error:.3g}"
             if tables := describe_tables(channel.loop):
                 reason = f"{reason.removesuffix(' with no tone found')}; {tables}"
             if notice := channel.loop.notice:
@@ -125,6 +128,7 @@ class Status:
             "state": state,
             "frequencies_hz": " ".join(f"{tone:.7g}" for tone in frequencies),
             "lost_samples": str(supervisor.lost_samples),
+            "wrong_readings": str(channel.loop.guard.wrong_readings),
             "late_commands": str(supervisor.timeliness.late),
             "gaps": str(supervisor.timeliness.gaps),
             "refused_trajectory": self.refusal,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ddor_ros.control.runtime.guards.state import Mark, Mode
-from ddor_ros.control.runtime.program import Probe
+from ddor_ros.control.runtime.program import Dip, Probe
 from ddor_ros.control.runtime.state import JointState
 from ddor_ros.control.runtime.transfer import restart
 
@@ -35,8 +35,8 @@ _UNEXPLAINED = 0.25
 #: The wait before a probe doubles with each that has found nothing, up to this often, and halves
 #: again after this many calm reaction times.
 _MOST_DOUBLINGS, _FORGOTTEN = 4, 256
-#: The share of the way to the present command that the load's average goes in each look.
-_PACE = 1 / 32
+#: The share of the way to the present command that the load's average goes, once in these samples.
+_PACE, _EVERY = 1 / 32, 8
 
 
 def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
@@ -45,7 +45,7 @@ def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
     if not abs(now.output - guard.standing.output) <= probe.still:
         guard.standing = now
     if abs(joint.error) < _LARGE * probe.still and not joint.saturated:
-        if not (joint.to_go or joint.detour):
+        if not (joint.to_go or joint.detour or now.sample % _EVERY):
             fed = program.holding * joint.target if joint.is_mixed else joint.feedforward
             load = now.command - fed - program.holding * (now.output - joint.target)
             guard.load += _PACE * (load - guard.load)
@@ -85,13 +85,27 @@ def go_on_probing(joint: JointState, probe: Probe, now: Mark) -> None:
     """Take one sample of the answer, and give the verdict after the last."""
     guard = joint.guard
     guard.outputs.append(now.output)
-    if len(guard.outputs) < len(probe.shape):
-        joint.hold = guard.entered.command + guard.dip * probe.shape.item(len(guard.outputs))
+    dip = probe.release if guard.is_releasing else probe.dip
+    if len(guard.outputs) < len(dip.shape):
+        joint.hold = guard.entered.command + guard.dip * dip.shape.item(len(guard.outputs))
         return
-    gain, joint.mode = _gain(probe, guard.outputs, guard.dip), Mode.REGULATING
-    if gain < _BACKWARDS:
+    gain, joint.mode = _gain(dip, probe.noise, guard.outputs, guard.dip), Mode.REGULATING
+    was_releasing, guard.is_releasing = guard.is_releasing, False
+    if gain < _BACKWARDS and not was_releasing:
+        # A rough load can pass for one dip's answer, but not for that to a far larger step too.
+        guard.outputs = guard.outputs[-int(probe.release.shape.argmax()) :]
+        joint.mode, joint.hold, guard.is_releasing = Mode.PROBING, guard.first_command, True
+        if abs(guard.first_command - guard.entered.command) < abs(guard.dip):
+            joint.hold = guard.entered.command + 2 * guard.dip
+        guard.dip = joint.hold - guard.entered.command
+    elif gain < _BACKWARDS:
         joint.mode, joint.hold, guard.notice = Mode.REVERSED, guard.first_command, REVERSED
-    elif abs(gain) < _DEAD and guard.probed_standing and math.isfinite(now.output):
+    elif (
+        abs(gain) < _DEAD
+        and guard.probed_standing
+        and not was_releasing
+        and math.isfinite(now.output)
+    ):
         joint.mode, guard.notice = Mode.BLOCKED, BLOCKED
         joint.hold = _base(joint, now) - math.copysign(probe.push, guard.dip)
         guard.entered, guard.standing = now, now
@@ -107,10 +121,10 @@ def wait_until_freed(joint: JointState, probe: Probe, now: Mark) -> None:
     guard.last_error = joint.error
     # An obstacle that has been squeezed pushes the joint back a little, which is no release.
     onward = (guard.standing.output - now.output) * math.copysign(1, joint.error)
-    if onward < 0 and now.sample - guard.entered.sample < len(probe.shape):
+    if onward < 0 and now.sample - guard.entered.sample < len(probe.dip.shape):
         guard.standing = now
     elif abs(onward) > probe.still or abs(joint.error) < _LARGE * probe.still / 2:
-        waited = now.sample - guard.entered.sample + len(probe.shape)
+        waited = now.sample - guard.entered.sample + len(probe.dip.shape)
         guard.notice, guard.cleared = "", 0
         restart(joint, _base(joint, now), max(guard.top_speed, abs(joint.error) / waited, 1e-99))
 
@@ -126,13 +140,13 @@ def _parts(joint: JointState) -> tuple[float, float]:
     return filters.cells[-2], weights.dot(filters.now[filters.size - len(weights) : filters.size])
 
 
-def _gain(probe: Probe, outputs: list[float], dip: float) -> float:
+def _gain(dip: Dip, noise: float, outputs: list[float], depth: float) -> float:
     """Return the plant's gain over the model's, or NaN if the answer has another shape."""
     samples, known = np.arange(len(outputs)), np.isfinite(outputs)
     if known.mean() < 0.5:
         return math.nan
-    rest = probe.detrend @ np.interp(samples, samples[known], np.compress(known, outputs))
-    answer = dip * probe.answer
+    rest = dip.detrend @ np.interp(samples, samples[known], np.compress(known, outputs))
+    answer = depth * dip.answer
     gain = float(rest @ answer / (answer @ answer))
-    allowed = _UNEXPLAINED * max(abs(gain), _DEAD) * answer.std() + 2 * probe.noise
+    allowed = _UNEXPLAINED * max(abs(gain), _DEAD) * answer.std() + 2 * noise
     return gain if (rest - gain * answer).std() < allowed else math.nan

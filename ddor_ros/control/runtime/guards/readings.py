@@ -29,7 +29,7 @@ def checked(joint: JointState, error: float, miss: float) -> float:
     guard = joint.guard
     if -LARGEST < error < LARGEST:
         gap = 0 if guard.lost_after is None else joint.samples - guard.lost_after - 1
-        is_unusual = miss * miss >= joint.unusual and abs(miss) > joint.program.guard.deadband
+        is_unusual = miss * miss >= joint.unusual and abs(miss) > 2 * joint.program.guard.deadband
         if joint.samples - joint.logged_from < _FIRST_SAMPLES:
             joint.unusual = max(joint.unusual, UNUSUAL * miss * miss)
         elif _is_jump([*guard.rejected, miss]) and joint.program.trackers:

@@ -12,7 +12,9 @@ _STANDS, _MOVED = 0.02, 0.25
 _FED = 0.02
 #: The wait before a rest doubles with each that a load has ended, up to this often. So a tone does
 #: not keep interrupting its own cancellation.
-_MOST_DOUBLINGS = 10
+_MOST_DOUBLINGS = 12
+#: The first tries are spared that, and the held command is a mean over up to this many waits.
+_TRIES, _AVERAGED = 3, 2
 #: A rest that has lasted this many of the shortest waits was a real one.
 _LASTING = 32
 
@@ -26,10 +28,13 @@ def come_to_rest(joint: JointState, now: Mark) -> None:
         guard.settled, guard.commands = now, []
         guard.broken_rests *= not has_moved
         return
-    guard.commands = [*guard.commands[-1:], now.command]
-    if now.sample - since.sample >= program.reaction << guard.broken_rests:
+    guard.commands = [*guard.commands[1 - _AVERAGED * program.reaction :], now.command]
+    if len(guard.commands) >= program.reaction and (
+        now.sample - since.sample >= program.reaction << max(guard.broken_rests - _TRIES, 0)
+    ):
         joint.mode, guard.entered, guard.settled = Mode.RESTING, now, None
-        joint.hold = sum(guard.commands) / len(guard.commands)
+        # The joint has stood under this mean, while the last command may be on its way to move it.
+        joint.hold, guard.commands = sum(guard.commands) / len(guard.commands), []
 
 
 def end_rest_if_disturbed(joint: JointState) -> None:

@@ -11,7 +11,7 @@ from ddor_ros.control.runtime.state import JointState
 from ddor_ros.control.runtime.transfer import restart
 
 #: A servo lags from this share of the way that the model has gone, which is beyond a fit's error.
-_LAGGING = 0.12
+_LAGGING = 0.08
 #: It has arrived once it covers less than this share of its way so far in a reaction time.
 _ARRIVED = 0.005
 

@@ -61,6 +61,7 @@ class GuardState:
     #: The probe's outputs so far, its size, and the number of probes that have found nothing.
     outputs: list[float] = field(default_factory=list)
     dip: float = 0.0
+    is_releasing: bool = False
     cleared: int = 0
     #: Whether the output has stood or run away in the last probe of this push, or None before it.
     probed_standing: bool | None = None

@@ -7,9 +7,9 @@ from ddor_ros.control.runtime.guards.state import Mark, Mode
 from ddor_ros.control.runtime.state import JointState
 from ddor_ros.control.runtime.transfer import stand_down
 
-#: The samples between two looks at a joint that is being regulated. No guard is quicker than twice
-#: that, and most steps are spared the cost.
-_EVERY = 4
+#: The samples between two looks at a joint that is calm, and at one that is not. No guard is quicker
+#: than twice that, and most steps are spared the cost.
+_EVERY = 8, 4
 
 
 def mark_of(joint: JointState) -> Mark:
@@ -44,4 +44,7 @@ def watch(joint: JointState) -> None:
             probe.look_for_stall(joint, program.probe, now)
         if program.deadband and not joint.mode:
             rest.come_to_rest(joint, now)
-    joint.watch_at = joint.samples + (1 if joint.mode > Mode.RESTING or is_planned else _EVERY)
+    is_settling = not joint.mode and bool(guard.commands)
+    every = _EVERY[joint.saturated or guard.pushing is not None]
+    every = 1 if joint.mode > Mode.RESTING or is_planned or is_settling else every
+    joint.watch_at = joint.samples + every - joint.samples % every
