@@ -126,7 +126,7 @@ MOVED = {
     "control.structure:StructureSearch": "control.identification.order_search:OrderSearch",
     "control.supervision.coupled_channels": "legacy.mixer",
     "control.supervision.safety:doubts_about": "control.supervision.safety:warnings_about",
-    "control.supervision.targets.approach": "control.supervision.targets.target",
+    "control.supervision.targets.approach": "control.models.tracker",
     "control.supervision.timeliness": "control.supervision.sample_clock",
     "control.supervisor": "control.supervision.supervisor",
     "control.synthesis.coupled": "control.synthesis",

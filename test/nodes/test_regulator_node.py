@@ -215,6 +215,31 @@ def test_a_plant_that_has_changed_is_named_in_the_diagnostics_and_the_log(bench)
     assert np.std(bench.commands[-100:]) < 0.1
 
 
+def test_a_wrong_reading_a_block_and_a_reversed_sign_are_each_named(bench):
+    bench.reference, bench.load = (lambda time: 0.5 * min(time, 1)), (lambda time: 0.2)
+    regulator = bench.start("regulator", **{"limits.position_max": [30.0], "hold.kp": [2.0]})
+    bench.start("identifier")
+    bench.run_until(lambda: bench.commands and bench.time > 3 and bench.recent_error(200) < 0.01)
+    bench.step(values=[40.0])
+    bench.run_until(lambda: bench.details["wrong_readings"] == "1")
+    assert bench.recent_error() < 0.01 and "faulted" not in bench.status
+
+    stuck, start = bench.state.copy(), bench.time
+    bench.reference = lambda time: 0.5 + 2 * min(time - start, 1)
+    while not bench.status.startswith("blocked") or bench.time < start + 3:
+        assert bench.time < start + 100, bench.describe()
+        bench.step()
+        bench.state = stuck
+    assert bench.commands[-1][0] < 2.5 and "blocked" in bench.details["notice"]
+    bench.errors.clear()
+    bench.run_until(lambda: bench.recent_error() < 0.01 and not bench.details["notice"])
+    assert np.max(bench.errors) < 0.05 and "elbow: The joint is blocked" in regulator.output
+
+    bench.run_until(lambda: bench.status.startswith("faulted"), gain=-1)
+    bench.run(20, gain=-1)
+    assert "sign is reversed" in bench.status and bench.commands[-10:] == [[0.0]] * 10
+
+
 def test_a_malformed_update_is_rejected(bench):
     start_locked(bench).kill()
     heard = []

@@ -10,7 +10,7 @@ from ddor_ros.control.adaptation.replay import LONGEST, Replay
 from ddor_ros.control.adaptation.spectrum_fit import fit_spectrum, tapered, without_tones
 from ddor_ros.control.adaptation.tone_identifier import LOOK_SECONDS, ToneIdentifier, omegas_of
 from ddor_ros.control.adaptation.tone_search import Tones
-from ddor_ros.control.adaptation.tone_selection import Tone
+from ddor_ros.control.adaptation.tone_selection import SAME_TONE, Tone
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
@@ -181,28 +181,29 @@ class LearningIdentifier(ToneIdentifier):
         retune = self._adopt(shaped, chosen, fade, keep=not is_due)
         return self._from_new_state(retune, chosen, tones) if is_fresh else retune
 
-    def _replay(self, young: int) -> Replay:
+    def _replay(self, young: int, omegas: Array) -> Replay:
         self._effort.seconds += _REPLAY_SECONDS
-        return Replay(self.history.load(min(len(self.history), LONGEST)), young)
+        load = self.history.load(min(len(self.history), LONGEST))
+        return Replay(without_tones(load, omegas, False) if len(omegas) else load, young)
 
     def _is_harmed(self, young: int) -> bool:
         last = self._last_shaped()
-        return last is None or self._replay(young).has_failed(last)
+        return last is None or self._replay(young, np.zeros(0)).has_failed(last)
 
     def _is_no_worse(self, new: ShapedGain, old: ShapedGain, chosen: list[Tone]) -> bool:
-        """Replay both on the recent residual, where that can judge the new gain.
+        """Replay both on the recent residual, without the tones that the search has vouched for.
 
-        A replay starts each tone from nothing. So it cannot judge a further tone, one that is
-        sweeping, or one that has replaced a tone which the old gain no longer cancels.
+        A replay starts each tone from nothing, so it can only show the harm of dropping one.
         """
-        held = self._chosen
-        is_sweeping = any(not tone.error for tone in held)
-        if len(chosen) > len(held) or is_sweeping:
+        ours, held = omegas_of(chosen), omegas_of(self._chosen)
+        is_kept = np.abs(ours[:, None] - held) < SAME_TONE * held
+        drops = not is_kept.any(axis=0).all()
+        # Between several loads, a gain is made to ring less and not for the least error.
+        is_exempt = self._plan.axis or not new.was_safe or ours.size > held.size
+        if not drops and (is_exempt or any(tone.sweep for tone in chosen)):
             return True
-        if not new.was_safe and omegas_of(chosen).tolist() == omegas_of(held).tolist():
-            return True
-        replay = self._replay(self.history.young)
-        return replay.admits(new, old) or (bool(chosen) and replay.has_failed(old))
+        replay = self._replay(self.history.young, ours[is_kept.any(axis=1)])
+        return replay.admits(new, old) or (drops and bool(chosen) and replay.has_failed(old))
 
     def _adopt(
         self, shaped: ShapedGain, chosen: list[Tone], fade: int, keep: bool = False

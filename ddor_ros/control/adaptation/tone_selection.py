@@ -18,7 +18,7 @@ _NEGLIGIBLE = 2e-3
 #: Factor by which the loudest tone so far still sets that scale, so that silence adds no tone.
 _REMEMBERED = 30
 #: Share of its frequency within which a tone seen is one in force: twice the search's agreement.
-_SAME_TONE = 0.05
+SAME_TONE = 0.05
 #: Radians of a tone in the window after which a search that lacks it has really missed it.
 _MISSED_AFTER = 6 * math.pi
 #: A tone is sure once a window of six periods has given its frequency to this share. Noise does not
@@ -79,7 +79,7 @@ class ToneSelector:
         for index in wanted:
             new = self._tone(tones, index)
             old = min(free, key=lambda old: abs(old.omega - new.omega), default=None)
-            if old is not None and abs(old.omega - new.omega) < _SAME_TONE * new.omega:
+            if old is not None and abs(old.omega - new.omega) < SAME_TONE * new.omega:
                 free.remove(old)
                 entries.append((sizes[index] * _HYSTERESIS, _better(old, new, tones.span)))
             else:
@@ -121,7 +121,7 @@ class ToneSelector:
 
 def _is_missed(old: Tone, tones: Tones) -> bool:
     # A line that the window cannot tell from the tone is that tone, bent by the rest of the load.
-    near = max(_SAME_TONE * old.omega, math.tau / tones.span)
+    near = max(SAME_TONE * old.omega, math.tau / tones.span)
     is_unconfirmed = np.any(np.abs(tones.unconfirmed - old.omega) < near)
     return old.omega * tones.span > _MISSED_AFTER and not is_unconfirmed
 

@@ -90,7 +90,7 @@ class Loop(JointState):
             start = self._brought_up_to_date(retune, start)
         elif len(gain.injection) != len(self.gain.injection):
             raise GainError("An internal model of another order needs a starting state.")
-        standby = retune.standby and Feedback.of(retune.standby, design, retune.scale)
+        standby = Feedback.of(retune.standby, design, retune.scale) if retune.standby else None
         feedback = Feedback.of(gain, design, retune.scale)
         transfer.install(self, feedback, standby, start, retune.fade)
         self.notice = retune.notice

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ddor_ros.control.models.minimum_jerk import approach_seconds, minimum_jerk
-from ddor_ros.control.models.tracker import HORIZON
+from ddor_ros.control.models.tracker import HORIZON, approach_seconds, minimum_jerk
 from ddor_ros.control.runtime.state import Detour, JointState
 
 #: The seconds that a detour takes at least, as the nodes' approach does by default.
 LEISURELY = 1.0
-#: The share of the command's headroom that is offered to it. The move takes half of that.
-_OFFERED = 0.5
+#: The share of the command's headroom that is offered to it, at leisure and if it is to be quick.
+#: The move takes half of that.
+_OFFERED = 0.5, 1.5
 #: The model follows the path within this many of its tracker's lags after the end, and then this
 #: many samples more.
 _LAGS, _TAIL = 8, 32
@@ -31,7 +31,9 @@ def start_detour(joint: JointState, error: float, speed: float = math.inf) -> No
     low, high = design.specification.band_hz
     is_quick = joint.is_hurried or (joint.tracker is None and speed == math.inf)
     shortest = 1 / high if is_quick else min(1 / low, LEISURELY)
-    room = _OFFERED * max(min(joint.headroom), joint.program.guard.excitation / joint.program.unit)
+    room = _OFFERED[is_quick] * max(
+        min(joint.headroom), joint.program.guard.excitation / joint.program.unit
+    )
     seconds = approach_seconds(design.model, joint.aside, shortest, speed / design.dt, room)
     path = -joint.aside * minimum_jerk(math.ceil(seconds / design.dt) + 1)
     end = len(path) + round(_LAGS * abs(ladder.trackers[0].lag)) + _TAIL
@@ -53,4 +55,4 @@ def follow_detour(joint: JointState) -> float:
         ladder.transition @ detour.state + ladder.input * change,
         detour.age + 1,
     )
-    return detour.state.item(-1)
+    return float(detour.state[-1])

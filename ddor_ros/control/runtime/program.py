@@ -68,12 +68,12 @@ class Dip:
     Attributes:
         shape: Its course, from 0 to 1.
         detrend: Takes the trend out of the outputs.
-        answer: What that leaves of the model's, for a depth of 1.
+        answers: What that leaves of the model's outputs, with a column for each command.
     """
 
     shape: Array
     detrend: Array
-    answer: Array
+    answers: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,7 @@ class Probe:
         noise: The standard deviation of a reading.
         still: The motion under which the output stands.
         push: What a blocked joint gets beyond the command that holds it.
+        crest: The samples for which the crest of a tone in the band can pass for standing.
     """
 
     dip: Dip
@@ -95,6 +96,7 @@ class Probe:
     noise: float
     still: float
     push: float
+    crest: int
 
 
 @dataclass(frozen=True, eq=False)

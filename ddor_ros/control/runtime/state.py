@@ -49,7 +49,7 @@ class Filters(Buffers):
     """
 
     def __init__(self, feedback: Feedback, state: Array) -> None:
-        cells = [feedback.row @ state, feedback.gain.forecast @ state, 0.0, 0.0]
+        cells = [float(feedback.row @ state), float(feedback.gain.forecast @ state), 0.0, 0.0]
         super().__init__(feedback.matrix, np.append(state, cells))
         self.feedback, self.size = feedback, len(state)
         self.direct = feedback.gain.direct / feedback.scale

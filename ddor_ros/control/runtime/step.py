@@ -8,7 +8,7 @@ from ddor_ros.control.runtime.detour import follow_detour, start_detour
 from ddor_ros.control.runtime.feedforward import Feedforward
 from ddor_ros.control.runtime.guards.readings import PACE, UNUSUAL, checked
 from ddor_ros.control.runtime.guards.rest import end_rest_if_disturbed
-from ddor_ros.control.runtime.guards.state import Mode
+from ddor_ros.control.runtime.guards.state import STOPPED, Mode
 from ddor_ros.control.runtime.guards.watch import watch
 from ddor_ros.control.runtime.state import JointState, MixerState
 from ddor_ros.control.runtime.transfer import blended, eased, fall_back
@@ -132,7 +132,9 @@ def _mix(mixers: Sequence[MixerState]) -> None:
         cells, results = mixer.cells, mixer.spare_cells
         for joint, _, first, second, third in mixer.ports:
             cells[first], cells[third] = joint.demand, 0.0
-            if _LOWEST < (output := joint.error + joint.target - joint.shift) < LARGEST:
+            if joint.mode in STOPPED:  # the others go on as if it were on its course
+                cells[first] = joint.added
+            elif _LOWEST < (output := joint.error + joint.target - joint.shift) < LARGEST:
                 cells[second] = output  # otherwise the mixer's own prediction stays there
         mixer.matrix.dot(mixer.now, mixer.spare)
         for joint, start, first, _, _ in mixer.ports:
@@ -176,7 +178,8 @@ def _unwind_group(mixer: MixerState, held: bool) -> None:
     """
     cells, results, is_cut, is_limited = mixer.cells, mixer.spare_cells, False, False
     for joint, _, _, _, third in mixer.ports:
-        if (held or joint.saturated or joint.mode) and math.isfinite(joint.wanted):
+        is_short = (held or joint.saturated or joint.mode) and joint.mode not in STOPPED
+        if is_short and math.isfinite(joint.wanted):
             cells[third] = (_limited(joint) if held else joint.command) - joint.wanted
             is_cut, is_limited = True, is_limited or joint.saturated
     if is_cut:

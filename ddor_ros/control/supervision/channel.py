@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
-from ddor_ros.control.models.minimum_jerk import approach_seconds
-from ddor_ros.control.models.tracker import HORIZON
+from ddor_ros.control.models.tracker import HORIZON, approach_seconds
 from ddor_ros.control.regulation.loop import EASE, Loop
 from ddor_ros.control.runtime.guards.probe import start_probe
 from ddor_ros.control.runtime.guards.state import Mode

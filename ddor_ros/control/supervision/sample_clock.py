@@ -85,9 +85,8 @@ class SampleClock:
         self._seen += 1
         elapsed = (interval + self._phase) / self._period
         # Where samples come early they also come late, and that is no loss.
-        self._early += (max(1 - interval / self._period, 0.0) - self._early) / min(
-            self._seen, _COMPARED
-        )
+        early = max(1 - interval / self._period, 0.0)
+        self._early += (early - self._early) / min(self._seen, _COMPARED)
         slack = min(max(_SLACK * self._early - _NO_JITTER, 0.0), 1.0)
         steps = max(1, round(elapsed - slack))
         miss = max(elapsed - steps, -0.5 - slack) * self._period

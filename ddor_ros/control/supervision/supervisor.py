@@ -330,10 +330,9 @@ class Supervisor:
                     f"The reference of {name} starts in {-lag:.3g} s: it is on another clock."
                 )
             elif abs(channel.error) > channel.rules.error and not channel.is_misread:
-                self.trip(
-                    f"The error of {name} is {channel.error:.4g}, "
-                    f"beyond its limit of {channel.rules.error:g}. {channel.loop.guard.notice}".rstrip()
-                )
+                error, limit = channel.error, channel.rules.error
+                beyond = f"The error of {name} is {error:.4g}, beyond its limit of {limit:g}."
+                self.trip(f"{beyond} {channel.loop.guard.notice}".rstrip())
             elif channel.health.divergence:
                 self.trip(self.timeliness.blame(name, channel.health.divergence))
         return [channel.command for channel in self.channels]

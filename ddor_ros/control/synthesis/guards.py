@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from scipy import linalg
 
-from ddor_ros.control.models.arrays import Array, free_response
+from ddor_ros.control.models.arrays import Array, free_response, spectral_radius
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan, PaperPlan
 from ddor_ros.control.models.plant_model import is_servo, steady_gain
@@ -27,6 +28,11 @@ _STILL, _SIGMAS = 0.02, 6.0
 #: A blocked joint is pushed with the record's command, within this share of its room, and with at
 #: least this multiple of its friction, so that it shows when it is free.
 _GENTLE, _BREAKAWAY = 0.2, 2.0
+#: A tone stays within an eighth of its crest for under this share of its period. A blocked joint is
+#: still probed after the second figure, in seconds.
+_CREST, _LONGEST_CREST = 0.2, 0.5
+#: A plant that leaves its course by more than this factor in a reaction time is not left to itself.
+_DRIFTS = 1.1
 
 
 def guard_of(design: Design) -> GuardProgram:
@@ -48,6 +54,8 @@ def guard_of(design: Design) -> GuardProgram:
     push = max(push, _BREAKAWAY * design.friction.size if design.friction else 0.0)
     still = _STILL * excitation * sizes.item(reaction - 1) + 2 * resolution
     depths = _DIP * excitation, min((high - low) / 2, _LARGEST_LOAD * excitation)
+    crest = round(min(_CREST / design.specification.band_hz[0], _LONGEST_CREST) / design.dt)
+    is_probed = learns and spectral_radius(a) < _DRIFTS ** (1 / reaction)
     return GuardProgram(
         deadband=design.deadband,
         resolution=resolution,
@@ -57,7 +65,7 @@ def guard_of(design: Design) -> GuardProgram:
         is_servo=learns and is_servo(a, b, c) and coupling is None,
         reach=tuple(sizes[delay + 1 :][: _MOST_WRONG * is_judged].tolist()),
         largest_load=min(_LARGEST_LOAD * excitation, high - low),
-        probe=_probe(pulse, reaction, depths, noise, still, push) if learns else None,
+        probe=_probe(pulse, reaction, depths, noise, (still, push, crest)) if is_probed else None,
     )
 
 
@@ -74,17 +82,16 @@ def _probe(
     reaction: int,
     depths: tuple[float, float],
     noise: float,
-    still: float,
-    push: float,
+    more: tuple[float, float, int],
 ) -> Probe | None:
     """Return the shortest probe whose answer stands clear of the noise, if there is one."""
     for width in range(reaction, _LONGEST * reaction + 1, reaction // 2):
         dip = _dip(pulse, np.pad(np.ones(width), (_LEAD_IN, width)))
-        needed = noise / (_GAIN_ERROR * float(np.linalg.norm(dip.answer)) or 1e-300)
-        if needed < depths[1] and np.isfinite(dip.answer).all():
+        needed = noise / (_GAIN_ERROR * float(np.linalg.norm(dip.answers @ dip.shape)) or 1e-300)
+        if needed < depths[1] and np.isfinite(dip.answers).all():
             # The dip's own answer has reached the output before these samples of holding.
             release = _dip(pulse, np.pad(np.ones(width), (width - reaction + _REACTION, 0)))
-            return Probe(dip, release, max(needed, depths[0]), noise, still, push)
+            return Probe(dip, release, max(needed, depths[0]), noise, *more)
     return None
 
 
@@ -92,5 +99,5 @@ def _dip(pulse: Array, shape: Array) -> Dip:
     # A load and the motion before the probe are smooth over so short a time.
     trend = np.vander(np.linspace(-1, 1, len(shape)), 3)
     detrend = np.eye(len(shape)) - trend @ np.linalg.pinv(trend)
-    answer = np.convolve(shape, np.append(0.0, pulse[: len(shape)]))
-    return Dip(shape, detrend, detrend @ answer[: len(shape)])
+    answers = linalg.toeplitz(np.append(0.0, pulse[: len(shape) - 1]), 0 * shape)
+    return Dip(shape, detrend, detrend @ answers)

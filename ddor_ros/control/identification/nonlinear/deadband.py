@@ -42,11 +42,14 @@ def count_deadband(output: Array, run: FreeRun) -> float:
     gaps, changes = np.diff(np.unique(output)), np.diff(run.miss)
     if len(gaps) < _LEVELS or changes[1:] @ changes[:-1] < _DIFFERENCED * (changes @ changes):
         return 0.0
-    least = np.percentile(gaps, 5)
-    step = gaps[gaps < 1.5 * least].mean()
+    step = gaps[gaps < 1.5 * np.sort(gaps)[2]].mean()  # a stray value or two make smaller ones
     counts = gaps[gaps < _LEVELS * step] / step
     is_whole = np.abs(counts - np.rint(counts)) < _WHOLE
-    return _NEIGHBOURS * float(step) if is_whole.mean() > 1 - _WHOLE else 0.0
+    return (
+        _NEIGHBOURS * float(step)
+        if is_whole.sum() > max((1 - _WHOLE) * len(counts), _LEVELS - 1)
+        else 0.0
+    )
 
 
 def play_of(run: FreeRun) -> float:

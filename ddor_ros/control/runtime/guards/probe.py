@@ -25,11 +25,17 @@ REVERSED = (
 _LARGE = 8.0
 #: A command without limits pushes hard from this many times the record's.
 _HARD = 10.0
-#: A push achieves nothing once the residual has cancelled this share of it.
-_CANCELLED = 0.8
+#: The residual holds twice the push of a reversed joint, and once that of an overloaded one.
+_OPPOSED = 1.4
+#: The share of its error that a joint without limits must have gained in that push, and the share of
+#: the largest error that is remembered from one look to the next.
+_GROWN, _KEPT = 0.75, 0.998
 #: The gain within which a joint that stands is blocked, and that under which one is reversed: three
 #: and six standard errors.
 _DEAD, _BACKWARDS = 0.18, -0.36
+#: The largest standard error of a gain that counts: from the dip, and from the release, which only
+#: has to tell -1 from 1.
+_GAIN_ERRORS = 0.09, 0.25
 #: The share of the answer that may be left unexplained, beyond twice the sensor's noise.
 _UNEXPLAINED = 0.25
 #: The wait before a probe doubles with each that has found nothing, up to this often, and halves
@@ -53,47 +59,75 @@ def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
         if guard.cleared and now.sample - guard.entered.sample > _FORGOTTEN * program.reaction:
             guard.cleared, guard.entered = guard.cleared - 1, now
         return
-    wait, push = program.reaction << guard.cleared, now.command - _base(joint, now)
-    is_hard = not joint.low < now.command < joint.high or abs(push) > _HARD * program.excitation
-    if not is_hard or (guard.pushing and (guard.pushing.command - now.command + push) * push < 0):
-        guard.pushing = None
-    elif guard.pushing is None:
-        guard.pushing = now
+    if _has_stalled(joint, probe, now):
+        start_probe(joint, now, is_standing=True)
+    elif _runs_away(joint, now):
+        start_probe(joint, now, is_standing=False)
+
+
+def _has_stalled(joint: JointState, probe: Probe, now: Mark) -> bool:
+    guard, program = joint.guard, joint.program.guard
+    # Without the reference, the crest of a slow error looks like a joint that stands.
+    wait = program.reaction if joint.tracker else max(program.reaction, probe.crest)
     has_risen = abs(now.command - guard.standing.command) > program.excitation
-    if now.sample - guard.standing.sample >= wait and (is_hard or has_risen):
-        if not guard.probed_standing and abs(joint.error) > _LARGE * probe.still:
-            start_probe(joint, now, is_standing=True)
-    elif guard.pushing and now.sample - guard.pushing.sample >= wait:
-        residual, driven = np.subtract(_parts(joint), guard.calm).tolist()
-        is_futile = joint.is_mixed or -residual * driven > _CANCELLED * driven * driven
-        is_leaving = (now.output - guard.pushing.output) * joint.error > 0
-        if guard.probed_standing is None and is_futile and is_leaving:
-            start_probe(joint, now, is_standing=False)
+    return (
+        now.sample - guard.standing.sample >= wait << guard.cleared
+        and (has_risen or not joint.low < now.command < joint.high)
+        and abs(joint.error) > _LARGE * probe.still
+        and not guard.probed_standing
+    )
+
+
+def _runs_away(joint: JointState, now: Mark) -> bool:
+    """Say whether a hard push only sends the output further away than it has lately been."""
+    guard, program, since = joint.guard, joint.program.guard, joint.guard.pushing
+    push, is_limited = now.command - _base(joint, now), not joint.low < now.command < joint.high
+    is_hard = is_limited or abs(push) > _HARD * program.excitation
+    if not is_hard or (since and (since.command - now.command + push) * push < 0):
+        guard.pushing, guard.worst = None, max(_KEPT * guard.worst, abs(joint.error))
+        return False
+    if since is None or now.sample - since.sample < program.reaction << guard.cleared:
+        guard.pushing = since or now
+        return False
+    residual, driven = np.subtract(_parts(joint), guard.calm).tolist()
+    is_opposed = joint.is_mixed or -residual * driven > _OPPOSED * driven * driven
+    gone = (now.output - since.output) * math.copysign(1, joint.error)
+    # Without a limit, the push and the error feed each other and grow exponentially.
+    is_leaving = gone > 0 if is_limited else gone > _GROWN * abs(joint.error)
+    is_new = guard.probed_standing is None and abs(joint.error) > guard.worst
+    return (
+        is_new
+        and is_opposed
+        and is_leaving
+        and (is_limited or abs(push) > _HARD * abs(since.command - now.command + push))
+    )
 
 
 def start_probe(joint: JointState, now: Mark, is_standing: bool) -> None:
-    """Hold the command for the dip. In a group, one joint is probed at a time."""
+    """Hold the commands of the joint's group, so that its own dip is all that changes."""
     guard, probe = joint.guard, joint.program.guard.probe
     if probe is None or any(own.mode > Mode.RESTING for own in joint.group):
         return
-    joint.mode, joint.hold = Mode.PROBING, now.command
-    guard.entered, guard.outputs, guard.probed_standing = now, [], is_standing
+    for own in joint.group:
+        own.mode, own.hold, own.watch_at = Mode.WAITING, own.command, 0
+    joint.mode = Mode.PROBING
+    guard.entered, guard.probed, guard.probed_standing = now, [], is_standing
     guard.dip = -math.copysign(probe.size, now.command - _base(joint, now))
 
 
 def go_on_probing(joint: JointState, probe: Probe, now: Mark) -> None:
     """Take one sample of the answer, and give the verdict after the last."""
     guard = joint.guard
-    guard.outputs.append(now.output)
+    guard.probed.append(now)
     dip = probe.release if guard.is_releasing else probe.dip
-    if len(guard.outputs) < len(dip.shape):
-        joint.hold = guard.entered.command + guard.dip * dip.shape.item(len(guard.outputs))
+    if len(guard.probed) < len(dip.shape):
+        joint.hold = guard.entered.command + guard.dip * dip.shape.item(len(guard.probed))
         return
-    gain, joint.mode = _gain(dip, probe.noise, guard.outputs, guard.dip), Mode.REGULATING
-    was_releasing, guard.is_releasing = guard.is_releasing, False
+    was_releasing, guard.is_releasing, joint.mode = guard.is_releasing, False, Mode.REGULATING
+    gain = _gain(dip, probe.noise, guard.probed, _GAIN_ERRORS[was_releasing])
     if gain < _BACKWARDS and not was_releasing:
         # A rough load can pass for one dip's answer, but not for that to a far larger step too.
-        guard.outputs = guard.outputs[-int(probe.release.shape.argmax()) :]
+        guard.probed = guard.probed[-int(probe.release.shape.argmax()) :]
         joint.mode, joint.hold, guard.is_releasing = Mode.PROBING, guard.first_command, True
         if abs(guard.first_command - guard.entered.command) < abs(guard.dip):
             joint.hold = guard.entered.command + 2 * guard.dip
@@ -111,6 +145,8 @@ def go_on_probing(joint: JointState, probe: Probe, now: Mark) -> None:
         guard.entered, guard.standing = now, now
         guard.last_error, guard.top_speed = joint.error, 0.0
     else:
+        if guard.cleared < _MOST_DOUBLINGS and (was_releasing or math.isnan(gain)):
+            guard.probed_standing, guard.pushing, guard.standing = None, None, now  # try again
         guard.cleared = min(guard.cleared + 1, _MOST_DOUBLINGS)
 
 
@@ -140,13 +176,14 @@ def _parts(joint: JointState) -> tuple[float, float]:
     return filters.cells[-2], weights.dot(filters.now[filters.size - len(weights) : filters.size])
 
 
-def _gain(dip: Dip, noise: float, outputs: list[float], depth: float) -> float:
-    """Return the plant's gain over the model's, or NaN if the answer has another shape."""
-    samples, known = np.arange(len(outputs)), np.isfinite(outputs)
-    if known.mean() < 0.5:
+def _gain(dip: Dip, noise: float, probed: list[Mark], largest_error: float) -> float:
+    """Return the plant's gain over the model's, or NaN if the answer does not show one."""
+    samples, outputs, commands, *_ = np.transpose(probed)
+    # A limit on the rate, or a late sample, may have made the dip other than it was meant.
+    answer, known = dip.answers @ (commands - commands[0]), np.isfinite(outputs)
+    if known.mean() < 0.5 or not noise < largest_error * np.linalg.norm(answer):
         return math.nan
-    rest = dip.detrend @ np.interp(samples, samples[known], np.compress(known, outputs))
-    answer = depth * dip.answer
+    rest = dip.detrend @ np.interp(samples, samples[known], outputs[known])
     gain = float(rest @ answer / (answer @ answer))
     allowed = _UNEXPLAINED * max(abs(gain), _DEAD) * answer.std() + 2 * noise
     return gain if (rest - gain * answer).std() < allowed else math.nan

@@ -17,6 +17,11 @@ class Mode(IntEnum):
     BLOCKED = 3
     REVERSED = 4
     CATCHING_UP = 5
+    WAITING = 6  # for the probe of another joint of its group
+
+
+#: The modes in which a joint does not follow its target, for however long.
+STOPPED = Mode.BLOCKED, Mode.REVERSED
 
 
 class Mark(NamedTuple):
@@ -56,10 +61,12 @@ class GuardState:
     #: Since when the output has stood, and since when the command has pushed on one side.
     standing: Mark = field(default_factory=Mark)
     pushing: Mark | None = None
+    #: The largest error of the last seconds, before this push.
+    worst: float = 0.0
     #: The residual and the command's part in the error, at the last calm sample.
     calm: tuple[float, float] = (0.0, 0.0)
-    #: The probe's outputs so far, its size, and the number of probes that have found nothing.
-    outputs: list[float] = field(default_factory=list)
+    #: The probe's samples so far, its size, and the number of probes that have found nothing.
+    probed: list[Mark] = field(default_factory=list)
     dip: float = 0.0
     is_releasing: bool = False
     cleared: int = 0

@@ -3,13 +3,13 @@
 import math
 
 from ddor_ros.control.runtime.guards import probe, rest, speed_limit
-from ddor_ros.control.runtime.guards.state import Mark, Mode
+from ddor_ros.control.runtime.guards.state import STOPPED, Mark, Mode
 from ddor_ros.control.runtime.state import JointState
 from ddor_ros.control.runtime.transfer import stand_down
 
-#: The samples between two looks at a joint that is calm, and at one that is not. No guard is quicker
-#: than twice that, and most steps are spared the cost.
-_EVERY = 8, 4
+#: The samples between two looks at a calm joint, which spares most steps the cost, and at one that
+#: pushes hard.
+_CALM, _BUSY = 8, 4
 
 
 def mark_of(joint: JointState) -> Mark:
@@ -24,11 +24,14 @@ def watch(joint: JointState) -> None:
     if guard.relieved and joint.samples >= guard.alert_until:
         stand_down(joint)
     is_planned = program.is_servo and joint.to_go != 0
-    if mode in (Mode.BLOCKED, Mode.REVERSED, Mode.CATCHING_UP):
+    if mode in STOPPED or mode == Mode.CATCHING_UP:
         for own in joint.group:  # the residual is no load now, so the slow half does not get it
             own.logged_from = own.samples
     if mode == Mode.PROBING and program.probe:
         probe.go_on_probing(joint, program.probe, now)
+    elif mode == Mode.WAITING:
+        is_over = all(own.mode != Mode.PROBING for own in joint.group)
+        joint.mode = Mode.REGULATING if is_over else mode
     elif math.isnan(now.output) or mode == Mode.REVERSED:
         pass
     elif mode == Mode.BLOCKED and program.probe:
@@ -45,6 +48,6 @@ def watch(joint: JointState) -> None:
         if program.deadband and not joint.mode:
             rest.come_to_rest(joint, now)
     is_settling = not joint.mode and bool(guard.commands)
-    every = _EVERY[joint.saturated or guard.pushing is not None]
+    every = _CALM if guard.pushing is None and not joint.saturated else _BUSY
     every = 1 if joint.mode > Mode.RESTING or is_planned or is_settling else every
     joint.watch_at = joint.samples + every - joint.samples % every
