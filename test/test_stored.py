@@ -20,9 +20,16 @@ from ddor_ros.sim.simulation import simulate
 from support.processes import ROOT
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=[1, 2])
 def folder(request):
     return ROOT / "test" / "stored" / str(request.param)
+
+
+def test_a_design_of_the_newest_format_keeps_its_deadband():
+    text = (ROOT / f"test/stored/{FORMAT_VERSION}/servo.json").read_text()
+    design = design_from_json(text, "servo")
+    assert design.deadband == pytest.approx(0.0046, abs=1e-4)
+    assert json.loads(design_to_json(design)) == json.loads(text)
 
 
 @pytest.mark.parametrize("method", ["residual", "paper"])
@@ -40,7 +47,11 @@ def test_a_stored_design_still_locks(folder, method):
 @pytest.mark.parametrize("kind", ["coupled", "coupled_paper", "loads", "ripple"])
 def test_a_stored_design_is_saved_again_as_it_was(kind):
     text = gzip.decompress((ROOT / f"test/stored/2/{kind}.json.gz").read_bytes()).decode()
-    assert json.loads(design_to_json(design_from_json(text, kind))) == json.loads(text)
+    again = json.loads(design_to_json(design_from_json(text, kind)))
+    for joint in again.get("joints", [again]):
+        assert (joint.pop("deadband"), joint["specification"].pop("deadband")) == (0, None)
+        again["version"] = joint["version"] = 2
+    assert again == json.loads(text)
 
 
 def test_a_design_of_format_1_gives_the_commands_that_its_release_gave():

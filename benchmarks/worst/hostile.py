@@ -1,4 +1,4 @@
-"""Each kind of hostile joint, on three machines. A figure is over its target, so 1 just meets it."""
+"""Each kind of hostile joint, on three machines. A figure of 1 just meets its target."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,7 +39,7 @@ def follow(
     path: Array,
     meddle: Callable[[int, float], float] = lambda k, y: y,
 ) -> tuple[Array, list[str]]:
-    """Return the rows of `Running.run` and each sample's notice. `meddle` passes each reading on."""
+    """Return the rows of `Running.run` and each sample's notice. `meddle` gets each reading."""
     notices = []
 
     def control(k: int, y: float) -> float:
@@ -148,7 +148,7 @@ def reversed_sign(index: int, seed: int) -> Figures:
 
 
 def taking_over(index: int, seed: int) -> Figures:
-    """A servo stands at 1.5 rad, and later gets steps beyond what its speed limit lets it follow."""
+    """A servo stands at 1.5 rad, and later gets steps that take it to its speed limit."""
     servo = replace(SERVOS[index], play=0.0)
     regulator, second = Regulator(designed(servo, seed)), round(1 / servo.dt)
     regulator.reset(command=1.5)

@@ -53,7 +53,7 @@ def rough_load(machine: Machine, seed: int, count: int) -> Array:
 
 
 def run_at(machine: Machine, seed: int, times: Array, pid: Clamped | None = None) -> Array:
-    """Return the output at these times, up to any fault. A command acts a cycle after it is sent."""
+    """Return the output at these times, up to any fault. The delay counts in cycles."""
     running, ours, outputs = Running(machine, seed), None if pid else Supervised(machine, seed), []
     load = rough_load(machine, seed, len(times))
     for time, span in zip(times.tolist(), np.diff(times).tolist(), strict=False):

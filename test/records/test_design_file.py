@@ -38,7 +38,7 @@ def test_a_stored_design_runs_exactly_as_the_original(tmp_path, motor_record, op
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda d: d.update(version=3), "format version 3"),
+        (lambda d: d.update(version=4), "format version 4"),
         (lambda d: d.update(format="other"), "not a design file"),
         (lambda d: d.pop("model"), "'model' is missing"),
         (lambda d: d.update(dt=0), "dt must be a positive number"),

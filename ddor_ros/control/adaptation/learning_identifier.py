@@ -55,6 +55,7 @@ class LearningIdentifier(ToneIdentifier):
         #: The number of gains that the replay has kept out.
         self.kept_out = 0
         self._shape_at, self._retreats, self._clipped_at = self._look_at, 0, 0
+        self._limited_at = 0
         self._headroom, self._weight, self._slew = np.zeros(2), 0.0, math.inf
 
     @property
@@ -86,6 +87,7 @@ class LearningIdentifier(ToneIdentifier):
 
     def _take(self, batch: Batch) -> bool:
         count, history = len(batch.residuals), self.history
+        self._limited_at = batch.clipped_at
         self._clipped_at = max(batch.clipped_at, history.since)
         self._weight = min(self._weight + count, history.memory)
         self._slew = min(batch.slew, self._design.specification.slew(self._design.dt))
@@ -203,7 +205,9 @@ class LearningIdentifier(ToneIdentifier):
         if not drops and (is_exempt or any(tone.sweep for tone in chosen)):
             return True
         replay = self._replay(self.history.young, ours[is_kept.any(axis=1)])
-        return replay.admits(new, old) or (drops and bool(chosen) and replay.has_failed(old))
+        is_replaced = drops and bool(chosen)
+        has_clipped = self._limited_at > max(self.history.end - LONGEST, 0)
+        return replay.admits(new, old, has_clipped) or (is_replaced and replay.has_failed(old))
 
     def _adopt(
         self, shaped: ShapedGain, chosen: list[Tone], fade: int, keep: bool = False

@@ -154,7 +154,7 @@ class PlantMonitor:
         return UNCHANGED if is_due and self._detector.has_returned(*stretch) else None
 
     def _relax(self, proven: RollOff) -> bool:
-        """Take one step of softening back. If the cause is still there, the next try comes later."""
+        """Take one step of softening back. If the cause remains, the next try comes later."""
         level = proven.level / _SOFTER
         self.roll_off = self._proven = replace(proven, level=level) if level < 1 else None
         self._relax_at = self._history.end + self._history.memory

@@ -134,7 +134,7 @@ class RollOff:
 
 
 def steady_gain(a: Array, b: Array, c: Array) -> float:
-    """Return the output at which a command of 1 holds a plant, or infinity if it does not settle."""
+    """Return the output at which a command of 1 holds a plant, or infinity if none does."""
     return float(c @ np.linalg.solve(np.eye(len(b)) - a, b)) if spectral_radius(a) < 1 else math.inf
 
 

@@ -145,6 +145,8 @@ class JointState:
     #: The last reading's distance from its forecast, and the square from which that is unusual.
     miss: float = 0.0
     unusual: float = 0.0
+    #: Whether a lost or a wrong reading still matters.
+    is_bridging: bool = False
     #: Who sets the command, the one that a guard holds, and the sample of the guards' next look.
     mode: Mode = Mode.REGULATING
     hold: float = 0.0
@@ -239,3 +241,10 @@ class MixerState(Buffers):
         ]
         for joint in group:
             joint.group, joint.mixer = group, self
+
+    def forget_windup(self) -> None:
+        """Count what the limits have caused as any other departure from the model."""
+        end = len(self.now) - 3 * len(self.ports)
+        size = end // (len(self.ports) + 2)
+        self.now[end - 2 * size : end - size] += self.now[end - size : end]
+        self.now[end - size : end] = 0.0

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ddor_ros.control.models.arrays import LARGEST, Array
 from ddor_ros.control.runtime.detour import follow_detour, start_detour
 from ddor_ros.control.runtime.feedforward import Feedforward
-from ddor_ros.control.runtime.guards.readings import PACE, UNUSUAL, checked
+from ddor_ros.control.runtime.guards.readings import ADDED, KEPT, checked
 from ddor_ros.control.runtime.guards.rest import end_rest_if_disturbed
 from ddor_ros.control.runtime.guards.state import STOPPED, Mode
 from ddor_ros.control.runtime.guards.watch import watch
@@ -56,20 +56,20 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
         if joint.has_tables:
             added += _play(joint, math.nan if held else error)
         # Check the reading. A lost or a wrong one is predicted, and the next ones correct that.
-        miss = error - joint.filters.cells[-3]
-        if miss * miss < joint.unusual and not joint.lost.is_active and not joint.guard.lost_after:
-            joint.miss = miss
-            joint.unusual += PACE * (UNUSUAL * miss * miss - joint.unusual)
+        filters = joint.filters
+        miss = error - filters.cells[-3]
+        if (square := miss * miss) < joint.unusual and not joint.is_bridging:
+            joint.miss, joint.unusual = miss, KEPT * joint.unusual + ADDED * square
         else:
             error = checked(joint, error, miss)
-            error = joint.lost.bridge((joint.filters, *joint.fading), error)
+            filters, joint.is_bridging = joint.filters, True
+            error = joint.lost.bridge((filters, *joint.fading), error)
         joint.used, joint.added = error, added
         # Add the feedback.
         if not held:
             if joint.fading or joint.windup.is_swinging:
                 demand = added + blended(joint, error)
             else:
-                filters = joint.filters
                 demand = added + filters.cells[-4] + filters.direct * error
             joint.wanted = joint.demand = eased(joint, demand) if joint.easing else demand
 
@@ -97,7 +97,7 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
         if joint.fading:
             for filters in joint.fading:
                 filters.advance(joint.used, applied)
-        log[0][slot] = joint.lost.as_measured(cells[-2]) if joint.lost.is_active else cells[-2]
+        log[0][slot] = _bridged(joint, cells[-2]) if joint.is_bridging else cells[-2]
         log[1][slot] = cells[-1]
         joint.samples += 1
         if (joint.saturated or joint.windup.is_active) and not held:
@@ -119,6 +119,12 @@ def _on_detour(joint: JointState) -> float:
             start_detour(joint, joint.error, joint.rejoin_speed)
         joint.rejoin_speed, joint.is_hurried = 0.0, False
     return follow_detour(joint) if joint.detour else 0.0
+
+
+def _bridged(joint: JointState, residual: float) -> float:
+    residual = joint.lost.as_measured(residual) if joint.lost.is_active else residual
+    joint.is_bridging = joint.lost.is_active or joint.guard.lost_after is not None
+    return residual
 
 
 def _guarded(joint: JointState) -> float:

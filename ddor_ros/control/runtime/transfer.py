@@ -160,6 +160,13 @@ def swap(joint: JointState, feedback: Feedback, start: Array | None, fade: int) 
 def blended(joint: JointState, error: float) -> float:
     """Return the feedback of all running gains, each fading into the next along a half cosine."""
     fading, total, rest = joint.fading, 0.0, 1.0
+    if len(fading) == 1 and not joint.windup.is_swinging:  # as in nearly every fade, so made quick
+        new, old = joint.filters, fading[0]
+        start, length = old.fade
+        if (age := joint.samples - start) < length:
+            total = old.cells[-4] + old.direct * error
+            share = 0.5 - 0.5 * math.cos(math.pi * age / length)
+            return float(total + share * (new.cells[-4] + new.direct * error - total))
     for index, filters in enumerate((joint.filters, *fading)):
         start, length = fading[index].fade if index < len(fading) else (0, 0)
         is_last = joint.samples - start >= length

@@ -102,7 +102,7 @@ class SampleClock:
         if len(self._intervals) < self._due:
             return
         mean, error = usual_interval(self._intervals)
-        # Wide jitter can hide the long intervals from the first mean, and then the plain one is right.
+        # Wide jitter can hide the long intervals from that mean. The plain one is then right.
         off = min(abs(mean - self._dt), abs(float(np.mean(self._intervals)) - self._dt))
         wrong = off > _RATE_TOLERANCE * self._dt + 4 * error
         on_time = np.abs(np.array(self._intervals) / self._dt - 1) < _RATE_TOLERANCE / 2

@@ -44,7 +44,7 @@ def guard_of(design: Design) -> GuardProgram:
     excitation = plan.excitation if isinstance(plan, LearningPlan) else (high - low) / _LARGEST_LOAD
     excitation *= float(coupling.decoupler.units[coupling.index]) if coupling and learns else 1.0
     with np.errstate(all="ignore"):
-        pulse = c @ free_response(a, b, 3 * _LONGEST * reaction)
+        pulse = c @ free_response(a, b, 4 * _LONGEST * reaction)
         sizes = np.maximum.accumulate(np.abs(np.cumsum(pulse)))
     gain = steady_gain(a, b, c)
     is_judged = math.isfinite(excitation) and not isinstance(plan, PaperPlan)
@@ -95,9 +95,13 @@ def _probe(
     return None
 
 
+@np.errstate(all="ignore")
 def _dip(pulse: Array, shape: Array) -> Dip:
-    # A load and the motion before the probe are smooth over so short a time.
-    trend = np.vander(np.linspace(-1, 1, len(shape)), 3)
-    detrend = np.eye(len(shape)) - trend @ np.linalg.pinv(trend)
+    # For so short a time, a load and the earlier motion are a ramp and a step response's tail.
+    tail = np.cumsum(pulse)[len(shape) // 2 :][: len(shape)]
+    trend = np.column_stack(
+        [np.vander(np.linspace(-1, 1, len(shape)), 2), tail / np.abs(tail).max()]
+    )
+    detrend = np.eye(len(shape)) - trend @ np.linalg.pinv(np.nan_to_num(trend), 1e-9)
     answers = linalg.toeplitz(np.append(0.0, pulse[: len(shape) - 1]), 0 * shape)
     return Dip(shape, detrend, detrend @ answers)

@@ -42,8 +42,8 @@ _RINGING, _RINGING_WIDTH, _RINGING_AGE = 60.0, 0.4, 40 * math.pi
 #: The further rounds for new tones on several loads. More were measured to lock no sooner.
 _ROUNDS = 3
 #: The standby gain is for a step of the record's command in each period of the band's lower edge,
-#: but for no larger one than fits this often into the room. It is kept if it lowers the cost of that
-#: by the second factor, which is a fifth of the error.
+#: but for no larger one than fits this often into the room. It is kept if it lowers the cost of
+#: that by the second factor, which is a fifth of the error.
 _STEPS_IN_ROOM, _STIFFER = 3.0, 1.5
 #: What it takes to set a problem up, and to solve it.
 _SETUP_SECONDS, _SOLVE_SECONDS = 2e-3, 7e-3

@@ -22,8 +22,8 @@ _WEAKEST, _UNCERTAIN = 1e-4, 0.5
 _SPACING = 1.3
 #: Share of the band's gain under which a gain at 0 Hz that the record cannot show is not inverted.
 _UNSEEN = 0.2
-#: A damped tracker weighs the motion over this many of its lags like the error. The lag includes the
-#: delay, so a step then takes longer than a servo needs to show that it cannot keep up.
+#: A damped tracker weighs the motion over this many of its lags like the error. The lag includes
+#: the delay, so a step takes longer than a servo needs to show that it cannot keep up.
 _DAMPING = 1.0
 #: The samples at which a step's command is checked against the limits.
 _CHECKED = np.unique(np.geomspace(1, 4 * HORIZON, 40).astype(int)) - 1

@@ -138,7 +138,8 @@ def test_a_step_that_saturates_does_not_drive_an_inertia_the_wrong_way(step):
     regulator = design(record, (0.5, 4), constant=True, u_limits=(-4, 4))
     reference = 0.01 * np.sin(2 * np.pi * 1.5 * time) + step * (time > 10)
     error, command = close_loop(plant, regulator, reference)
-    assert command.max() == 4 and error[1000:].min() > -1.1 * step
+    # A step that no load could have caused is made on a path that keeps off the limits.
+    assert (command.max() == 4) == (step < 0.1) and error[1000:].min() > -1.1 * step
     assert rms(error[-200:]) < 1e-3
 
 

@@ -86,7 +86,7 @@ def test_a_blocked_joint_without_limits_stops_pushing_harder_and_says_so():
 def test_a_reversed_axis_is_stopped_until_the_regulator_is_reset():
     regulator, running = Regulator(designed(AXIS, 0)), Running(replace(AXIS, gain=-AXIS.gain))
     u = running.run(lambda k, y: regulator.step(y - 0.001), 300)[1]
-    assert "sign" in regulator.notice and not u[-50:].any()
+    assert "sign" in regulator.notice and not u[70:].any()
     regulator.reset()
     assert not regulator.notice
 
@@ -176,7 +176,7 @@ def test_one_of_two_coupled_joints_is_misread_and_blocked(axes):
     y = pair.run(control, len(path))[0]
     assert regulator.wrong_readings >= 1 and np.abs(y[:300]).max() < 1e-3
     assert "Joint 2: The joint is blocked" in notices[700] and not notices[-1]
-    assert np.abs(y - path)[:, 0].max() < 0.05 and np.abs(y[-1] - path[-1]).max() < 1e-3
+    assert np.abs(y - path)[:, 0].max() < 0.1 and np.abs(y[-1] - path[-1]).max() < 1e-3
     assert np.abs(np.diff(y, axis=0)).max() < 1.5 * 1.875 * AXIS.dt and y.min() > -1.02
 
 

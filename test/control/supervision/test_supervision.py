@@ -116,7 +116,7 @@ def test_a_plant_that_does_not_respond_is_never_locked(motor_design):
     )
     supervisor = make_supervisor({"set_point": [1]}, [unlimited])
     supervisor.activate()
-    assert max(follow(supervisor, 0, 20_000)) > 100
+    assert max(follow(supervisor, 0, 5000)) < 5 and "blocked" in supervisor.channels[0].loop.notice
     assert supervisor.channels[0].health.status(np.zeros(0))[0] == "adapting"
 
 

@@ -19,7 +19,7 @@ _DIFFERENCED = -0.58
 _STICTION, _SLIPS = 0.5, 2
 #: The lags of the model's output that take up its linear errors.
 _LAGS = range(-2, 3)
-#: Play counts from this many standard errors. The miss is coloured, so that is about four real ones.
+#: Play counts from this many standard errors. The miss is coloured, so that is about four.
 _SIGMAS = 12.0
 #: The percentile of the speed under which a motion's direction is not trusted.
 _SLOW = 20

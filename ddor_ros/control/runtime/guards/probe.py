@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ddor_ros.control.runtime.detour import start_detour
 from ddor_ros.control.runtime.guards.state import Mark, Mode
 from ddor_ros.control.runtime.program import Dip, Probe
 from ddor_ros.control.runtime.state import JointState
@@ -27,8 +28,8 @@ _LARGE = 8.0
 _HARD = 10.0
 #: The residual holds twice the push of a reversed joint, and once that of an overloaded one.
 _OPPOSED = 1.4
-#: The share of its error that a joint without limits must have gained in that push, and the share of
-#: the largest error that is remembered from one look to the next.
+#: The share of its error that a joint without limits must have gained in that push, and the share
+#: of the largest error that is remembered from one look to the next.
 _GROWN, _KEPT = 0.75, 0.998
 #: The gain within which a joint that stands is blocked, and that under which one is reversed: three
 #: and six standard errors.
@@ -144,6 +145,7 @@ def go_on_probing(joint: JointState, probe: Probe, now: Mark) -> None:
         joint.hold = _base(joint, now) - math.copysign(probe.push, guard.dip)
         guard.entered, guard.standing = now, now
         guard.last_error, guard.top_speed = joint.error, 0.0
+        _reveal_windup(joint)
     else:
         if guard.cleared < _MOST_DOUBLINGS and (was_releasing or math.isnan(gain)):
             guard.probed_standing, guard.pushing, guard.standing = None, None, now  # try again
@@ -163,6 +165,17 @@ def wait_until_freed(joint: JointState, probe: Probe, now: Mark) -> None:
         waited = now.sample - guard.entered.sample + len(probe.dip.shape)
         guard.notice, guard.cleared = "", 0
         restart(joint, _base(joint, now), max(guard.top_speed, abs(joint.error) / waited, 1e-99))
+
+
+def _reveal_windup(joint: JointState) -> None:
+    """Let a group's other loops remove what the limits have done to their joints, on a detour."""
+    if joint.mixer is not None:
+        joint.mixer.forget_windup()
+        for own in joint.group:
+            hidden, own.hidden = own.hidden, 0.0
+            if own is not joint and hidden and own.program.trackers:
+                start_detour(own, hidden)
+                own.shift -= hidden  # the sensor has not jumped
 
 
 def _base(joint: JointState, now: Mark) -> float:

@@ -11,9 +11,11 @@ from ddor_ros.control.runtime.state import JointState
 from ddor_ros.control.runtime.transfer import stand_by
 
 #: A miss is unusual from this many variances: six standard deviations, or two in 10⁹ samples.
-UNUSUAL = 36.0
+_UNUSUAL = 36.0
 #: The share of each squared miss that goes into their mean, which gives the deviation to 6%.
-PACE = 1 / 64
+_PACE = 1 / 64
+#: What that makes of the square from which a miss is unusual, and of the new one.
+KEPT, ADDED = 1 - _PACE, _PACE * _UNUSUAL
 #: The samples after a start in which the misses only show their usual size.
 _FIRST_SAMPLES = 16
 #: This many readings in a row are real if they agree within this share of their miss. Faults of a
@@ -31,7 +33,7 @@ def checked(joint: JointState, error: float, miss: float) -> float:
         gap = 0 if guard.lost_after is None else joint.samples - guard.lost_after - 1
         is_unusual = miss * miss >= joint.unusual and abs(miss) > 2 * joint.program.guard.deadband
         if joint.samples - joint.logged_from < _FIRST_SAMPLES:
-            joint.unusual = max(joint.unusual, UNUSUAL * miss * miss)
+            joint.unusual = max(joint.unusual, _UNUSUAL * miss * miss)
         elif _is_jump([*guard.rejected, miss]) and joint.program.trackers:
             start_detour(joint, miss)
             error, miss = error - miss, 0.0
@@ -47,8 +49,7 @@ def checked(joint: JointState, error: float, miss: float) -> float:
     if len(guard.rejected) + 1 >= _AGREEING:  # they were right after all
         guard.wrong_readings -= len(guard.rejected)
     guard.rejected, guard.lost_after = [], None
-    joint.miss = miss
-    joint.unusual += PACE * (UNUSUAL * miss * miss - joint.unusual)
+    joint.miss, joint.unusual = miss, KEPT * joint.unusual + ADDED * miss * miss
     return error
 
 
