@@ -37,6 +37,8 @@ _SPECTRUM_SECONDS, _REPLAY_SECONDS = 3e-3, 5e-4
 #: The command's room is its mean distance from the nearer limit, but at least this share of its
 #: range, since a loop that sits at a limit must still act.
 _LEAST_ROOM = 0.1
+#: A gain with this share of the bandwidth of one that was stiff enough needs no standby gain.
+_AS_STIFF = 0.9
 #: The fewest samples without a limit from which the command is taken to fit.
 _PEAKED = 1024
 
@@ -52,6 +54,8 @@ class LearningIdentifier(ToneIdentifier):
         self._shaped: ShapedGain | None = None
         self.history.is_harmed = self._is_harmed
         self._standby: ShapedGain | None = None
+        #: The bandwidth of the last gain that needed no standby one.
+        self._stiff_enough = math.inf
         #: The number of gains that the replay has kept out.
         self.kept_out = 0
         self._shape_at, self._retreats, self._clipped_at = self._look_at, 0, 0
@@ -214,9 +218,12 @@ class LearningIdentifier(ToneIdentifier):
     ) -> Retune:
         self._shaped, self._chosen = shaped, chosen
         self._theta, self._decay = shaped.gain.internal.theta, shaped.family.decay
-        if self._standby or not keep:
+        if self._monitor.is_on_trial:
+            self._standby = None
+        elif self._standby or not (keep or shaped.bandwidth > _AS_STIFF * self._stiff_enough):
             problem = shaped, self._spectrum, self._bounds(), self._standby, keep
-            self._standby = None if self._monitor.is_on_trial else self._shaper.standby(*problem)
+            self._standby = self._shaper.standby(*problem)
+            self._stiff_enough = math.inf if self._standby else shaped.bandwidth
         standby = self._standby.gain if self._standby else None
         return Retune(shaped.gain, None, 0, fade, self._monitor.notice, standby, self.scale)
 

@@ -11,8 +11,8 @@ from ddor_ros.control.models.plant_model import PlantModel
 #: After this many reversals between its limits a command is swinging, and the recovery gain takes
 #: over. Until then the stiff one stays, which makes up for a clipped push before it brakes.
 _SWINGING = 3
-#: The shares of its peak power at which a windup has settled (60 dB down), and at which it is gone.
-_SETTLED, _GONE = 1e-6, 1e-18
+#: The share of its peak power at which a windup has settled: 60 dB down.
+_SETTLED = 1e-6
 #: A command that reaches its two limits in turn this often within this many samples is not
 #: answering a step or an ordinary load.
 _THROWS, _SAMPLES = 5, 32
@@ -47,11 +47,10 @@ class Windup:
         power = float(self.state.dot(self.state))
         if power > self._peak:
             self._peak = power
-        elif not cut and power <= _SETTLED * self._peak:
-            self.reversals, self._side = 0, 0.0
-        self.is_active, self.is_swinging = power > _GONE * self._peak, self.reversals >= _SWINGING
+        self.is_active = bool(cut) or power > _SETTLED * self._peak
         if not self.is_active:
-            self.state[:] = self._peak = 0.0
+            self.state[:] = self._peak = self._side = self.reversals = 0
+        self.is_swinging = self.reversals >= _SWINGING
 
 
 class ChatterAlarm:
