@@ -65,7 +65,7 @@ def test_the_official_reader_finds_every_message_that_was_published(tmp_path, be
 
 def test_after_kill_9_the_bag_gives_a_report_and_lacks_at_most_a_second(bench, capsys):
     run, bag = recording(bench, limits={"position_max": [5]})
-    bench.step([6.0])
+    bench.run(5, values=[6.0])
     bench.run_until(lambda: bench.status.startswith("faulted"))
     assert bench.trigger("regulator/reset").success
     bench.run(200)

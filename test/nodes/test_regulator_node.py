@@ -78,9 +78,9 @@ def test_faults_give_the_safe_command_until_a_reset(bench):
     expect_fault(bench, "clock was set back", 0.5)
     bench.stamp += 3600 * 10**9
     expect_fault(bench, "stamps jumped", 0.5)
-    bench.step([6.0])
+    bench.run(5, values=[6.0])
     expect_fault(bench, "outside its limits", 0.5)
-    bench.step([-30.0])
+    bench.run(5, values=[-30.0])
     expect_fault(bench, "beyond its limit", 0.5)
     reference, bench.reference = bench.reference, None
     bench.run(70)
@@ -89,7 +89,7 @@ def test_faults_give_the_safe_command_until_a_reset(bench):
     bench.run(520, values=[math.nan])
     expect_fault(bench, "no finite position", 0.5)
     bench.run(800, gain=-0.3)
-    expect_fault(bench, "diverging", 0.5)
+    expect_fault(bench, "sign is reversed", 0.5)
 
 
 def test_a_needless_reset_and_an_invalid_transition_change_nothing(bench):

@@ -197,9 +197,9 @@ class LearningIdentifier(ToneIdentifier):
         return last is None or self._replay(young, np.zeros(0)).has_failed(last)
 
     def _is_no_worse(self, new: ShapedGain, old: ShapedGain, chosen: list[Tone]) -> bool:
-        """Replay both on the recent residual, without the tones that the search has vouched for.
+        """Replay both on the recent residual, each without the tones that it cancels.
 
-        A replay starts each tone from nothing, so it can only show the harm of dropping one.
+        A replay would start those from nothing. A tone that is not there takes nothing out.
         """
         ours, held = omegas_of(chosen), omegas_of(self._chosen)
         is_kept = np.abs(ours[:, None] - held) < SAME_TONE * held
@@ -208,17 +208,24 @@ class LearningIdentifier(ToneIdentifier):
         is_exempt = self._plan.axis or not new.was_safe or ours.size > held.size
         if not drops and (is_exempt or any(tone.sweep for tone in chosen)):
             return True
-        replay = self._replay(self.history.young, ours[is_kept.any(axis=1)])
-        is_replaced = drops and bool(chosen)
-        has_clipped = self._limited_at > max(self.history.end - LONGEST, 0)
-        return replay.admits(new, old, has_clipped) or (is_replaced and replay.has_failed(old))
+        young, has_clipped = (
+            self.history.young,
+            self._limited_at > max(self.history.end - LONGEST, 0),
+        )
+        replay = self._replay(young, ours)
+        if not drops:
+            return replay.admits(new, old, has_clipped)
+        if chosen and self._is_harmed(young):
+            return True
+        return replay.admits(new, old, has_clipped, self._replay(young, held))
 
     def _adopt(
         self, shaped: ShapedGain, chosen: list[Tone], fade: int, keep: bool = False
     ) -> Retune:
         self._shaped, self._chosen = shaped, chosen
         self._theta, self._decay = shaped.gain.internal.theta, shaped.family.decay
-        if self._monitor.is_on_trial:
+        # A tone that sweeps gets a gain with every batch, and there is no time for a second one.
+        if self._monitor.is_on_trial or any(tone.sweep for tone in chosen):
             self._standby = None
         elif self._standby or not (keep or shaped.bandwidth > _AS_STIFF * self._stiff_enough):
             problem = shaped, self._spectrum, self._bounds(), self._standby, keep

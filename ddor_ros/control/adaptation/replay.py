@@ -33,19 +33,22 @@ class Replay:
         self._young = slice(count - min(young, count // 2), count)
         self._old = slice(len(ramp), self._young.start)
 
-    def admits(self, new: ShapedGain, old: ShapedGain, has_clipped: bool) -> bool:
+    def admits(
+        self, new: ShapedGain, old: ShapedGain, has_clipped: bool, other: "Replay | None" = None
+    ) -> bool:
         """Say whether the new gain is no worse. It may give up error to keep off the limits, but
         only if the command has really reached them.
 
         A few samples flatter a gain that was made from them. So unless the old one has failed on
-        the young samples, the older ones count too.
+        the young samples, the older ones count too. It may have an `other` residual.
         """
-        judged = self._young if self.has_failed(old) else slice(self._old.start, None)
+        other = other or self
+        judged = self._young if other.has_failed(old) else slice(self._old.start, None)
         ours, its = (
-            self._squares(gain, 0)[judged].mean()
-            + new.price * has_clipped * self._squares(gain, 1)[judged].mean()
+            replay._squares(gain, 0)[judged].mean()
+            + new.price * has_clipped * replay._squares(gain, 1)[judged].mean()
             + gain.reserve
-            for gain in (new, old)
+            for replay, gain in ((self, new), (other, old))
         )
         return bool(ours <= _NO_WORSE * its)
 

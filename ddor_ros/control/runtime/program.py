@@ -87,6 +87,7 @@ class Probe:
         noise: The standard deviation of a reading.
         still: The motion under which the output stands.
         push: What a blocked joint gets beyond the command that holds it.
+        least_push: The part of that which friction takes.
         crest: The samples for which the crest of a tone in the band can pass for standing.
     """
 
@@ -96,6 +97,7 @@ class Probe:
     noise: float
     still: float
     push: float
+    least_push: float
     crest: int
 
 
@@ -109,6 +111,7 @@ class GuardProgram:
         reaction: The samples in which the loop has answered anything.
         excitation: The RMS of the record's command.
         holding: The command that holds an output of 1, which is 0 on an integrator.
+        coasts: Whether a steady command keeps the output moving, as a torque does a position.
         is_servo: Whether the command is a set point for the output.
         reach: How far a load of 1 can move the output in a sample, after none, one or more lost
             ones. After as many as it has values, every reading is believed.
@@ -121,6 +124,7 @@ class GuardProgram:
     reaction: int
     excitation: float
     holding: float
+    coasts: bool
     is_servo: bool
     reach: tuple[float, ...]
     largest_load: float

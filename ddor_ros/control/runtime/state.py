@@ -160,8 +160,9 @@ class JointState:
     #: If the next error is to go to a detour, its most speed in a sample, and whether to hurry.
     rejoin_speed: float = 0.0
     is_hurried: bool = False
-    #: How often a guard has started it again from rest.
+    #: How often a guard has started it again from rest, and the sample of the last start.
     restarts: int = 0
+    started_at: int = 0
     #: The count of steps, and that count at the log's start, the last batch and the last limit.
     samples: int = 0
     logged_from: int = 0

@@ -128,6 +128,7 @@ def restart(
         own.origin, own.tracker, own.detour, own.easing = math.nan, None, None, None
         own.feedforward = own.aside = own.shift = own.hidden = own.to_go = 0.0
         own.rejoin_speed, own.is_hurried, own.restarts = speed, quickly, own.restarts + 1
+        own.started_at = own.samples
         stand_by(own)
         if own.cycle is not None:
             own.cycle.stop()
@@ -198,7 +199,7 @@ def resume(joint: JointState, missed: int, command: float, bias: float, ease: in
     state, error = state_at_rest(joint.gain, model, filters.state, missed)
     joint.filters, joint.fading = Filters(filters.feedback, state), []
     joint.windup, joint.lost.is_active = Windup(model), False
-    joint.samples = joint.logged_from = joint.samples + missed
+    joint.samples = joint.logged_from = joint.started_at = joint.samples + missed
     joint.command = joint.wanted = joint.demand = command
     joint.bias, joint.easing = bias, (command, joint.samples, ease)
     joint.detour, joint.aside, joint.shift, joint.mode = None, 0.0, 0.0, Mode.REGULATING

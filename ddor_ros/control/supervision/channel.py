@@ -76,7 +76,7 @@ class Channel:
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
         self._prepared_for = self.target.revision
-        self._smoother = JitterChoice()
+        self._smoother, self._reading = JitterChoice(), (0, math.nan)
         self.begin(rules.constant, math.nan, design.batch)
 
     @property
@@ -128,7 +128,7 @@ class Channel:
     def _start_from(self, bias: float, origin: float) -> None:
         rules, policy, ladder = self.rules, self._policy, self.loop.program.trackers
         self._bias = self._load = bias
-        self._restarts = self.loop.restarts
+        self._restarts, self._believed = self.loop.restarts, origin
         self._origin, self._last_target, self._moved = origin, origin, 0.0
         self._is_servo = (
             rules.is_positioned and policy.corrects_servo and policy.interface == "position"
@@ -199,10 +199,7 @@ class Channel:
     def before_step(self, stamp: int, measured: float, grid: Grid) -> None:
         """Give the loop its inputs for one measurement."""
         loop = self.loop
-        if loop.restarts != self._restarts:  # it was blocked, and is led back within its limits
-            loop.rejoin_speed = 0.0
-            self.target.rejoin(stamp, measured)
-            self._start_from(loop.guard.load, measured)
+        self._reading = stamp, measured
         self._wanted = self.compare(stamp, measured)
         is_outdated = self._prepared is not None and self._prepared_for != self.target.revision
         loop.feedforward, to_go = self._follow(grid)
@@ -229,6 +226,11 @@ class Channel:
             self._load += pace * (loop.demand - loop.feedforward - self._load)
         if math.isfinite(loop.error):
             health.add(loop.error - loop.aside, self._wanted, loop.saturated)
+            self._believed = self._reading[1]
+        if loop.restarts != self._restarts:  # it was blocked, and is led back within its limits
+            loop.rejoin_speed = 0.0
+            self.target.rejoin(self._reading[0], self._believed)
+            self._start_from(loop.guard.load, self._believed)
         if any(own.mode > Mode.RESTING for own in loop.group):
             health.start_over()  # an error that grows now is not the loop's doing
         elif health.divergence and not health.is_swinging_up and self._can_probe():

@@ -29,8 +29,10 @@ _STILL, _SIGMAS = 0.02, 6.0
 #: least this multiple of its friction, so that it shows when it is free.
 _GENTLE, _BREAKAWAY = 0.2, 2.0
 #: A tone stays within an eighth of its crest for under this share of its period. A blocked joint is
-#: still probed after the second figure, in seconds.
-_CREST, _LONGEST_CREST = 0.2, 0.5
+#: still probed after the second figure, in samples.
+_CREST, _LONGEST_CREST = 0.2, 128
+#: A pole under this share of the band's lower edge is an integrator.
+_COASTS = 0.02
 #: A plant that leaves its course by more than this factor in a reaction time is not left to itself.
 _DRIFTS = 1.1
 
@@ -50,11 +52,13 @@ def guard_of(design: Design) -> GuardProgram:
     is_judged = math.isfinite(excitation) and not isinstance(plan, PaperPlan)
     noise = math.sqrt(plan.prior.variance) if isinstance(plan, LearningPlan) else 0.0
     resolution = _SIGMAS / 2 * noise + design.deadband
-    push = min(excitation, _GENTLE * (high - low) / 2)
-    push = max(push, _BREAKAWAY * design.friction.size if design.friction else 0.0)
+    least = _BREAKAWAY * design.friction.size if design.friction else 0.0
+    push = max(min(excitation, _GENTLE * (high - low) / 2), least)
     still = _STILL * excitation * sizes.item(reaction - 1) + 2 * resolution
     depths = _DIP * excitation, min((high - low) / 2, _LARGEST_LOAD * excitation)
-    crest = round(min(_CREST / design.specification.band_hz[0], _LONGEST_CREST) / design.dt)
+    lowest = design.specification.band_hz[0]
+    slowest = np.abs(np.linalg.eigvals(a) - 1).min()
+    crest = min(round(_CREST / (lowest * design.dt)), _LONGEST_CREST)
     is_probed = learns and spectral_radius(a) < _DRIFTS ** (1 / reaction)
     return GuardProgram(
         deadband=design.deadband,
@@ -62,10 +66,13 @@ def guard_of(design: Design) -> GuardProgram:
         reaction=reaction,
         excitation=excitation,
         holding=1 / gain if gain else 0.0,
+        coasts=bool(slowest < _COASTS * math.tau * lowest * design.dt),
         is_servo=learns and is_servo(a, b, c) and coupling is None,
         reach=tuple(sizes[delay + 1 :][: _MOST_WRONG * is_judged].tolist()),
         largest_load=min(_LARGEST_LOAD * excitation, high - low),
-        probe=_probe(pulse, reaction, depths, noise, (still, push, crest)) if is_probed else None,
+        probe=_probe(pulse, reaction, depths, noise, (still, push, least, crest))
+        if is_probed
+        else None,
     )
 
 
@@ -82,7 +89,7 @@ def _probe(
     reaction: int,
     depths: tuple[float, float],
     noise: float,
-    more: tuple[float, float, int],
+    more: tuple[float, float, float, int],
 ) -> Probe | None:
     """Return the shortest probe whose answer stands clear of the noise, if there is one."""
     for width in range(reaction, _LONGEST * reaction + 1, reaction // 2):

@@ -153,7 +153,9 @@ class LoopShaper:
         The `last` standby gain gives the rung to start from and, with `keep`, its Q too.
         """
         step = min(self._plan.excitation, bounds.room / _STEPS_IN_ROOM)
-        bounds = replace(bounds, drift=step**2 * self._band[0] / math.tau, has_clipped=False)
+        bounds = replace(
+            bounds, drift=step**2 * self._band[0] / math.tau, has_clipped=bounds.slew < math.inf
+        )
         family = replace(
             shaped.family, rung=last.family.rung if last else len(self._bandwidths) - 1
         )

@@ -83,6 +83,60 @@ def test_a_blocked_joint_without_limits_stops_pushing_harder_and_says_so():
     assert u.max() < 4 * AXIS.amplitude and u[-1] < 1.5 * AXIS.amplitude
 
 
+def against_a_wall(regulator, path, free_at, stiffness=None, follows=True):
+    """Run the axis, with a wall at 0.5 until a sample. Return the output, command and speed."""
+    running = Running(AXIS)
+
+    def control(k, y):
+        depth = (running.position - 0.5) * (k < free_at)
+        if stiffness:
+            running.load = -max(stiffness * depth + 3 * running.speed, 0) * (depth > 0)
+        command = regulator.follow(y, path[k]) if follows else regulator.step(y - path[k])
+        running.is_blocked = not stiffness and depth > 0 and command > 0
+        return command
+
+    return running.run(control, len(path))[[0, 1, 3]]
+
+
+ONWARD = np.pad(hostile.move(0, 1, 500), (100, 1700), "edge")
+
+
+@pytest.mark.parametrize(
+    "case", [{"stiffness": 500}, {"follows": False}, {"u_rate": 30.0}], ids=lambda case: [*case][0]
+)
+def test_a_soft_wall_an_unknown_reference_and_a_rate_limit_end_in_no_lunge(case):
+    made, options = designed(AXIS, 0), dict(case)
+    if rate := options.pop("u_rate", None):
+        made = design(
+            AXIS.record(0), AXIS.band_hz, constant=True, u_limits=(-6, 6), u_rate=rate
+        ).design
+    y, u, speed = against_a_wall(Regulator(made), ONWARD, 1100, **options)
+    assert np.abs(u[600:1100]).max() < 3 and np.abs(speed).max() < 1.5 * 1.875
+    assert y.max() < 1.02 and y[-1] == pytest.approx(1, abs=1e-3)
+
+
+def test_a_blocked_joint_follows_a_reference_that_comes_back():
+    path = np.concatenate([ONWARD[:800], hostile.move(1, 0, 400), np.zeros(800)])
+    regulator = Regulator(designed(AXIS, 0))
+    assert abs(against_a_wall(regulator, path, len(path))[0, -1]) < 1e-3 and not regulator.notice
+
+
+@pytest.mark.parametrize("sample", [0, 5])
+def test_a_zero_reading_does_not_throw_a_servo_that_has_just_been_taken_over(sample):
+    regulator = Regulator(designed(SERVO, 0))
+    regulator.reset(command=1.5)
+    y = Running(SERVO, 0, 1.5).run(lambda k, y: regulator.follow(y * (k != sample), 1.5), 300)[0]
+    assert np.abs(y - 1.5).max() < 0.01
+
+
+def test_the_start_of_a_streamed_sine_is_no_step_that_a_servo_lags_behind():
+    servo = replace(SERVO, play=0.0)
+    path = np.pad(0.3 * np.sin(np.pi * servo.dt * np.arange(800)), (100, 0))
+    regulator = Regulator(designed(servo, 0))
+    y = Running(servo).run(lambda k, y: regulator.follow(y, path[k]), len(path))[0]
+    assert np.std((y - path)[-300:]) < 1e-3
+
+
 def test_a_reversed_axis_is_stopped_until_the_regulator_is_reset():
     regulator, running = Regulator(designed(AXIS, 0)), Running(replace(AXIS, gain=-AXIS.gain))
     u = running.run(lambda k, y: regulator.step(y - 0.001), 300)[1]

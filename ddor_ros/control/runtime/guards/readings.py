@@ -31,8 +31,12 @@ def checked(joint: JointState, error: float, miss: float) -> float:
     guard = joint.guard
     if -LARGEST < error < LARGEST:
         gap = 0 if guard.lost_after is None else joint.samples - guard.lost_after - 1
+        age = joint.samples - joint.started_at
+        if age < _FIRST_SAMPLES:
+            joint.unusual = max(joint.unusual, (2 * joint.program.guard.resolution) ** 2)
         is_unusual = miss * miss >= joint.unusual and abs(miss) > 2 * joint.program.guard.deadband
-        if joint.samples - joint.logged_from < _FIRST_SAMPLES:
+        # An error may start anywhere, and move as its reference does. An output moves on smoothly.
+        if age < (1 if joint.tracker or joint.detour else _FIRST_SAMPLES):
             joint.unusual = max(joint.unusual, _UNUSUAL * miss * miss)
         elif _is_jump([*guard.rejected, miss]) and joint.program.trackers:
             start_detour(joint, miss)

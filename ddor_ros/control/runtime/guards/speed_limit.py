@@ -12,6 +12,8 @@ from ddor_ros.control.runtime.transfer import restart
 
 #: A servo lags from this share of the way that the model has gone, which is beyond a fit's error.
 _LAGGING = 0.08
+#: A jump is a step while its goal stays within this share of it.
+_STEADY = 0.1
 #: It has arrived once it covers less than this share of its way so far in a reaction time.
 _ARRIVED = 0.005
 
@@ -20,9 +22,12 @@ def look_for_lag(joint: JointState, now: Mark) -> None:
     """Take one sample of a move that the regulator has planned itself."""
     guard, program = joint.guard, joint.program.guard
     if guard.departed is None:
-        guard.departed = now
-    gone = now.target - guard.departed.target
-    if -joint.error * math.copysign(1, gone) > _LAGGING * abs(gone) + 2 * program.resolution:
+        guard.departed, guard.jump = now, joint.to_go
+    gone, goal = guard.jump - joint.to_go, guard.departed.target + guard.jump
+    # The kink at the start of a streamed move is a jump too, but a tiny one beside the move itself.
+    is_step = abs(now.target + joint.to_go - goal) < _STEADY * abs(guard.jump)
+    lag = -joint.error * math.copysign(1, guard.jump)
+    if is_step and _LAGGING * abs(gone) + 2 * program.resolution < lag < abs(guard.jump):
         joint.mode, guard.entered, guard.standing = Mode.CATCHING_UP, guard.departed, now
         catch_up(joint, now)
 
@@ -31,8 +36,14 @@ def catch_up(joint: JointState, now: Mark) -> None:
     """Command the goal, and go on from where the servo comes to stand."""
     guard, program = joint.guard, joint.program.guard
     joint.hold = guard.load + program.holding * (now.target + joint.to_go)
+    here = guard.load + program.holding * now.output
     least = _ARRIVED * abs(now.output - guard.entered.output) + program.resolution
-    if abs(now.output - guard.standing.output) > least:
+    if abs(now.target + joint.to_go - guard.entered.target - guard.jump) > _STEADY * abs(
+        guard.jump
+    ):
+        restart(joint, here, quickly=True)  # the reference has moved on
+    elif abs(now.output - guard.standing.output) > least:
         guard.standing = now
     elif now.sample - guard.standing.sample >= program.reaction:
-        restart(joint, joint.command, quickly=True)
+        has_arrived = abs(joint.error - joint.to_go) < _STEADY * abs(guard.jump)
+        restart(joint, joint.command if has_arrived else here, quickly=True)

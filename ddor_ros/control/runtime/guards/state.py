@@ -65,6 +65,9 @@ class GuardState:
     worst: float = 0.0
     #: The residual and the command's part in the error, at the last calm sample.
     calm: tuple[float, float] = (0.0, 0.0)
+    #: That sample's command, and the furthest from the load that one has lately been, if any.
+    calm_command: float = 0.0
+    calm_push: float | None = None
     #: The probe's samples so far, its size, and the number of probes that have found nothing.
     probed: list[Mark] = field(default_factory=list)
     dip: float = 0.0
@@ -72,10 +75,17 @@ class GuardState:
     cleared: int = 0
     #: Whether the output has stood or run away in the last probe of this push, or None before it.
     probed_standing: bool | None = None
+    #: The command against an obstacle, and whether that is a soft one.
+    gentle: float = 0.0
+    is_soft: bool = False
     #: The last error while blocked, and its fastest change in a sample, which is the reference's.
     last_error: float = 0.0
     top_speed: float = 0.0
-    #: Where a servo's planned move began, or None.
+    #: Where a servo's planned move began, or None, and how far it was to go.
     departed: Mark | None = None
+    jump: float = 0.0
     #: What a user should know, or "".
     notice: str = ""
+
+    def __post_init__(self) -> None:
+        self.calm_command = self.load

@@ -2,7 +2,7 @@
 
 import math
 
-from ddor_ros.control.runtime.guards import probe, rest, speed_limit
+from ddor_ros.control.runtime.guards import blocked, probe, rest, speed_limit, stall
 from ddor_ros.control.runtime.guards.state import STOPPED, Mark, Mode
 from ddor_ros.control.runtime.state import JointState
 from ddor_ros.control.runtime.transfer import stand_down
@@ -35,7 +35,7 @@ def watch(joint: JointState) -> None:
     elif math.isnan(now.output) or mode == Mode.REVERSED:
         pass
     elif mode == Mode.BLOCKED and program.probe:
-        probe.wait_until_freed(joint, program.probe, now)
+        blocked.wait_until_freed(joint, program.probe, now)
     elif mode == Mode.CATCHING_UP:
         speed_limit.catch_up(joint, now)
     else:
@@ -44,7 +44,7 @@ def watch(joint: JointState) -> None:
         else:
             guard.departed = None
         if program.probe and joint.mode <= Mode.RESTING:
-            probe.look_for_stall(joint, program.probe, now)
+            stall.look_for_stall(joint, program.probe, now)
         if program.deadband and not joint.mode:
             rest.come_to_rest(joint, now)
     is_settling = not joint.mode and bool(guard.commands)
