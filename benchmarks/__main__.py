@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME ...]` measures, and writes the tables of docs/benchmarks.md."""
+"""`python -m benchmarks [NAME ...]` measures, and writes the tables of its two pages."""
 
 import os
 import re
@@ -8,11 +8,12 @@ import warnings
 from importlib import import_module
 from pathlib import Path
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "docs" / name for name in ("benchmarks.md", "worst_second.md")]
 
 
 def main() -> None:
-    """Fill in each table that the page marks, or only the named ones."""
+    """Fill in each table that the pages mark, or only the named ones."""
     os.environ.update(OPENBLAS_NUM_THREADS="1", ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     import rclpy  # noqa: F401  (the wheels restart the interpreter on import, so this comes first)
 
@@ -22,13 +23,17 @@ def main() -> None:
 
     warnings.simplefilter("ignore", DdorWarning)  # the tables count the notices that matter
 
-    known = re.findall(r"<!-- table (\S+) -->", PAGE.read_text())
+    known = {
+        name: page
+        for page in PAGES
+        for name in re.findall(r"<!-- table (\S+) -->", page.read_text())
+    }
     if set(sys.argv[1:]) - set(known):
         sys.exit(f"The tables are: {', '.join(known)}.")
     failed = []
     for name in sys.argv[1:] or known:
         (file,) = Path(__file__).parent.rglob(f"{name}.py")
-        module = import_module(".".join(file.relative_to(PAGE.parents[1]).with_suffix("").parts))
+        module = import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
         if getattr(module, "NEEDS_DATA", False) and not DATA.is_dir():
             print(f"{name}: skipped, since the public data is not in {DATA}.")
             continue
@@ -40,8 +45,8 @@ def main() -> None:
             failed.append(name)
             continue
         print(table, flush=True)
-        head, mark, rest = PAGE.read_text().partition(f"<!-- table {name} -->\n")
-        write_atomically(PAGE, head + mark + table + rest[rest.index("<!-- end -->") :])
+        head, mark, rest = known[name].read_text().partition(f"<!-- table {name} -->\n")
+        write_atomically(known[name], head + mark + table + rest[rest.index("<!-- end -->") :])
     if failed:
         sys.exit(f"These tables have failed, and keep their old figures: {', '.join(failed)}.")
 

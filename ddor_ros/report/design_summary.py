@@ -29,7 +29,7 @@ def design_facts(design: Design | JointDesigns, forecast: Forecast | None = None
         limits = [own.u_limits for own in design.joints]
         return {**design_facts(_as_one(design)), "joints": len(limits), "u_limits": limits}
     facts = {"dt": design.dt, **asdict(design.specification), **asdict(design.report)}
-    peak = design.report.peak_sensitivity
+    facts["deadband"], peak = design.deadband, design.report.peak_sensitivity
     if peak is not None:
         peak = max(peak, 1.001)
         facts["gain_margin"] = peak / (peak - 1)
@@ -62,6 +62,8 @@ def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[
         rows.append(("loads", f"the margins hold on {report.plants} plants, and between them"))
     if design.friction is not None:
         rows.append(("dry friction", f"{design.friction.size:.4g} of command"))
+    if design.deadband:
+        rows.append(("deadband", f"an error of {design.deadband:.3g} is left alone at rest"))
     if design.ripple is not None and (table := design.ripple.table.played()).phasors.any():
         size = np.linalg.norm(table.phasors) / math.sqrt(2)
         largest = ", ".join(f"{order:.6g}" for order in table.orders[:5])

@@ -12,7 +12,7 @@ from ddor_ros.report.summary import RunSummary
 
 _UNITS = {"position": "rad or m", "velocity": "rad/s or m/s", "effort": "N·m or N"}
 _TIME = "time (s)"
-_COLOURS = {"locked": "C2", "faulted": "C3", "saturated": "C1", "adapting": "C0"}
+_COLOURS = {"locked": "C2", "faulted": "C3", "blocked": "C4", "saturated": "C1", "adapting": "C0"}
 _LONGEST_SPECTRUM = 2**17
 
 

@@ -39,6 +39,8 @@ _SPECTRUM_SECONDS, _REPLAY_SECONDS = 3e-3, 5e-4
 _LEAST_ROOM = 0.1
 #: A gain with this share of the bandwidth of one that was stiff enough needs no standby gain.
 _AS_STIFF = 0.9
+#: The samples from which a sweep is believed over the tones in force.
+_JUDGED = 512
 #: The fewest samples without a limit from which the command is taken to fit.
 _PEAKED = 1024
 
@@ -206,14 +208,18 @@ class LearningIdentifier(ToneIdentifier):
         drops = not is_kept.any(axis=0).all()
         # Between several loads, a gain is made to ring less and not for the least error.
         is_exempt = self._plan.axis or not new.was_safe or ours.size > held.size
-        if not drops and (is_exempt or any(tone.sweep for tone in chosen)):
+        # A replay cannot take a sweep out. A window this long does not find one by chance.
+        is_sweeping = any(tone.sweep for tone in chosen)
+        if (is_sweeping and self.history.young > _JUDGED) or (
+            not drops and (is_exempt or is_sweeping)
+        ):
             return True
         young, has_clipped = (
             self.history.young,
             self._limited_at > max(self.history.end - LONGEST, 0),
         )
         replay = self._replay(young, ours)
-        if not drops:
+        if np.array_equal(ours, held):
             return replay.admits(new, old, has_clipped)
         if chosen and self._is_harmed(young):
             return True

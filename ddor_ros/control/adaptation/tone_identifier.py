@@ -26,7 +26,7 @@ _LOOK_AFTER, _LONGEST_WAIT = 0.12, 0.125
 _RESEED, _RESEED_SWEEP = 0.02, 1.0
 #: The processor's seconds that each sample earns, which is an eighth of a core at 500 Hz. Then the
 #: most that can be saved up for a change, and what a look costs beyond its fits.
-_EARNED, _SAVED, LOOK_SECONDS = 2.5e-4, 1.0, 3e-3
+_EARNED, _SAVED, LOOK_SECONDS = 2.5e-4, 1.3, 3e-3
 
 
 class ToneIdentifier:

@@ -84,6 +84,7 @@ class Probe:
         dip: Lowers the push for a moment.
         release: Ends the push, to confirm a reversed sign. It begins with the dip's last samples.
         size: The dip's depth.
+        travel: How far that moves a free joint.
         noise: The standard deviation of a reading.
         still: The motion under which the output stands.
         push: What a blocked joint gets beyond the command that holds it.
@@ -94,6 +95,7 @@ class Probe:
     dip: Dip
     release: Dip
     size: float
+    travel: float
     noise: float
     still: float
     push: float

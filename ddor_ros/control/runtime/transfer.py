@@ -101,21 +101,18 @@ def stand_down(joint: JointState) -> None:
 
 
 def restart(
-    joint: JointState, command: float, speed: float = LARGEST, quickly: bool = False
+    joint: JointState, commands: list[float], speed: float = LARGEST, quickly: bool = False
 ) -> None:
     """Start a joint's group again from rest, and send each joint to its target on a detour.
 
     Args:
         joint: Any of the group.
-        command: The one that holds this joint where it is. The others keep their own.
+        commands: Those that hold each joint of the group where it is.
         speed: The most that a joint may move in a sample.
         quickly: Whether the detour is a small correction, which needs no leisure.
     """
-    for own in joint.group:
-        start, guard = (
-            min(max(command if own is joint else own.command, own.low), own.high),
-            own.guard,
-        )
+    for own, command in zip(joint.group, commands, strict=True):
+        start, guard = min(max(command, own.low), own.high), own.guard
         if own.mode != Mode.REVERSED:
             own.mode, guard.notice = Mode.REGULATING, ""
         own.guard = GuardState(

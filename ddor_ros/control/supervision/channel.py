@@ -8,9 +8,9 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
 from ddor_ros.control.models.tracker import HORIZON, approach_seconds
 from ddor_ros.control.regulation.loop import EASE, Loop
+from ddor_ros.control.runtime.guards.holding import mark_of
 from ddor_ros.control.runtime.guards.probe import start_probe
 from ddor_ros.control.runtime.guards.state import Mode
-from ddor_ros.control.runtime.guards.watch import mark_of
 from ddor_ros.control.runtime.step import start_tracking, step
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command

@@ -98,7 +98,9 @@ def _probe(
         if needed < depths[1] and np.isfinite(dip.answers).all():
             # The dip's own answer has reached the output before these samples of holding.
             release = _dip(pulse, np.pad(np.ones(width), (width - reaction + _REACTION, 0)))
-            return Probe(dip, release, max(needed, depths[0]), noise, *more)
+            size = max(needed, depths[0])
+            travel = size * np.abs(np.convolve(dip.shape, pulse)[: len(dip.shape) - 1]).max()
+            return Probe(dip, release, size, float(travel), noise, *more)
     return None
 
 

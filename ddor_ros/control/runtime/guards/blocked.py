@@ -3,6 +3,7 @@
 import math
 
 from ddor_ros.control.runtime.detour import start_detour
+from ddor_ros.control.runtime.guards.holding import holding_command, mark_of
 from ddor_ros.control.runtime.guards.state import Mark, Mode
 from ddor_ros.control.runtime.program import Probe
 from ddor_ros.control.runtime.state import JointState
@@ -19,13 +20,6 @@ _NUDGES = 32
 _FALLEN = 4.0
 
 
-def holding_command(joint: JointState, now: Mark) -> float:
-    """Return the command that would hold a free joint where this one is."""
-    guard, holding = joint.guard, joint.program.guard.holding
-    # Without the reference, the output is not known either.
-    return guard.load + holding * now.output if joint.tracker or not holding else guard.calm_command
-
-
 def block(joint: JointState, probe: Probe, now: Mark, is_soft: bool) -> None:
     """Stop pushing hard. A soft obstacle will then push the joint back."""
     guard, base = joint.guard, holding_command(joint, now)
@@ -36,11 +30,11 @@ def block(joint: JointState, probe: Probe, now: Mark, is_soft: bool) -> None:
     joint.hold = guard.gentle = base + guard.dip
     guard.entered, guard.standing, guard.last_error, guard.top_speed = now, now, joint.error, 0.0
     if joint.mixer is not None:
-        # The other loops are to remove what the limits have done to their joints.
+        # The loops are to remove what the limits have done to their joints.
         joint.mixer.forget_windup()
         for own in joint.group:
             hidden, own.hidden = own.hidden, 0.0
-            if own is not joint and hidden and own.program.trackers:
+            if hidden and own.program.trackers:
                 start_detour(own, hidden)
                 own.shift -= hidden  # the sensor has not jumped
 
@@ -52,7 +46,9 @@ def wait_until_freed(joint: JointState, probe: Probe, now: Mark) -> None:
     guard.top_speed, guard.last_error = max(guard.top_speed, abs(joint.error - last)), joint.error
     joint.hold = guard.gentle + guard.dip * (age % (_NUDGES * reaction) > (_NUDGES - 2) * reaction)
     onward = (guard.standing.output - now.output) * math.copysign(1, joint.error)
-    if guard.is_soft:
+    if guard.is_soft and age < len(probe.dip.shape):  # it may still be ringing
+        guard.standing, is_free = now if onward > 0 else guard.standing, False
+    elif guard.is_soft:
         is_free = not -_FALLEN * abs(guard.entered.output - now.target) < onward < probe.still
     elif onward < 0 and (age < len(probe.dip.shape) or joint.tracker is None):
         # The obstacle has been squeezed, or the reference that is not known moves on.
@@ -61,4 +57,4 @@ def wait_until_freed(joint: JointState, probe: Probe, now: Mark) -> None:
         is_free = abs(onward) > probe.still
     if is_free or joint.error * last <= 0 or abs(joint.error) < probe.still:
         speed = max(guard.top_speed, abs(joint.error) / (age + len(probe.dip.shape)), 1e-99)
-        restart(joint, holding_command(joint, now), speed)
+        restart(joint, [holding_command(own, mark_of(own)) for own in joint.group], speed)

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ddor_ros.control.runtime.guards.blocked import block, holding_command
+from ddor_ros.control.runtime.guards.blocked import block
+from ddor_ros.control.runtime.guards.holding import holding_command
 from ddor_ros.control.runtime.guards.state import Mark, Mode
 from ddor_ros.control.runtime.program import Dip, Probe
 from ddor_ros.control.runtime.state import JointState
@@ -20,6 +21,8 @@ REVERSED = (
 #: The gain within which a joint that stands is blocked, and that under which one is reversed: three
 #: and six standard errors.
 _DEAD, _BACKWARDS = 0.18, -0.36
+#: An obstacle holds a joint that makes under this share of a free one's travel in the dip.
+_HELD = 0.3
 #: The largest standard error of a gain that counts: from the dip, and from the release, which only
 #: has to tell -1 from 1.
 _GAIN_ERRORS = 0.09, 0.25
@@ -64,18 +67,20 @@ def go_on_probing(joint: JointState, probe: Probe, now: Mark) -> None:
         _clear(joint, now, is_open=True)
     elif abs(gain) < _DEAD and (guard.probed_standing or joint.tracker is None):
         block(joint, probe, now, is_soft=False)
-    elif guard.probed_standing and _is_wedged(joint):
+    elif _is_wedged(joint, probe, gain):
         block(joint, probe, now._replace(output=guard.entered.output), is_soft=True)
     else:
         _clear(joint, now, is_open=math.isnan(gain))
 
 
-def _is_wedged(joint: JointState) -> bool:
-    """Say whether a joint that would coast has stood at a limit. No load is just that large by
-    chance, so it is the spring of an obstacle, which yields to the dip like a free joint."""
+def _is_wedged(joint: JointState, probe: Probe, gain: float) -> bool:
+    """Say whether a joint that would coast is held at a limit. No load is just that large by
+    chance, so it is the spring of an obstacle, which yields a little to the dip."""
     guard = joint.guard
     is_limited = not joint.low < guard.entered.command < joint.high
-    return is_limited and joint.tracker is not None and joint.program.guard.coasts
+    travel = np.ptp([mark.output for mark in guard.probed if math.isfinite(mark.output)])
+    is_held = guard.probed_standing or (travel < _HELD * probe.travel and not gain > 2 * _HELD)
+    return bool(is_held and is_limited and joint.tracker and joint.program.guard.coasts)
 
 
 def _clear(joint: JointState, now: Mark, is_open: bool) -> None:

@@ -44,7 +44,7 @@ def checked(joint: JointState, error: float, miss: float) -> float:
         elif is_unusual and _is_impossible(joint, miss, gap):
             guard.rejected.append(miss)
             guard.wrong_readings, error = guard.wrong_readings + 1, math.nan
-        elif is_unusual and not gap:
+        elif is_unusual and not gap and age >= _FIRST_SAMPLES and joint.easing is None:
             stand_by(joint)
     if not -LARGEST < error < LARGEST:
         guard.lost_after = joint.samples - 1 if guard.lost_after is None else guard.lost_after

@@ -41,9 +41,9 @@ def catch_up(joint: JointState, now: Mark) -> None:
     if abs(now.target + joint.to_go - guard.entered.target - guard.jump) > _STEADY * abs(
         guard.jump
     ):
-        restart(joint, here, quickly=True)  # the reference has moved on
+        restart(joint, [here], quickly=True)  # the reference has moved on
     elif abs(now.output - guard.standing.output) > least:
         guard.standing = now
     elif now.sample - guard.standing.sample >= program.reaction:
         has_arrived = abs(joint.error - joint.to_go) < _STEADY * abs(guard.jump)
-        restart(joint, joint.command if has_arrived else here, quickly=True)
+        restart(joint, [joint.command if has_arrived else here], quickly=True)

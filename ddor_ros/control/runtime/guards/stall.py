@@ -2,7 +2,7 @@
 
 import math
 
-from ddor_ros.control.runtime.guards.blocked import holding_command
+from ddor_ros.control.runtime.guards.holding import holding_command
 from ddor_ros.control.runtime.guards.probe import start_probe
 from ddor_ros.control.runtime.guards.state import Mark
 from ddor_ros.control.runtime.program import Probe
@@ -29,7 +29,9 @@ def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
     if not abs(now.output - guard.standing.output) <= probe.still:
         guard.standing = now
     if abs(joint.error) < _LARGE * probe.still and not joint.saturated:
-        if not (joint.to_go or joint.detour or now.sample % _EVERY):
+        # Without the constant, a loop could never take back a load that it has started from.
+        is_known = joint.program.design.specification.constant and not now.sample % _EVERY
+        if is_known and not (joint.to_go or joint.detour):
             fed = program.holding * joint.target if joint.is_mixed else joint.feedforward
             load = now.command - fed - program.holding * (now.output - joint.target)
             guard.load += _PACE * (load - guard.load)

@@ -3,19 +3,24 @@
 import math
 
 from ddor_ros.control.runtime.guards import blocked, probe, rest, speed_limit, stall
-from ddor_ros.control.runtime.guards.state import STOPPED, Mark, Mode
+from ddor_ros.control.runtime.guards.holding import holding_command, mark_of
+from ddor_ros.control.runtime.guards.state import STOPPED, Mode
 from ddor_ros.control.runtime.state import JointState
-from ddor_ros.control.runtime.transfer import stand_down
+from ddor_ros.control.runtime.transfer import restart, stand_down
 
 #: The samples between two looks at a calm joint, which spares most steps the cost, and at one that
 #: pushes hard.
 _CALM, _BUSY = 8, 4
+#: A detour is given up once the error is under this share of what it hides, by more than this many
+#: times the joint's resolution.
+_OUTDATED, _CLEARLY = 0.25, 8.0
 
 
-def mark_of(joint: JointState) -> Mark:
-    """Return the last sample. Its target includes the way that a detour has gone."""
-    output, target = joint.error + joint.target - joint.shift, joint.target - joint.shift
-    return Mark(joint.samples, output, joint.command, target + joint.aside, joint.feedforward)
+def _is_outdated(joint: JointState) -> bool:
+    """Say whether an error has gone by itself, so that its detour would only bring it back."""
+    least = _CLEARLY * joint.program.guard.resolution
+    is_free = all(own.mode == Mode.REGULATING for own in joint.group)
+    return is_free and abs(joint.error) + least < _OUTDATED * abs(joint.aside)
 
 
 def watch(joint: JointState) -> None:
@@ -38,6 +43,8 @@ def watch(joint: JointState) -> None:
         blocked.wait_until_freed(joint, program.probe, now)
     elif mode == Mode.CATCHING_UP:
         speed_limit.catch_up(joint, now)
+    elif joint.detour and _is_outdated(joint):
+        restart(joint, [holding_command(own, mark_of(own)) for own in joint.group], quickly=True)
     else:
         if is_planned:
             speed_limit.look_for_lag(joint, now)
