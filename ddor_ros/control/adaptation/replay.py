@@ -22,7 +22,7 @@ class Replay:
     def __init__(self, residuals: Array, young: int) -> None:
         count = self._count = len(residuals)
         # The responses are interpolated, so they would ring at an edge. Both ends are made smooth.
-        level = residuals - residuals[0]
+        level = residuals - np.median(residuals[: count // 2 + 1])
         ramp = np.sin(np.linspace(0, np.pi / 2, count // 4)) ** 2
         level[: len(ramp)] *= ramp
         beyond = 2 * level[-1] - level[-2 : -_RUN_OUT - 2 : -1]
@@ -40,10 +40,10 @@ class Replay:
         only if the command has really reached them.
 
         A few samples flatter a gain that was made from them. So unless the old one has failed on
-        the young samples, the older ones count too. It may have an `other` residual.
+        the young samples, the whole later half counts. It may have an `other` residual.
         """
         other = other or self
-        judged = self._young if other.has_failed(old) else slice(self._old.start, None)
+        judged = self._young if other.has_failed(old) else slice(self._count // 2, None)
         ours, its = (
             replay._squares(gain, 0)[judged].mean()
             + new.price * has_clipped * replay._squares(gain, 1)[judged].mean()

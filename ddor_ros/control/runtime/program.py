@@ -114,6 +114,7 @@ class GuardProgram:
         excitation: The RMS of the record's command.
         holding: The command that holds an output of 1, which is 0 on an integrator.
         coasts: Whether a steady command keeps the output moving, as a torque does a position.
+        sticks: Whether dry friction then brings it to a stop.
         is_servo: Whether the command is a set point for the output.
         reach: How far a load of 1 can move the output in a sample, after none, one or more lost
             ones. After as many as it has values, every reading is believed.
@@ -127,6 +128,7 @@ class GuardProgram:
     excitation: float
     holding: float
     coasts: bool
+    sticks: bool
     is_servo: bool
     reach: tuple[float, ...]
     largest_load: float

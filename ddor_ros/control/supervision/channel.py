@@ -25,6 +25,9 @@ Grid = tuple[int, float]
 #: A loop that swings up is sent to its fallback gain this often within this many seconds. Then
 #: softening has not helped, and it is a fault.
 _RETREATS, _RETREAT_SECONDS = 2, 10.0
+#: A sample within this share of a period of its place is on time. That place follows each sample's
+#: phase by the second share, since the phase wanders where it is the periods that jitter.
+_ON_TIME, _NEIGHBOURS = 0.1, 0.3
 #: A servo's command may move this many times as fast as its target, to make up for its lag.
 _AHEAD = 1.5
 #: An approach's peak speed as a share of the velocity limit, and for a servo at most as a share of
@@ -76,7 +79,8 @@ class Channel:
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
         self._prepared_for = self.target.revision
-        self._smoother, self._reading = JitterChoice(), (0, math.nan)
+        self._smoother, self._retimer = JitterChoice(), JitterChoice()
+        self._reading, self._phase = (0, math.nan), 0.0
         self.begin(rules.constant, math.nan, design.batch)
 
     @property
@@ -212,7 +216,20 @@ class Channel:
                 error, on_grid = self._apart(error), self._apart(on_grid)
             error = self._smoother.choose(error, on_grid)
             loop.target = self._last_target - self._origin
-        loop.error = error
+        loop.error = self._on_time(error, (stamp - grid[0]) / grid[1])
+
+    def _on_time(self, error: float, phase: float) -> float:
+        """Move a sample that jitters to its place among the last ones, along the forecast's slope.
+
+        Where only the stamps jitter, that takes it further from its forecast, and is left undone.
+        """
+        loop, off = self.loop, phase - self._phase
+        self._phase += _NEIGHBOURS * off
+        if abs(off) < _ON_TIME or loop.is_bridging or loop.gain.youla is None:
+            return error
+        forecast = float(loop.filters.cells[-3])
+        miss = error - loop.hidden - loop.aside - forecast
+        return error - miss + self._retimer.choose(miss, miss - off * (forecast - loop.used))
 
     def before_lost_step(self, grid: Grid) -> None:
         """Give the loop its inputs for a sample that never came."""

@@ -58,6 +58,7 @@ def guard_of(design: Design) -> GuardProgram:
     depths = _DIP * excitation, min((high - low) / 2, _LARGEST_LOAD * excitation)
     lowest = design.specification.band_hz[0]
     slowest = np.abs(np.linalg.eigvals(a) - 1).min()
+    coasts = bool(slowest < _COASTS * math.tau * lowest * design.dt)
     crest = min(round(_CREST / (lowest * design.dt)), _LONGEST_CREST)
     is_probed = learns and spectral_radius(a) < _DRIFTS ** (1 / reaction)
     return GuardProgram(
@@ -66,7 +67,8 @@ def guard_of(design: Design) -> GuardProgram:
         reaction=reaction,
         excitation=excitation,
         holding=1 / gain if gain else 0.0,
-        coasts=bool(slowest < _COASTS * math.tau * lowest * design.dt),
+        coasts=coasts,
+        sticks=coasts and design.friction is not None and design.specification.constant,
         is_servo=learns and is_servo(a, b, c) and coupling is None,
         reach=tuple(sizes[delay + 1 :][: _MOST_WRONG * is_judged].tolist()),
         largest_load=min(_LARGEST_LOAD * excitation, high - low),

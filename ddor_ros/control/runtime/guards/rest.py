@@ -15,6 +15,8 @@ _FED = 0.02
 _MOST_DOUBLINGS = 12
 #: The first tries are spared that, and the held command is a mean over up to this many waits.
 _TRIES, _AVERAGED = 3, 2
+#: A joint with friction hunts after this many waits without a rest, within this many deadbands.
+_HUNTS, _NEAR = 6, 16
 #: A rest that has lasted this many of the shortest waits was a real one.
 _LASTING = 32
 
@@ -22,7 +24,13 @@ _LASTING = 32
 def come_to_rest(joint: JointState, now: Mark) -> None:
     """Begin a rest once the error has stayed within the deadband under a standing target."""
     guard, program = joint.guard, joint.program.guard
-    since = guard.settled
+    if not abs(now.target - guard.restless.target) <= _STANDS * program.deadband or joint.detour:
+        guard.restless = now
+    if is_hunting(joint) and _coasts_home(joint):
+        joint.mode, joint.hold, guard.entered, guard.settled = Mode.RESTING, guard.load, now, None
+        guard.commands, guard.is_coasting = [], True
+        return
+    guard.last_error, since = joint.error, guard.settled
     has_moved = since is not None and abs(now.target - since.target) > _STANDS * program.deadband
     if since is None or has_moved or joint.detour or abs(joint.error) > program.deadband:
         guard.settled, guard.commands = now, []
@@ -33,8 +41,23 @@ def come_to_rest(joint: JointState, now: Mark) -> None:
         now.sample - since.sample >= program.reaction << max(guard.broken_rests - _TRIES, 0)
     ):
         joint.mode, guard.entered, guard.settled = Mode.RESTING, now, None
+        guard.is_coasting = False
         # The joint has stood under this mean, while the last command may be on its way to move it.
         joint.hold, guard.commands = sum(guard.commands) / len(guard.commands), []
+
+
+def is_hunting(joint: JointState) -> bool:
+    """Say whether a joint with friction has long failed to rest under a standing target."""
+    guard, program = joint.guard, joint.program.guard
+    wait = _HUNTS * program.reaction << max(guard.broken_rests - _TRIES, 0)
+    is_near = abs(joint.error) < _NEAR * program.deadband
+    return bool(program.sticks and is_near and joint.samples - guard.restless.sample > wait)
+
+
+def _coasts_home(joint: JointState) -> bool:
+    """Say whether friction would stop it within the deadband, if the feedback let go now."""
+    ahead = (joint.program.design.report.delay + 2) * (joint.error - joint.guard.last_error)
+    return abs(joint.error + ahead) < joint.program.guard.deadband
 
 
 def end_rest_if_disturbed(joint: JointState) -> None:
@@ -44,7 +67,13 @@ def end_rest_if_disturbed(joint: JointState) -> None:
         abs(joint.target - joint.shift - guard.entered.target) > _MOVED * program.deadband
         or abs(joint.feedforward - guard.entered.feedforward) > _FED * program.excitation
     )
-    if is_moving or joint.detour or abs(joint.error) > program.deadband:
+    is_coasting = guard.is_coasting and joint.samples - guard.entered.sample < program.reaction
+    if (
+        is_moving
+        or joint.detour
+        or abs(joint.error) > program.deadband * (_NEAR if is_coasting else 1)
+    ):
+        guard.restless = guard.restless._replace(sample=joint.samples)
         was_brief = joint.samples - guard.entered.sample < _LASTING * program.reaction
         guard.broken_rests = min(guard.broken_rests + 1, _MOST_DOUBLINGS) * was_brief
         guard.broken_rests *= not is_moving

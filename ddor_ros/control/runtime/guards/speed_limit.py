@@ -14,6 +14,8 @@ from ddor_ros.control.runtime.transfer import restart
 _LAGGING = 0.08
 #: A jump is a step while its goal stays within this share of it.
 _STEADY = 0.1
+#: The share of the step that is held back at first.
+_SHORT = 0.15
 #: It has arrived once it covers less than this share of its way so far in a reaction time.
 _ARRIVED = 0.005
 
@@ -35,7 +37,9 @@ def look_for_lag(joint: JointState, now: Mark) -> None:
 def catch_up(joint: JointState, now: Mark) -> None:
     """Command the goal, and go on from where the servo comes to stand."""
     guard, program = joint.guard, joint.program.guard
-    joint.hold = guard.load + program.holding * (now.target + joint.to_go)
+    # The commands that are still on their way went beyond the goal, so the first ones stop short.
+    short = _SHORT * guard.jump * (now.sample - guard.entered.sample < 2 * program.reaction)
+    joint.hold = guard.load + program.holding * (now.target + joint.to_go - short)
     here = guard.load + program.holding * now.output
     least = _ARRIVED * abs(now.output - guard.entered.output) + program.resolution
     if abs(now.target + joint.to_go - guard.entered.target - guard.jump) > _STEADY * abs(

@@ -58,6 +58,9 @@ class GuardState:
     settled: Mark | None = None
     commands: list[float] = field(default_factory=list)
     broken_rests: int = 0
+    #: Since when the target has stood without a rest, and whether the rest began in motion.
+    restless: Mark = field(default_factory=Mark)
+    is_coasting: bool = False
     #: Since when the output has stood, and since when the command has pushed on one side.
     standing: Mark = field(default_factory=Mark)
     pushing: Mark | None = None
@@ -78,7 +81,7 @@ class GuardState:
     #: The command against an obstacle, and whether that is a soft one.
     gentle: float = 0.0
     is_soft: bool = False
-    #: The last error while blocked, and its fastest change in a sample, which is the reference's.
+    #: The last error, and while blocked its fastest change in a sample, which is the reference's.
     last_error: float = 0.0
     top_speed: float = 0.0
     #: Where a servo's planned move began, or None, and how far it was to go.

@@ -54,7 +54,7 @@ def watch(joint: JointState) -> None:
             stall.look_for_stall(joint, program.probe, now)
         if program.deadband and not joint.mode:
             rest.come_to_rest(joint, now)
-    is_settling = not joint.mode and bool(guard.commands)
+    is_settling = not joint.mode and (bool(guard.commands) or rest.is_hunting(joint))
     every = _CALM if guard.pushing is None and not joint.saturated else _BUSY
     every = 1 if joint.mode > Mode.RESTING or is_planned or is_settling else every
     joint.watch_at = joint.samples + every - joint.samples % every
