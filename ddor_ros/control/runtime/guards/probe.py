@@ -18,9 +18,10 @@ REVERSED = (
     "The joint's sign is reversed: it moves against its command, so the regulator has stopped. "
     "Check the wiring of the motor and of the sensor, or record and design again."
 )
-#: The gain within which a joint that stands is blocked, and that under which one is reversed: three
-#: and six standard errors.
-_DEAD, _BACKWARDS = 0.18, -0.36
+#: The gain within which a joint that stands is blocked, which is three standard errors at most.
+_DEAD = 0.18
+#: Beyond that, the standard errors by which a reversed joint's is negative: in the dip, and again.
+_SIGMAS = 6.0, 2.0
 #: An obstacle holds a joint that makes under this share of a free one's travel in the dip.
 _HELD = 0.3
 #: The largest standard error of a gain that counts: from the dip, and from the release, which only
@@ -53,15 +54,17 @@ def go_on_probing(joint: JointState, probe: Probe, now: Mark) -> None:
         joint.hold = guard.entered.command + guard.dip * dip.shape.item(len(guard.probed))
         return
     was_releasing, guard.is_releasing, joint.mode = guard.is_releasing, False, Mode.REGULATING
-    gain = _gain(dip, probe.noise, guard.probed, _GAIN_ERRORS[was_releasing])
-    if gain < _BACKWARDS and not was_releasing:
+    gain, error = _gain(dip, probe.noise, guard.probed)
+    gain = gain if error < _GAIN_ERRORS[was_releasing] else math.nan
+    is_reversed = gain < -max(_DEAD, _SIGMAS[was_releasing] * error)
+    if is_reversed and not was_releasing:
         # A rough load can pass for one dip's answer, but not for that to a far larger step too.
         guard.probed = guard.probed[-int(probe.release.shape.argmax()) :]
         joint.mode, joint.hold, guard.is_releasing = Mode.PROBING, guard.first_command, True
         if abs(guard.first_command - guard.entered.command) < abs(guard.dip):
             joint.hold = guard.entered.command + 2 * guard.dip
         guard.dip = joint.hold - guard.entered.command
-    elif gain < _BACKWARDS:
+    elif is_reversed:
         joint.mode, joint.hold, guard.notice = Mode.REVERSED, guard.first_command, REVERSED
     elif was_releasing or math.isnan(now.output):
         _clear(joint, now, is_open=True)
@@ -91,14 +94,15 @@ def _clear(joint: JointState, now: Mark, is_open: bool) -> None:
     guard.cleared = min(guard.cleared + 1, _MOST_DOUBLINGS)
 
 
-def _gain(dip: Dip, noise: float, probed: list[Mark], largest_error: float) -> float:
-    """Return the plant's gain over the model's, or NaN if the answer does not show one."""
+def _gain(dip: Dip, noise: float, probed: list[Mark]) -> tuple[float, float]:
+    """Return the plant's gain over the model's, or NaN if no gain fits, and its standard error."""
     samples, outputs, commands, *_ = np.transpose(probed)
     # A limit on the rate, or a late sample, may have made the dip other than it was meant.
     answer, known = dip.answers @ (commands - commands[0]), np.isfinite(outputs)
-    if known.mean() < 0.5 or not noise < largest_error * np.linalg.norm(answer):
-        return math.nan
+    if known.mean() < 0.5 or not answer.any():
+        return math.nan, math.inf
     rest = dip.detrend @ np.interp(samples, samples[known], outputs[known])
     gain = float(rest @ answer / (answer @ answer))
     allowed = _UNEXPLAINED * max(abs(gain), _DEAD) * answer.std() + 2 * noise
-    return gain if (rest - gain * answer).std() < allowed else math.nan
+    fits = (rest - gain * answer).std() < allowed
+    return gain if fits else math.nan, noise / float(np.linalg.norm(answer))
