@@ -24,7 +24,22 @@ def arguments(tmp_path, motor_record):
 
 
 def test_design_shows_progress_and_reports(arguments, capsys):
-    assert main([*arguments, "--tones", "2", "--constant", "--limits", "-1e1", "5"]) == 0
+    assert (
+        main(
+            [
+                *arguments,
+                "--tones",
+                "2",
+                "--constant",
+                "--limits",
+                "-1e1",
+                "5",
+                "--deadband",
+                "2e-3",
+            ]
+        )
+        == 0
+    )
     out, err = capsys.readouterr()
     assert "fitting the plant" in err
     for label in (
@@ -32,10 +47,12 @@ def test_design_shows_progress_and_reports(arguments, capsys):
         "delay           1",
         "validation fit",
         "margins",
+        "an error of 0.002 is left alone",
         "lock time",
     ):
         assert label in out
     assert load_design(arguments[-1]).specification.u_limits == (-10, 5)
+    assert load_design(arguments[-1]).deadband == 0.002
 
 
 def test_json_is_all_that_is_printed(arguments, capsys):
