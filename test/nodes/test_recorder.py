@@ -26,6 +26,7 @@ def recording(bench, **values):
     return run, bench.folder / "bag"
 
 
+@pytest.mark.long
 def test_the_official_reader_finds_every_message_that_was_published(tmp_path, bench_design):
     file = parameter_file(
         tmp_path / "p.yaml",

@@ -41,6 +41,7 @@ def test_the_watchdog_holds_after_the_regulator_is_killed(bench):
     bench.wait(lambda: bench.commands[-1] == [0.5])
 
 
+@pytest.mark.long
 def test_after_ddor_regulator_deactivate_the_watchdog_holds_without_its_timeout(bench):
     run = running(bench, command_timeout=500, measurement_timeout=500, hold={"kp": [2.0]})
     assert "no fault" in ddor("regulator", "reset", "--namespace", bench.namespace).stdout

@@ -26,6 +26,7 @@ def team(tmp_path, monkeypatch):
     return Scenario.load("experiment", "arm").teams["/ddor_sim"]
 
 
+@pytest.mark.long
 def test_three_joints_track_tones_that_they_were_not_told(team):
     bag = SimulatedBag(team["plant"], team["experiment"])
     made, reasons = designed([bag], Specification((0.5, 4), 3, True))

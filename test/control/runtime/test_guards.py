@@ -16,11 +16,10 @@ from ddor_ros import DdorWarning, Experiment, Regulator
 from ddor_ros.errors import ParameterError
 from ddor_ros.records.design_file import design_from_json, design_to_json
 
-pytestmark = pytest.mark.filterwarnings("ignore::ddor_ros.DdorWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ddor_ros.DdorWarning")]
 AXIS, SERVO, WHEEL = AXES[0], SERVOS[0], WHEELS[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "more"),
     [
@@ -254,7 +253,6 @@ def test_coupled_servos_are_taken_over_and_come_to_rest():
     assert np.abs(y - path)[-200:].max() < 2 * servo.count and not np.ptp(u[-200:], axis=0).any()
 
 
-@pytest.mark.slow
 def test_a_design_for_two_loads_is_blocked_and_goes_on():
     heavy = replace(AXIS, gain=AXIS.gain / 3, damping=AXIS.damping / 3)
     records, running = [AXIS.record(0), heavy.record(1)], Running(heavy)

@@ -63,13 +63,16 @@ class CommandPort:
         return time.monotonic() < self._rival_at + _FRESH
 
     def take_over(self) -> None:
-        """From shortly after now on, another sender is a rival."""
-        self._sole_from = time.monotonic() + _GRACE
+        """From shortly after the first command on, another sender is a rival. It cannot know of the
+        take-over before, and that command may have to wait for a measurement."""
+        self._sole_from = time.monotonic() + _GRACE if self._node.wiring.lockstep else math.inf
 
     def send(self, commands: list[float] | None) -> None:
         """Send the commands, unless there are none or they would fight a rival's."""
         if commands is not None and not self.is_contested:
             self.publisher.publish(self._head + array("d", commands).tobytes() + self._tail)
+            if self._sole_from == math.inf:
+                self._sole_from = time.monotonic() + _GRACE
 
     def leave(self, holds: Sequence[SafeCommand] | None, dt: float) -> None:
         """Leave the safe command behind, if there are holds to give it, and listen again."""
