@@ -26,7 +26,7 @@ test: $(VENV)/test.stamp
 test-long: $(VENV)/test.stamp
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs -m long
 
-# The core on Humble's Python, NumPy and SciPy, and on the newest. A missing Python is skipped.
+# The core on Humble's Python, NumPy and SciPy, and a part on the newest. A missing Python is skipped.
 test-versions:
 	@.ci/versions
 
