@@ -11,6 +11,7 @@ from benchmarks.tasks import load_of
 from benchmarks.worst.machines import AXES, FRICTIONS, SERVOS, WHEELS, Machine, Running, designed
 from ddor_ros import Regulator
 from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.tracker import minimum_jerk
 from ddor_ros.report.summary import rms
 
 _PREVIEW, _REST, _SPEED = 100, 3.0, 10.0
@@ -19,8 +20,7 @@ Figures = dict[str, float]
 
 def move(start: float, goal: float, count: int) -> Array:
     """Return a minimum-jerk move."""
-    share = np.linspace(0, 1, count)
-    return start + (goal - start) * share**3 * (10 - 15 * share + 6 * share**2)
+    return start + (goal - start) * minimum_jerk(count)
 
 
 def moves_and_rests(dt: float, seed: int, moves: int = 6) -> tuple[Array, list[slice]]:

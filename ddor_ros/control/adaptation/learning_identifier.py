@@ -58,8 +58,6 @@ class LearningIdentifier(ToneIdentifier):
         self._standby: ShapedGain | None = None
         #: The bandwidth of the last gain that needed no standby one.
         self._stiff_enough = math.inf
-        #: The number of gains that the replay has kept out.
-        self.kept_out = 0
         self._shape_at, self._retreats, self._clipped_at = self._look_at, 0, 0
         self._limited_at = 0
         self._headroom, self._weight, self._slew = np.zeros(2), 0.0, math.inf
@@ -182,7 +180,6 @@ class LearningIdentifier(ToneIdentifier):
         if not moved and shaped.was_safe and shaped.improvement < _WORTHWHILE:
             return None
         if last and not self._is_no_worse(shaped, last, chosen):
-            self.kept_out += 1
             return None
         is_urgent = last is None and not self._is_nominal
         fade = 0 if is_urgent else self._fade(shaped) if is_due else self._design.batch

@@ -163,7 +163,7 @@ def blended(joint: JointState, error: float) -> float:
         start, length = old.fade
         if (age := joint.samples - start) < length:
             total = old.cells[-4] + old.direct * error
-            share = 0.5 - 0.5 * math.cos(math.pi * age / length)
+            share = raised_cosine(age / length)
             return float(total + share * (new.cells[-4] + new.direct * error - total))
     for index, filters in enumerate((joint.filters, *fading)):
         start, length = fading[index].fade if index < len(fading) else (0, 0)
