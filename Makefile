@@ -9,6 +9,8 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Another environment's mark would keep this one's wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# The tests start hundreds of processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long test-versions test-jazzy bench docs clean
 
@@ -59,5 +61,5 @@ $(VENV)/bench.stamp: setup.py | $(BIN)/pip
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,)mujoco,test,colcon,lint]"
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,ros-test,)mujoco,test,colcon,lint]"
 	@touch $@

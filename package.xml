@@ -11,6 +11,7 @@
        What comes from pip is in requirements-workspace.txt. -->
   <build_depend>python3-venv</build_depend>
 
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>

@@ -25,6 +25,7 @@ setup(
         (f"share/{NAME}/hook", ["resource/ddor_path.dsv"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/config/moveit", glob("config/moveit/*.*")),
     ],
     install_requires=[
         "numpy>=1.21",
@@ -53,6 +54,9 @@ setup(
             "ros-trajectory-msgs==5.5.1",
             "ros-ament-index-python==1.11.0",
         ],
+        # An action type for the tests, since control_msgs has no wheel.
+        "ros-test": ["ros-test-msgs==2.3.0"],
+        "jazzy-test": ["ros-jazzy-test-msgs==2.0.3"],
         # The same for Jazzy. An environment can hold only one of the two.
         "jazzy": [
             "ros-jazzy-rclpy==7.1.6",

@@ -3,6 +3,8 @@
 # Nothing of a sourced ROS, or of another environment's ROS wheels, may reach these environments.
 unset PYTHONPATH AMENT_PREFIX_PATH ROS_DISTRO RMW_IMPLEMENTATION _ROS_WHEELS_BOOTSTRAP_COMPLETE
 if [[ ${LD_LIBRARY_PATH:-} == */opt/ros/* ]]; then unset LD_LIBRARY_PATH; fi
+# The tests start many processes, and each would compile the package again.
+unset PYTHONDONTWRITEBYTECODE
 export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
 
 # find_python VERSION...: prints the first that can make a virtual environment, if any.

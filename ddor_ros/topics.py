@@ -20,3 +20,10 @@ ROLL_CALL_TOPIC = "roll_call"
 MARKER_TOPIC = "experiment/joint"
 #: Anyone to regulator: a trajectory to follow.
 TRAJECTORY_TOPIC = "joint_trajectory"
+#: Anyone to regulator: the same as an action.
+TRAJECTORY_ACTION = "~/follow_joint_trajectory"
+
+
+def resolved(space: str, topic: str) -> str:
+    """Return a topic's full name for a node in a namespace."""
+    return topic if topic.startswith("/") else f"{space.rstrip('/')}/{topic}"

@@ -26,7 +26,9 @@ class ExperimentBag:
         self._path, self._wiring, self._bag = path, wiring, read_bag([path])
         self.name = path.name
         # The experiment's order of joints is that of its commands.
-        recorded = build(Wiring, {**vars(wiring), **experiment_parameters(self._bag)})
+        stored = experiment_parameters(self._bag)
+        older = {"joint_states_topic": "joint_states"} if stored else {}
+        recorded = build(Wiring, {**vars(wiring), **older, **stored})
         ours, theirs = wiring.command_interface, recorded.command_interface
         if ours and theirs and ours != theirs:
             raise RecordError(f"{path} was recorded with {theirs} commands, and not with {ours}.")
@@ -52,14 +54,15 @@ class ExperimentBag:
         if not set(joints) <= set(order):
             raise RecordError(f"{source} was recorded for the joints {list(order)}.")
         topic = self._recorded.commands_topic.lstrip("/")
+        states = self._recorded.joint_states_topic.lstrip("/")
         commands, measurements, angles = (
             pick(
                 bag, [next((n for n in bag.series if n.endswith(end)), end) for end in ends], source
             )
             for ends in (
                 [f"/{topic}/data[{order.index(joint)}]" for joint in joints],
-                [f"/joint_states/{joint}/{self._wiring.interface}" for joint in joints],
-                [f"/joint_states/{shaft}/position"] * bool(shaft),
+                [f"/{states}/{joint}/{self._wiring.interface}" for joint in joints],
+                [f"/{states}/{shaft}/position"] * bool(shaft),
             )
         )
         own = [measurements[joints.index(excited)]]

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ddor_ros.errors import RunError
-from ddor_ros.nodes.common.conventions import SIGNALS
+from ddor_ros.nodes.common.conventions import ABANDONED, FAULTED, SIGNALS
 from ddor_ros.nodes.common.processes import NodeProcess, environment, prepare
 from ddor_ros.sim.scenario import Scenario
 
@@ -72,7 +72,7 @@ def run(scenario: Scenario, wait: Callable[[float], None] = time.sleep) -> int:
                 wait(0.01)
                 status = INTERRUPTED if interrupted else _reap(children)
         finally:
-            failed = _stop(children)
+            failed = _stop(children, has_robot_left=status == 0)
             for number, handler in zip(SIGNALS, handlers, strict=True):
                 signal.signal(number, handler)
     return 1 if failed and status in (0, INTERRUPTED) else status
@@ -94,8 +94,11 @@ def _reap(children: dict[NodeProcess, "subprocess.Popen[bytes]"]) -> int | None:
     return None if children else 0
 
 
-def _stop(children: dict[NodeProcess, "subprocess.Popen[bytes]"]) -> bool:
-    """Stop the nodes, name each that fails in doing so, and say whether any did."""
+def _stop(children: dict[NodeProcess, "subprocess.Popen[bytes]"], has_robot_left: bool) -> bool:
+    """Stop the nodes, name each that has failed, and say whether any has.
+
+    It is no failure to miss the measurements of a simulated plant that has run to its end.
+    """
     for child in children.values():
         # Unlike SIGINT, this ends an interpreter that is still starting without a traceback.
         child.terminate()
@@ -108,7 +111,9 @@ def _stop(children: dict[NodeProcess, "subprocess.Popen[bytes]"]) -> bool:
             child.wait()
             failures[process] = f"was killed, since it had not stopped {_GRACE:g} s after SIGTERM."
         else:
-            if status not in (0, -signal.SIGTERM):
+            if status == FAULTED or (status == ABANDONED and not has_robot_left):
+                failures[process] = "has ended with a fault."
+            elif status not in (0, -signal.SIGTERM, ABANDONED):
                 failures[process] = f"{_ending(status)} as the run was stopping."
     # Printing fails on a terminal that has been closed, so it comes after the last node is gone.
     for process, failure in failures.items():

@@ -32,7 +32,9 @@ class ExosystemNode(BaseNode):
         )
         qos = messages.listening(wiring.lockstep)
         if wiring.lockstep:
-            self.create_subscription(JointState, "joint_states", self._on_measurement, qos)
+            self.create_subscription(
+                JointState, wiring.joint_states_topic, self._on_measurement, qos
+            )
             return
         self._origin: int | None = None
         self._period = 1 / self.values["reference.rate"]

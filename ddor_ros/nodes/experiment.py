@@ -12,6 +12,7 @@ from std_msgs.msg import Float64MultiArray, String
 from ddor_ros.control.supervision.holds import last_commands, sendable
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES
+from ddor_ros.control.supervision.screen import Screen
 from ddor_ros.errors import OutputError, RunError
 from ddor_ros.files import check_unused
 from ddor_ros.nodes.common import messages
@@ -45,7 +46,11 @@ class ExperimentNode(BaseNode):
         self._stamp: int | None = None
         self._positions: list[float] = []
         self._usable_at = time.monotonic()
-        self._problem = f"nothing arrives on {self.resolve_topic_name('joint_states')}"
+        self._problem = (
+            f"nothing arrives on {self.resolve_topic_name(self.wiring.joint_states_topic)}"
+        )
+        self._screens = [Screen(joint.continuous) for joint in self._rules]
+        self._screened_at = 0
         self._sent: list[float] = []
         self._marked = ""
         self._ended = self._has_yielded = False
@@ -66,7 +71,10 @@ class ExperimentNode(BaseNode):
             callback_group=Gate(),
         )
         self._measurements = self.create_subscription(
-            JointState, "joint_states", self._on_measurements, messages.listening(False, 100)
+            JointState,
+            self.wiring.joint_states_topic,
+            self._on_measurements,
+            messages.listening(False, 100),
         )
 
     def _timeout(self) -> float:
@@ -83,7 +91,7 @@ class ExperimentNode(BaseNode):
             first, self._measurements, self.wiring.sensed, self._by_sending
         )
         if others is not None and self._stamp is None:
-            self._problem = f"the joints on joint_states are {others}"
+            self._problem = f"the joints on {self._measurements.topic_name} are {others}"
         for stamp, readings, late in ours:
             self._step(stamp or self.get_clock().now().nanoseconds, readings, late)
 
@@ -93,7 +101,8 @@ class ExperimentNode(BaseNode):
         lacking = "" if self._sent else self._controller.obstacle or self._handshake.awaited()
         if interval is None and not lacking:
             self._agree()
-        lacking = lacking or self._sequence.lacking(readings)
+        believed = self._believed(stamp, readings)
+        lacking = lacking or self._sequence.lacking(readings if self._sent else believed)
         for name, shaft in zip(self.wiring.sensed[len(readings) :], shafts, strict=True):
             lacking = lacking or f"{name} has no finite position" * (
                 not math.isfinite(shaft.position)
@@ -108,10 +117,23 @@ class ExperimentNode(BaseNode):
         self._stamp, self._usable_at, self._problem = stamp, time.monotonic(), "they have stopped"
         # While a measurement waited, the robot had the last command, and the record must say so.
         if not (late and self._sent):
-            self._sent = self._sequence.step(stamp / 1e9, readings)
-        self._send(self._sent)
+            for screen, joint in zip(self._screens, self._rules, strict=True):
+                if crossed := screen.violation(joint):
+                    self._sequence.abort(crossed)
+            self._sent = self._sequence.step(stamp / 1e9, believed)
+        self._send(self._sent, stamp=stamp)
         if self._bag is not None and not self._ended:
             self._record(self._bag, stamp, readings, shafts)
+
+    def _believed(self, stamp: int, readings: list[Reading]) -> list[Reading]:
+        """Return what the holds and the limits go by. The record gets the readings as they came."""
+        interval, self._screened_at = (stamp - self._screened_at) / 1e9, stamp
+        for screen, reading in zip(self._screens, readings, strict=True):
+            if abs(interval) > self._timeout():
+                screen.forget()
+            if interval:
+                screen.take(reading, stamp / 1e9)
+        return [screen.believed for screen in self._screens]
 
     def _agree(self) -> None:
         """Before the first command, take what a command is from the controller."""
@@ -204,12 +226,14 @@ class ExperimentNode(BaseNode):
                     "takes over."
                 )
 
-    def _send(self, commands: list[float], label: str = messages.BY_EXPERIMENT) -> None:
+    def _send(
+        self, commands: list[float], label: str = messages.BY_EXPERIMENT, stamp: int = 0
+    ) -> None:
         if sendable(commands) and not (self._has_yielded or self._controller.has_refused):
             self._controller.is_assumed = True
             is_position = self._rules[0].is_positioned
-            message = messages.command_message(commands, label, is_position)
-            self._publisher.publish(message)
+            message = messages.command_message(commands, label, is_position, stamp)
+            messages.stream(self._publisher, message)
 
     def _close_bag(self) -> None:
         bag, self._bag = self._bag, None

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common.conventions import PARENT_VARIABLE, REFUSED, SIGNALS
 from ddor_ros.nodes.common.teardown import exit_by_deadline, turn_to_leave
+from ddor_ros.nodes.common.transport import loaded_library, transport_variables
 from ddor_ros.scheduling import answer_promptly
 
 
@@ -44,6 +45,7 @@ def run(role: str) -> NoReturn:
         signal.signal(number, stop.on_signal)
     try:
         _spin(role, stop, teardown)
+        status = getattr(stop.node, "exit_status", 0)
     except DdorError as error:
         print(f"{role}: {error}", file=sys.stderr)
         status = REFUSED
@@ -71,6 +73,8 @@ def _spin(role: str, stop: _Stop, teardown: ExitStack) -> None:
     from ddor_ros.nodes.common.dispatch import Dispatcher
 
     node_type = getattr(import_module(f"ddor_ros.nodes.{role}"), f"{role.title()}Node")
+    if "fastrtps" in rclpy.get_rmw_implementation_identifier():  # this loads the middleware
+        os.environ.update(transport_variables(os.environ, loaded_library()))
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

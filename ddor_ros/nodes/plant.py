@@ -33,15 +33,16 @@ class PlantNode(BaseNode):
         self._count = round(self._pacing.duration / self._rig.dt)
         self._message = messages.joint_state(0, self.wiring.joints)
         lockstep = self.wiring.lockstep
-        self._states = self.create_publisher(JointState, "joint_states", messages.sending(lockstep))
+        self._states = self.create_publisher(
+            JointState, self.wiring.joint_states_topic, messages.sending(lockstep)
+        )
         self._offer_record()
         self._commands: list[float] | None = None
         if lockstep:
             self._set_up_lockstep()
         else:
             self._started, self._origin = time.monotonic_ns(), self.get_clock().now().nanoseconds
-            self._ticks = self._answer_by = self._unanswered = 0
-            self._is_answered = False
+            self._ticks = self._answer_by = self._stamp = 0
             self.every(self._rig.dt, self._catch_up)
         self._listener = self.create_subscription(
             Float64MultiArray,
@@ -77,15 +78,15 @@ class PlantNode(BaseNode):
         return commands
 
     def _on_answers(self, first: Any) -> None:
-        """Take all that have come, and then one step.
-
-        A step for each would keep a backlog going round for as long as the plant is behind, and
-        every command would be late by its length.
-        """
-        for commands in filter(None, map(self._commands_in, (first, *waiting(self._listener)))):
-            self._commands, self._is_answered = commands, True
-            self._unanswered -= 1
-        if self._is_answered and self._unanswered <= 0:
+        """Put the newest command in force. Only the answer to the last measurement ends the wait
+        for it, or a late one would make every later command late too. One that names no
+        measurement counts as that answer."""
+        is_answered = False
+        for message in (first, *waiting(self._listener)):
+            if (commands := self._commands_in(message)) is not None:
+                self._commands = commands
+                is_answered |= messages.answered_stamp(message) in (0, self._stamp)
+        if is_answered:
             self._answer_by = 0
             self._catch_up()
 
@@ -131,27 +132,32 @@ class PlantNode(BaseNode):
         behind = int((now - self._started) / step) - self._ticks
         if behind < 1 or now < self._answer_by:
             return
-        patience = self._pacing.patience if self._commands else 0.0
+        patience = self._pacing.patience
         is_lost = behind * self._rig.dt > _LONGEST_LAG + 10 * patience
-        if is_lost and self._commands:
+        if not self._commands:
+            # It stands and waits for nothing, so a stall leaves no gap that looks like a low rate.
+            self._ticks += behind - (count := min(behind, round(_LONGEST_LAG / self._rig.dt) + 1))
+            for _ in range(count):
+                self._ticks += 1
+                self._publish(self._origin + round(self._ticks * step))
+            return
+        if is_lost:
             self.get_logger().warning(
                 f"The computer is too busy: the plant is {behind * self._rig.dt:.2g} s behind, and "
-                "skips that on its last command. Raise patience to let it wait.",
+                "skips that on its last command. A robot would miss those commands too. Free a "
+                "core, or choose a lower rate.",
                 throttle_duration_sec=5.0,
             )
-        steps = behind if is_lost or not self._commands else 1
-        for _ in range(steps if self._commands else 0):
-            self._rig.advance(self._commands or [])
-        self._ticks += steps
+        for _ in range(behind if is_lost else 1):
+            self._rig.advance(self._commands)
+            self._ticks += 1
         self._publish(self._origin + round(self._ticks * step))
         self._answer_by = now + round(0.75 * step + 1e9 * patience)
-        self._unanswered = 1 if self._is_answered else self._unanswered + 1
-        self._is_answered = False
         self.done = 0 < self._count <= self._rig.samples
 
     def _publish(self, stamp: int) -> None:
-        fields = messages.fields_of(self._rig.readings)
-        self._states.publish(messages.restamp(self._message, stamp, **fields))
+        self._stamp, fields = stamp, messages.fields_of(self._rig.readings)
+        messages.stream(self._states, messages.restamp(self._message, stamp, **fields))
 
     def close(self) -> None:
         """Let followers and the recorder get the last measurements."""

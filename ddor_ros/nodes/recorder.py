@@ -45,7 +45,7 @@ class RecorderNode(BaseNode):
         stream = messages.listening(wiring.lockstep, messages.LOCKSTEP_DEPTH)
         latched = messages.sending(True)
         sources = [
-            ("joint_states", JointState, stream),
+            (wiring.joint_states_topic, JointState, stream),
             (wiring.reference_topic or "reference", JointState, stream),
             (wiring.commands_topic, Float64MultiArray, stream),
             (topics.TRAJECTORY_TOPIC, JointTrajectory, messages.listening(False)),

@@ -8,14 +8,15 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory
 
 from ddor_ros.control.models.design import Design
+from ddor_ros.control.supervision.faults import STALE
 from ddor_ros.control.supervision.safety import Reading, warnings_about
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
+from ddor_ros.nodes.common.conventions import ABANDONED, FAULTED
 from ddor_ros.nodes.common.dispatch import guard_transitions, waiting
 from ddor_ros.nodes.common.gain_server import GainServer
 from ddor_ros.nodes.common.handshake import Handshake
@@ -23,7 +24,7 @@ from ddor_ros.nodes.common.interleaving import Interleaver
 from ddor_ros.nodes.common.links.command_port import CommandPort
 from ddor_ros.nodes.common.links.controller import Controller
 from ddor_ros.nodes.common.links.live_parameters import LiveParameters
-from ddor_ros.nodes.common.links.trajectories import points_of
+from ddor_ros.nodes.common.links.trajectory_port import TrajectoryPort
 from ddor_ros.nodes.common.status import Status
 from ddor_ros.parameters.factories import (
     command_interface,
@@ -32,14 +33,20 @@ from ddor_ros.parameters.factories import (
     rules_for,
 )
 from ddor_ros.records.design_file import design_from_json
-from ddor_ros.topics import DESIGN_TOPIC, TRAJECTORY_TOPIC
+from ddor_ros.topics import DESIGN_TOPIC
 
 _DIAGNOSTICS_PERIOD = 0.2
 _PATIENCE, _FLOWING = 5.0, 0.02
 
 
 class RegulatorNode(LifecycleNode, BaseNode):
-    """Configures itself at start, and is silent until it is activated."""
+    """Configures itself at start, and is silent until it is activated.
+
+    Attributes:
+        exit_status: Once it is closed, whether it has ended with a fault.
+    """
+
+    exit_status = 0
 
     def __init__(self) -> None:
         super().__init__("regulator")
@@ -67,14 +74,12 @@ class RegulatorNode(LifecycleNode, BaseNode):
             )
             streams.append(self._references)
         self._measurements = self.create_subscription(
-            JointState, "joint_states", self._on_measurements, qos
+            JointState, wiring.joint_states_topic, self._on_measurements, qos
         )
         streams.append(self._measurements)
         self.catch_up = Interleaver(self.context, () if wiring.lockstep else streams)
         self._server = GainServer(self, self.catch_up)
-        self.create_subscription(
-            JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, messages.RELIABLE
-        )
+        self._trajectories = TrajectoryPort(self, lambda: self._supervisor, self.catch_up)
         self.create_service(Trigger, "~/reset", self._on_reset)
         guard_transitions(self)
         self._handshake, self._is_due = Handshake(self), False
@@ -162,7 +167,10 @@ class RegulatorNode(LifecycleNode, BaseNode):
     def close(self) -> None:
         """Leave the safe command behind, and say how the run has ended."""
         outcome = self._status.outcome() if self._status is not None else ""
+        if self._supervisor is not None and self._supervisor.active and self._supervisor.fault:
+            self.exit_status = ABANDONED if self._supervisor.fault.startswith(STALE) else FAULTED
         self.on_cleanup(None)
+        self._trajectories.close()
         with suppress(OSError):  # the terminal may have been closed
             print(outcome, end="", flush=True)
 
@@ -203,19 +211,6 @@ class RegulatorNode(LifecycleNode, BaseNode):
         unheard = self._controller.obstacle
         return unheard and f"No controller hears the commands: {unheard}."
 
-    def _on_trajectory(self, message: Any) -> None:
-        if self._supervisor is None or self._status is None:
-            return
-        try:
-            offsets, points = points_of(message, self.wiring.joints, self.wiring.interface)
-            self._supervisor.follow(messages.stamp_of(message), offsets, points)
-            self._status.refusal = ""
-        except DdorError as error:
-            self._status.refusal = str(error)
-            self.get_logger().error(
-                f"The trajectory is refused: {error}", throttle_duration_sec=1.0
-            )
-
     def _on_references(self, first: Any) -> None:
         for message in (first, *waiting(self._references)):
             self._on_reference(message)
@@ -250,13 +245,14 @@ class RegulatorNode(LifecycleNode, BaseNode):
             ours = ours[-1:]
             supervisor.pause()
             if pause > supervisor.patience:
-                supervisor.trip(f"The measurements are stale: none was served for {pause:.3g} s.")
+                supervisor.trip(f"{STALE}: none was served for {pause:.3g} s.")
         for stamp, readings, late in ours:
             self._heard_at = time.monotonic()
             if self.wiring.lockstep:
                 self._step_in_lockstep(stamp, readings)
             else:
                 self._step(stamp or self.get_clock().now().nanoseconds, readings, late)
+        self._trajectories.serve()
 
     def _step_in_lockstep(self, stamp: int, readings: list[Reading]) -> None:
         """Wait for the reference with the same stamp, and answer a repeat with a repeat."""
@@ -283,7 +279,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
             if self.wiring.lockstep:
                 self._port.publisher.publish(messages.array_message(commands, str(stamp)))
             else:
-                self._port.send(commands)
+                self._port.send(commands, stamp)
             self._status.publish_state(stamp, commands)
             self._server.send(stamp)
             if not self.wiring.lockstep:  # there the result must not depend on what has arrived
@@ -293,6 +289,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
     def tick(self) -> None:
         """Notice measurements that have stopped, and report."""
         self.catch_up()
+        self._trajectories.look()
         supervisor, now = self._supervisor, time.monotonic()
         if supervisor is None or self._status is None:
             return
@@ -317,7 +314,7 @@ class RegulatorNode(LifecycleNode, BaseNode):
         if idle > supervisor.timeout and supervisor.active and supervisor.commands is not None:
             supervisor.pause()
             if idle > supervisor.patience:
-                supervisor.trip(f"The measurements are stale: {why}.")
+                supervisor.trip(f"{STALE}: {why}.")
             if now - self._heard_at > supervisor.timeout or not supervisor.lacking:
                 supervisor.commands = supervisor.constants
                 self._port.send(supervisor.commands)
@@ -329,11 +326,12 @@ class RegulatorNode(LifecycleNode, BaseNode):
                 self.get_logger().warning(f"Waiting: {news}.")
         if news != self._told or now - self._diagnosed_at > _DIAGNOSTICS_PERIOD:
             self.catch_up()
+            self._status.refusal = self._trajectories.refusal
             self._status.publish_diagnostics(why, self._server.connected)
             self._diagnosed_at, self._told = now, news
 
     def _why_silent(self, supervisor: Supervisor, now: float) -> str:
-        topic = self.resolve_topic_name("joint_states")
+        topic = self._measurements.topic_name
         if self._stamp is not None and now - self._heard_at < supervisor.timeout:
             return supervisor.lacking or f"the stamps on {topic} do not advance"
         if self._stamp is None and self._others is not None:

@@ -9,6 +9,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from ddor_ros.control.supervision.holds import SafeCommand, last_commands, safe_commands, sendable
+from ddor_ros.control.supervision.screen import Screen
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
@@ -25,6 +26,8 @@ from ddor_ros.topics import PARAMETERS_TOPIC
 _GRACE, _LAST_LOOK = 0.03, 0.5
 #: The seconds between the steps with which it leaves a servo behind.
 _PARTING_STEP = 0.01
+#: After a gap of these seconds, the readings before it say nothing of the next.
+_GAP = 0.5
 _SHARED = ("safe_command", "continuous", *(item.name for item in parameters_of([Hold, Limits])))
 
 
@@ -37,6 +40,7 @@ class WatchdogNode(BaseNode):
         self._commanded_at: float | None = None
         self._measured_at = self._stamp = 0.0
         self._holds: list[SafeCommand] = []
+        self._screens: list[Screen] = []
         self._last: list[float] | None = None
         self._is_orderly = False
         self._is_position: bool | None = None
@@ -65,7 +69,7 @@ class WatchdogNode(BaseNode):
         if self._measurements is None and any(j.kp or j.kd or j.is_positioned for j in self._rules):
             self._measurements = self.create_subscription(
                 JointState,
-                "joint_states",
+                self.wiring.joint_states_topic,
                 self._on_measurement,
                 messages.listening(False, 5),
                 callback_group=self._gate,
@@ -100,9 +104,12 @@ class WatchdogNode(BaseNode):
         if is_awaited and self._interface == "position" and not self._is_orderly:
             return
         if readings is not None and stamp != self._stamp:
+            for screen in self._screens:
+                if not 0 < stamp - self._stamp < _GAP:
+                    screen.forget()
             self._measured_at, self._stamp = time.monotonic(), stamp
-            pairs = zip(self._holds, readings, strict=True)
-            self._send([hold(reading, stamp) for hold, reading in pairs])
+            joints = zip(self._holds, self._screens, readings, strict=True)
+            self._send([hold(screen.take(own, stamp), stamp) for hold, screen, own in joints])
 
     @property
     def _may_command(self) -> bool:
@@ -122,6 +129,7 @@ class WatchdogNode(BaseNode):
             return
         if not self._holds:
             self._holds = safe_commands(self._rules, self._last)
+            self._screens = [Screen(joint.continuous) for joint in self._rules]
             self._measured_at, self._gate.is_open = 0.0, True
             if self._measurements is not None:
                 waiting(self._measurements)  # these may be old, and are no position to hold
@@ -154,4 +162,4 @@ class WatchdogNode(BaseNode):
 
     def _send(self, commands: list[float]) -> None:
         if sendable(commands):
-            self._publisher.publish(messages.array_message(commands, messages.BY_WATCHDOG))
+            messages.stream(self._publisher, messages.array_message(commands, messages.BY_WATCHDOG))

@@ -8,12 +8,13 @@ from ddor_ros.control.models.arrays import interval
 from ddor_ros.control.models.design import Design, groups_of
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSequence
+from ddor_ros.control.supervision.goal import Tolerance, Tolerances
 from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.joint_rules import joint_rules
-from ddor_ros.parameters.robot import Designs, Excitation, Regulation, Safety, Wiring
+from ddor_ros.parameters.robot import Designs, Excitation, GoalDefaults, Regulation, Safety, Wiring
 from ddor_ros.records.design_file import load_design
 
 
@@ -58,6 +59,18 @@ def set_points_for(values: Mapping[str, Any], rules: Sequence[JointRules]) -> li
                 f"{low:g} to {high:g}."
             )
     return set_points
+
+
+def tolerances_for(values: Mapping[str, Any]) -> Tolerances:
+    """Return the tolerances of a goal that names none."""
+    wiring, defaults = build(Wiring, values), build(GoalDefaults, values)
+    path = wiring.per_joint("tolerance.path", defaults.path, 0.0)
+    goal = wiring.per_joint("tolerance.goal", defaults.goal, 0.0)
+    return Tolerances(
+        [Tolerance(error or math.inf) for error in path],
+        [Tolerance(error or math.inf, defaults.stopped_velocity or math.inf) for error in goal],
+        defaults.goal_time or math.inf,
+    )
 
 
 def command_interface(values: Mapping[str, Any], designs: Sequence[Design]) -> str:
@@ -128,7 +141,9 @@ def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Sup
         preview=regulation.preview,
         saturation_timeout=regulation.saturation_timeout,
         exact_stamps=wiring.lockstep,
+        frozen_timeout=regulation.frozen_timeout * (not wiring.lockstep),
     )
+    tolerances_for(values)
     shafts = [wiring.sensed.index(shaft) for shaft in wiring.shafts]
     rules = rules_for({**values, "command_interface": interface}, designs)
     set_points = set_points_for(values, rules)

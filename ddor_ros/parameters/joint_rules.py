@@ -62,6 +62,7 @@ def joint_rules(values: Mapping[str, Any], designed: Sequence[Bounds] = ()) -> l
                 velocity=speed,
                 error=limit("error", math.inf)[index],
                 is_positioned=is_positioned,
+                is_servoed=own is not None,
                 correction=limit("correction", JointRules.correction)[index],
                 correction_step=limit("correction_step", JointRules.correction_step)[index],
             )

@@ -29,6 +29,7 @@ class Wiring(Group):
         "For each joint, the one in joint_states whose position its ripple follows. By default "
         "its own.",
     )
+    joint_states_topic: str = parameter("joint_states", "Where the measurements come from.")
     commands_topic: str = parameter("commands", "Where the commands go.")
     reference_topic: str = parameter(
         "reference", "Where the reference comes from. Empty for none, to hold the set point."
@@ -106,8 +107,30 @@ class Regulation(Group):
         "reference's swing. 0 for no limit.",
         low=0,
     )
+    frozen_timeout: float = parameter(
+        2.0,
+        "Seconds for which a servo's reading may stay just the same while its command has moved. "
+        "0 for no limit.",
+        low=0,
+    )
+    speed_scaling_topic: str = parameter(
+        "", "A Float64 in percent that slows a trajectory's clock. Empty for none."
+    )
     state_rate: float = parameter(
         0.0, "Most messages per second on regulator/state. 0 for one per measurement.", low=0
+    )
+
+
+@dataclass(frozen=True)
+class GoalDefaults(Group):
+    """The tolerances of an action's goal that names none. 0 stands for no bound."""
+
+    prefix = "tolerance."
+    path: Floats = parameter((), "The largest error of each joint on the way.", low=0)
+    goal: Floats = parameter((), "The largest error of each joint at the end.", low=0)
+    stopped_velocity: float = parameter(0.01, "The highest speed at the end.", low=0)
+    goal_time: float = parameter(
+        0.0, "The seconds after the end in which to meet those two.", low=0
     )
 
 
@@ -178,7 +201,12 @@ class Limits(Group):
     )
     position_min: Floats = parameter((), "A lower position is a fault.", is_live=True)
     position_max: Floats = parameter((), "A higher position is a fault.", is_live=True)
-    velocity: Floats = parameter((), "A higher speed is a fault.", low=0, is_live=True)
+    velocity: Floats = parameter(
+        (),
+        "A higher speed is a fault. Without a velocity, it is derived from the position.",
+        low=0,
+        is_live=True,
+    )
     error: Floats = parameter((), "A larger regulation error is a fault.", low=0, is_live=True)
     correction: Floats = parameter(
         (0.1,), "The most that feedback may add to a position command.", low=1e-9, is_live=True

@@ -4,6 +4,7 @@ from ddor_ros.parameters.declaration import Group, Parameter, parameters_of
 from ddor_ros.parameters.robot import (
     Designs,
     Excitation,
+    GoalDefaults,
     Hold,
     Limits,
     Recording,
@@ -26,7 +27,7 @@ from ddor_ros.parameters.simulation import (
 ROLES: dict[str, tuple[type[Group], ...]] = {
     "plant": (Wiring, Designs, Pacing, Plant, RecordOptions),
     "exosystem": (Wiring, Reference),
-    "regulator": (Wiring, Designs, Regulation, Start, Safety, Hold, Limits),
+    "regulator": (Wiring, Designs, Regulation, GoalDefaults, Start, Safety, Hold, Limits),
     "identifier": (Wiring, Designs, DesignOptions, Paper),
     "experiment": (Wiring, Excitation, Start, Safety, Hold, Limits),
     "watchdog": (Wiring, WatchdogOptions, Safety, Hold, Limits),

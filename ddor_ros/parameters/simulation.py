@@ -13,6 +13,10 @@ class LaunchOptions(Group):
         "", "The nodes' namespace. By default /ddor_sim with a simulated plant, otherwise /."
     )
     localhost_only: bool = parameter(True, "Keep a run with a simulated plant on this machine.")
+    shared_memory: bool = parameter(
+        False,
+        "Let Fast DDS use shared memory. By default the nodes keep to UDP, which cannot stall.",
+    )
     followers: Names = parameter(
         (),
         "Namespaces that each run a plant and a regulator. The first follows the exosystem, and "
@@ -31,7 +35,7 @@ class Pacing(Group):
     patience: float = parameter(
         0.0,
         "In real time, the seconds for which a sample waits for a late command, beyond its period. "
-        "The plant then catches up. This hides the stalls of a busy computer.",
+        "The plant then catches up. No robot does that, so it says nothing of timing.",
         low=0,
         high=10,
     )

@@ -1,6 +1,6 @@
 """A MuJoCo model's own actuators on the joints that the plant drives: used, or switched off."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import mujoco
 
@@ -10,18 +10,64 @@ from ddor_ros.errors import ParameterError
 _LAST_GROUP = 30
 
 
-def controls_of(model: Any, joint: int, interface: str) -> int:
-    """Return the index of the control of a joint's position or velocity servo."""
+class Servo(NamedTuple):
+    """An actuator that takes a joint's position or velocity.
+
+    Attributes:
+        control: The index of its control.
+        ratio: The control for a command of 1, by its gear and its tendon.
+        integral: The index of the position that an `intvelocity` actuator keeps, or None.
+    """
+
+    control: int
+    ratio: float
+    integral: int | None
+
+
+def servo_of(model: Any, joint: int, interface: str) -> Servo:
+    """Return a joint's position or velocity servo, or raise ParameterError."""
     for actuator in range(len(model.actuator_group)):
-        gain, bias = model.actuator_gainprm[actuator, 0], model.actuator_biasprm[actuator]
-        # A servo pushes with its gain times the control less the position, or less the speed.
-        pull = (-gain, bias[2]) if interface == "position" else (0, -gain)
-        if gain and tuple(bias[1:3]) == pull and _joints_moved(model, actuator) == {joint}:
-            return int(getattr(model, "actuator_ctrladr", range(actuator + 1))[actuator])
+        ratio = _ratio(model, actuator) if _joints_moved(model, actuator) == {joint} else 0.0
+        if ratio and _interface(model, actuator) == interface:
+            control = int(getattr(model, "actuator_ctrladr", range(actuator + 1))[actuator])
+            integral = (
+                int(model.actuator_actadr[actuator]) if _integrates(model, actuator) else None
+            )
+            return Servo(control, ratio, integral)
     raise ParameterError(
         f"command_interface is {interface}, but the model has no {interface} actuator on "
-        f"{model.joint(joint).name}."
+        f"{model.joint(joint).name} or on a fixed tendon of it alone."
     )
+
+
+def controls_of(model: Any, joint: int, interface: str) -> int:
+    """Return the index of the control of a joint's position or velocity servo."""
+    return servo_of(model, joint, interface).control
+
+
+def _integrates(model: Any, actuator: int) -> bool:
+    return int(model.actuator_dyntype[actuator]) == int(mujoco.mjtDyn.mjDYN_INTEGRATOR)
+
+
+def _interface(model: Any, actuator: int) -> str:
+    """A servo pushes with its gain times the control less the position, or less the speed."""
+    gain, bias = model.actuator_gainprm[actuator, 0], model.actuator_biasprm[actuator]
+    if not gain or int(model.actuator_biastype[actuator]) != int(mujoco.mjtBias.mjBIAS_AFFINE):
+        return ""
+    if bias[1] == -gain:
+        return "velocity" if _integrates(model, actuator) else "position"
+    return "velocity" if tuple(bias[1:3]) == (0, -gain) and not _integrates(model, actuator) else ""
+
+
+def _ratio(model: Any, actuator: int) -> float:
+    """Return how far an actuator moves with its one joint, or 0 if that changes with the pose."""
+    kind = mujoco.mjtTrn(int(model.actuator_trntype[actuator])).name
+    gear, target = float(model.actuator_gear[actuator, 0]), model.actuator_trnid[actuator, 0]
+    if kind != "mjTRN_TENDON":
+        return gear * (kind in ("mjTRN_JOINT", "mjTRN_JOINTINPARENT"))
+    wraps = slice(model.tendon_adr[target], model.tendon_adr[target] + model.tendon_num[target])
+    is_fixed = (model.wrap_type[wraps] == int(mujoco.mjtWrap.mjWRAP_JOINT)).all()
+    return gear * float(model.wrap_prm[wraps].sum()) * bool(is_fixed)
 
 
 def switch_off_actuators(model: Any, joints: set[int]) -> None:

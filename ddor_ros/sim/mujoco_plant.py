@@ -21,7 +21,7 @@ class MujocoPlant:
         try:
             import mujoco
 
-            from ddor_ros.sim.mujoco_actuators import controls_of, switch_off_actuators
+            from ddor_ros.sim.mujoco_actuators import servo_of, switch_off_actuators
         except ImportError:
             raise ParameterError(
                 "plant.mujoco needs MuJoCo. Install this package's mujoco extra."
@@ -41,9 +41,9 @@ class MujocoPlant:
                 raise ParameterError(f"{settings.mujoco} has no joint {name!r}. It has: {names}.")
         ids = [model.joint(name).id for name in wiring.joints]
         self._positions, self._dofs = model.jnt_qposadr[ids], model.jnt_dofadr[ids]
-        self._controls = None
+        self._servos = []
         if wiring.command_interface in ("position", "velocity"):
-            self._controls = [controls_of(model, joint, wiring.command_interface) for joint in ids]
+            self._servos = [servo_of(model, joint, wiring.command_interface) for joint in ids]
         else:
             switch_off_actuators(model, set(ids))
         for name, target in (("friction", model.dof_frictionloss), ("damping", model.dof_damping)):
@@ -57,19 +57,23 @@ class MujocoPlant:
             mujoco.mj_resetDataKeyframe(model, self._data, 0)
         if settings.x0:
             self._data.qpos[self._positions] = wiring.per_joint("plant.x0", settings.x0, 0)
+        for servo, position in zip(self._servos, self._data.qpos[self._positions], strict=False):
+            # Unless a keyframe says where it is to hold the joint, that is where the joint starts.
+            if servo.integral is not None and (settings.x0 or not self._data.act[servo.integral]):
+                self._data.act[servo.integral] = servo.ratio * position
 
     def read(self) -> list[Reading]:
         """Return each joint's true position and velocity, and the torque on it."""
         data, dofs = self._data, self._dofs
         columns = data.qpos[self._positions], data.qvel[dofs], data.qfrc_applied[dofs]
-        if self._controls is not None:
+        if self._servos:
             columns = *columns[:2], data.qfrc_actuator[dofs]
         return [Reading(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
     def advance(self, inputs: list[float]) -> None:
         """Hold the commands for one sample."""
-        if self._controls is None:
+        if not self._servos:
             self._data.qfrc_applied[self._dofs] = inputs
-        else:
-            self._data.ctrl[self._controls] = inputs
+        for servo, command in zip(self._servos, inputs, strict=False):
+            self._data.ctrl[servo.control] = servo.ratio * command
         self._step(self._model, self._data, self._substeps)

@@ -23,6 +23,7 @@ from ddor_ros.sim.exosystem import Exosystem, has_reference
 from ddor_ros.sim.rig import Rig, is_simulated
 from ddor_ros.sim.scenario_file import ScenarioFile, find_scenario, full_name
 from ddor_ros.sim.self_design import specification_of
+from ddor_ros.topics import resolved
 
 KINDS = ("sim", "experiment", "robot")
 SIM_NAMESPACE = "/ddor_sim"
@@ -40,11 +41,13 @@ class Scenario:
         kind: sim, experiment or robot.
         teams: The nodes of each namespace.
         isolated: Whether they are kept to this machine.
+        shared_memory: Whether their middleware is left to use that.
     """
 
     kind: str
     teams: dict[str, Team]
     isolated: bool
+    shared_memory: bool = False
 
     @classmethod
     def load(cls, kind: str, file: PathLike | None, **overrides: Any) -> "Scenario":
@@ -67,7 +70,7 @@ class Scenario:
                 source.check_ros_agrees(node, _names_of(role), aliases)
             _check(team, confined)
         _chain(teams)
-        return cls(kind, teams, simulated and options.localhost_only)
+        return cls(kind, teams, simulated and options.localhost_only, options.shared_memory)
 
 
 def merged_values(file: PathLike) -> dict[str, Any]:
@@ -149,7 +152,18 @@ def _check_ros_names(*names: str) -> None:
 def _check(team: Team, confined: bool) -> None:
     """Build what the nodes will build, so that a mistake stops the run before anything starts."""
     wiring = build(Wiring, next(iter(team.values())))
-    _check_ros_names(wiring.commands_topic or "?", wiring.reference_topic)
+    scaling = team.get("regulator", {}).get("speed_scaling_topic", "")
+    _check_ros_names(
+        wiring.commands_topic or "?",
+        wiring.joint_states_topic or "?",
+        wiring.reference_topic,
+        scaling,
+    )
+    if confined and wiring.joint_states_topic.startswith("/"):
+        raise ParameterError(
+            f"A simulation must not publish {wiring.joint_states_topic}, outside its namespace. "
+            "Use a relative joint_states_topic, or set namespace to say that this is meant."
+        )
     if confined and wiring.commands_topic.startswith("/"):
         raise ParameterError(
             f"A simulation must not command {wiring.commands_topic}, outside its namespace. "
@@ -202,8 +216,9 @@ def _chain(teams: dict[str, Team]) -> None:
             team.pop("exosystem", None)
             team["plant"]["publish_clock"] = False
             team["regulator"]["preview"] = 0.0  # how far a leader runs ahead is chance
+            leader = build(Wiring, teams[spaces[index - 1]]["plant"]).joint_states_topic
             for values in team.values():
-                values["reference_topic"] = f"{spaces[index - 1]}/joint_states"
+                values["reference_topic"] = resolved(spaces[index - 1], leader)
         elif "exosystem" not in team and team.get("regulator", {}).get("lockstep"):
             team["regulator"]["reference_topic"] = ""
         if "recorder" in team:

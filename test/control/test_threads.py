@@ -1,5 +1,7 @@
 """A regulator in a user's program leaves the other cores, and the user's settings, alone."""
 
+import subprocess
+import sys
 from contextlib import ExitStack
 
 import numpy as np
@@ -9,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks.plants import CASES
 from ddor_ros import DdorError, Regulator
 from ddor_ros.control.threads import one_thread
+from support.processes import environment
 
 
 def threads():
@@ -45,3 +48,17 @@ def test_the_setting_comes_back_when_the_last_caller_leaves_in_any_order():
     assert threads() == {1}
     second.close()
     assert threads() == before
+
+
+def test_the_blas_that_scs_brings_later_is_limited_too():
+    """Its wheel has one thread in any case, so this goes by the libraries that are limited."""
+    script = """
+from ddor_ros.control import threads
+with threads.one_thread():
+    import scs, threadpoolctl
+    with threads.one_thread():
+        limited = {own["filepath"] for own in threads._limits[-1][0].info()}
+assert limited == {own["filepath"] for own in threadpoolctl.threadpool_info()}
+assert not threads._limits
+"""
+    assert subprocess.run([sys.executable, "-c", script], env=environment()).returncode == 0

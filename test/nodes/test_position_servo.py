@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from support.servo_bench import HOME, RIPPLE, SERVO, TOPIC, ServoBench
 
 pytestmark = pytest.mark.long
 LIMITS = {"position_min": [0.5], "position_max": [2.6]}
-EXPERIMENT = {"band_hz": [1, 5], "amplitude": [0.02], "duration": 12, "bag": "wrist_bag"}
+EXPERIMENT = {"band_hz": [1, 5], "amplitude": [0.02], "duration": 8, "bag": "wrist_bag"}
 
 
 @pytest.fixture
@@ -46,7 +47,8 @@ def running(robot, **values):
 
 
 def test_from_the_experiment_to_a_fault_ctrl_c_and_kill(robots):
-    robot = robots(is_designed=False)
+    robot = robots(is_designed=False, topic="fast/measured")
+    robot.parameters = partial(robot.parameters, joint_states_topic="fast/measured")
     robot.loss, robot.overruns = 0.03, 0.03
     experiment = robot.launch(
         "experiment",
@@ -56,6 +58,8 @@ def test_from_the_experiment_to_a_fault_ctrl_c_and_kill(robots):
         measurement_timeout=0.25,
     )
     robot.run_until(lambda: len(robot.commands) > 700, patience=0.02)
+    robot.step(wrong=0.0)
+    robot.run(20)
     robot.fall_silent(0.33)
     robot.run_until(lambda: experiment.popen.poll() is not None, patience=0.02)
     assert experiment.wait() == 0 and np.ptp(robot.positions) < 0.05, robot.describe()
@@ -86,7 +90,7 @@ def test_from_the_experiment_to_a_fault_ctrl_c_and_kill(robots):
     robot.run(100)
     run.interrupt()
     robot.run_until(lambda: run.popen.poll() is not None, patience=0.02)
-    assert run.wait() == 0 and robot.applied[-1] == stopped
+    assert run.wait() == 1 and robot.applied[-1] == stopped
     assert "wrist ended faulted: The error of wrist" in run.output
 
     robot.status = ""
@@ -104,6 +108,7 @@ def ends_in_a_move(robot, ending):
     os.kill(run.children()["regulator"], ending)
     robot.expects_watchdog = True
     robot.spin(1.5)
+    robot.step(wrong=0.0, patience=0.5)
     robot.run(150, patience=0.5)
     assert robot.applied[-1] == robot.applied[-50] == pytest.approx(2.01, abs=0.035)
 

@@ -1,6 +1,7 @@
 """The regulator node on real rclpy, through the faults that real robots have."""
 
 import math
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -60,8 +61,8 @@ def test_it_is_silent_until_activated_and_takes_over_without_a_bump(bench):
     assert bench.transition(Transition.TRANSITION_CONFIGURE)
 
 
-def test_repeated_stamps_nan_and_other_joints_are_harmless(bench):
-    start_locked(bench)
+def test_odd_messages_requests_and_parameters_are_harmless(bench):
+    start_locked(bench, reference_timeout=50, continuous=[], safe_command=[0], hold={"kp": []})
     for _ in range(50):
         bench.publish([99.0], bench.stamp - 10_000_000)
         bench.states.publish(joint_state(bench.stamp, ["other"], position=[5.0]))
@@ -69,6 +70,21 @@ def test_repeated_stamps_nan_and_other_joints_are_harmless(bench):
         bench.run(2)
     assert bench.recent_error(150) < 0.01
     assert bench.status.startswith("locked")
+
+    assert "no fault" in bench.trigger("regulator/reset").message
+    assert not bench.transition(Transition.TRANSITION_CONFIGURE)
+    bench.run(100)
+    assert bench.recent_error() < 0.01
+
+    # A simulated clock that never runs.
+    parameter = Parameter("use_sim_time", value=True).to_parameter_msg()
+    name = "regulator/set_parameters_atomically"
+    assert bench.call(SetParametersAtomically, name, parameters=[parameter]).result.successful
+    bench.status = ""
+    bench.errors.clear()
+    bench.lock()
+    said = bench.describe().count("control_msgs is not installed")
+    assert said == (find_spec("control_msgs") is None)
 
 
 def test_faults_give_the_safe_command_until_a_reset(bench):
@@ -92,14 +108,6 @@ def test_faults_give_the_safe_command_until_a_reset(bench):
     expect_fault(bench, "sign is reversed", 0.5)
 
 
-def test_a_needless_reset_and_an_invalid_transition_change_nothing(bench):
-    start_locked(bench)
-    assert "no fault" in bench.trigger("regulator/reset").message
-    assert not bench.transition(Transition.TRANSITION_CONFIGURE)
-    bench.run(100)
-    assert bench.recent_error() < 0.01
-
-
 def test_after_a_stall_it_does_not_take_the_joints_back(bench):
     regulator = bench.start("regulator", measurement_timeout=2)
     bench.run_until(lambda: len(bench.commands) > 100)
@@ -107,16 +115,6 @@ def test_after_a_stall_it_does_not_take_the_joints_back(bench):
         bench.run(25, patience=0.1)
     bench.run_until(lambda: bench.status.startswith("faulted"))
     assert "stale" in bench.status and bench.commands[-1] == [0.0]
-
-
-def test_a_switch_to_a_simulated_clock_that_never_runs_changes_nothing(bench):
-    start_locked(bench)
-    parameter = Parameter("use_sim_time", value=True).to_parameter_msg()
-    name = "regulator/set_parameters_atomically"
-    assert bench.call(SetParametersAtomically, name, parameters=[parameter]).result.successful
-    bench.status = ""
-    bench.errors.clear()
-    bench.lock()
 
 
 def test_a_continuous_joint_wraps_without_a_lunge(bench):
@@ -170,7 +168,7 @@ def test_it_says_why_no_measurement_is_usable(bench):
     assert bench.commands == []
 
 
-def test_it_outlives_its_identifier_and_picks_up_a_new_one(bench):
+def test_it_outlives_its_identifier_and_a_new_one_serves_while_the_loop_runs(bench):
     bench.ripple(2.3)
     start_locked(bench).kill()
     bench.run(300)
@@ -182,10 +180,6 @@ def test_it_outlives_its_identifier_and_picks_up_a_new_one(bench):
     bench.lock_on(3.7, 5e-3)
     assert bench.recent_error() < 0.01
 
-
-def test_the_identifiers_services_answer_while_the_loop_runs(bench):
-    bench.ripple(2.3)
-    start_locked(bench)
     assert bench.trigger("identifier/synthesise").success
     assert bench.call(SetBool, "identifier/freeze", data=True).success
     bench.run(100)
@@ -273,11 +267,6 @@ def test_a_malformed_update_is_rejected(bench):
         bench.step()
     bench.run(200)
     assert bench.recent_error(200) < 0.01
-
-
-def test_whole_numbers_and_empty_lists_are_accepted(bench):
-    start_locked(bench, reference_timeout=50, continuous=[], safe_command=[0], hold={"kp": []})
-    assert bench.recent_error() < 0.01
 
 
 def test_a_misspelt_parameter_ends_the_node_with_a_hint(bench):

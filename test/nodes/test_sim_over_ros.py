@@ -28,6 +28,7 @@ def assert_same(recorded, simulated):
         np.testing.assert_allclose(getattr(recorded, part), getattr(simulated, part), atol=1e-9)
 
 
+@pytest.mark.long
 def test_the_demo_locks_on_2_rad_per_s_and_equals_the_simulation(tmp_path):
     result = ddor("demo", "--out", tmp_path)
     assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
@@ -53,7 +54,7 @@ def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
 
 @pytest.mark.long
 def test_all_three_followers_lock_on_the_leaders_tone(tmp_path):
-    file = parameter_file(tmp_path / "p.yaml", "followers", duration=4.0)
+    file = parameter_file(tmp_path / "p.yaml", "followers", duration=3.0)
     traces = {trace.name: trace for trace in over_ros(file, tmp_path)}
     assert len(traces) == 3
     for simulated in simulate(Scenario.load("sim", file)):

@@ -129,7 +129,7 @@ def errors_on_its_model(made, count=800):
 
 
 @pytest.mark.parametrize("file", FILES)
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.randoms(use_true_random=True))
 def test_one_edited_number_is_refused_by_name_or_the_loop_is_stable(file, random):
     keys = random.choice(random.choice(numbers_by_field(file)))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.robot import Wiring
 from ddor_ros.parameters.simulation import Plant
 from ddor_ros.sim.mujoco_plant import MujocoPlant
@@ -85,3 +86,31 @@ def test_the_models_own_choice_of_groups_holds(swing):
     options = 'actuatorgroupdisable="3"'
     assert swing(servo.format(3), options) == pytest.approx(swing(""), abs=1e-12)
     assert swing(servo.format(1), options) == swing(servo.format(0)) != swing("")
+
+
+@pytest.mark.parametrize(
+    ("actuator", "interface"),
+    [
+        ('<position joint="j" kp="20" kv="1" gear="3"/>', "position"),
+        ('<position tendon="belt" kp="200" kv="10" gear="2"/>', "position"),
+        ('<velocity joint="j" kv="5" gear="-3"/>', "velocity"),
+        ('<intvelocity joint="j" kp="50" kv="2" gear="2" actrange="-99 99"/>', "velocity"),
+    ],
+)
+def test_a_command_is_the_joints_own_position_or_velocity(tmp_path, actuator, interface):
+    (file := tmp_path / "model.xml").write_text(
+        f"""<mujoco><option integrator="implicitfast" gravity="0 0 0"/>
+        <worldbody><body><joint name="j" armature="0.1"/><geom size="0.1"/></body></worldbody>
+        <tendon><fixed name="belt"><joint joint="j" coef="-0.5"/></fixed></tendon>
+        <actuator>{actuator}</actuator></mujoco>"""
+    )
+    settings = Plant(dt=0.01, mujoco=str(file), x0=(1.0,))
+    plant = MujocoPlant(settings, Wiring(joints=("j",), command_interface=interface))
+    for _ in range(200):
+        plant.advance([0.5])
+    (reading,) = plant.read()
+    assert getattr(reading, interface) == pytest.approx(0.5, abs=1e-3)
+    assert interface == "position" or reading.position == pytest.approx(2, abs=0.03)
+    other = "velocity" if interface == "position" else "position"
+    with pytest.raises(ParameterError, match=f"no {other} actuator"):
+        MujocoPlant(settings, Wiring(joints=("j",), command_interface=other))

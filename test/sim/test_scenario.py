@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from ddor_ros import DdorError, save_design
+from ddor_ros.errors import ParameterError
 from ddor_ros.nodes.common.processes import environment
 from ddor_ros.sim.rig import Rig
-from ddor_ros.sim.scenario import Scenario
+from ddor_ros.sim.scenario import Scenario, merged_values
 from support.processes import parameter_file
 
 PLANT = {"dt": 0.01, "numerator": [2], "denominator": [1, 0.5]}
@@ -102,3 +103,22 @@ def test_the_rig_adds_delay_saturation_and_a_disturbance():
         rig.advance([command])
         seen.append(rig.readings[0].position)
     np.testing.assert_allclose(seen, [0, 0.1, 1, 1.9, -2], atol=1e-12)
+
+
+def test_a_section_may_come_twice_and_a_node_may_be_named_after_parameters(tmp_path):
+    (file := tmp_path / "p.yaml").write_text(
+        """
+/**:
+  ros__parameters: {joints: [a], limits: {velocity: [1.0]}, limits: {error: [2.0]}}
+arm_parameters_server:
+  ros__parameters: {rate: 3}
+/**:
+  ros__parameters: {joints: [b]}
+"""
+    )
+    assert merged_values(file) == {"joints": ("b",), "limits.velocity": (1,), "limits.error": (2,)}
+
+
+def test_a_simulation_publishes_no_measurements_outside_its_namespace():
+    with pytest.raises(ParameterError, match="must not publish /joint_states"):
+        Scenario.load("sim", "two_mass", joint_states_topic="/joint_states")

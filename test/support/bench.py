@@ -39,7 +39,7 @@ class Bench:
     The nodes run as on a robot, but the stamps are even whatever the machine's load.
     """
 
-    def __init__(self, folder, design):
+    def __init__(self, folder, design, topic="joint_states"):
         self.folder, self.design = folder, design
         self.namespace = f"/bench_{os.getpid()}_{next(_NUMBERS)}"
         self.context = rclpy.Context()
@@ -47,9 +47,7 @@ class Bench:
         self.node = rclpy.create_node("bench", namespace=self.namespace, context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
-        self.states = self.node.create_publisher(
-            JointState, "joint_states", qos_profile_sensor_data
-        )
+        self.states = self.node.create_publisher(JointState, topic, qos_profile_sensor_data)
         self.references = self.node.create_publisher(JointState, "reference", 100)
         self.listeners = [
             self.node.create_subscription(Float64MultiArray, "commands", self._on_command, 1000)

@@ -21,8 +21,8 @@ TOPIC = "position_controller/commands"
 class ServoBench(Bench):
     """The joint stands at HOME until it is commanded. `applied` is what it had each sample."""
 
-    def __init__(self, folder, joints=("wrist",), interface_name="position"):
-        super().__init__(folder, folder / "wrist.json")
+    def __init__(self, folder, joints=("wrist",), interface_name="position", **options):
+        super().__init__(folder, folder / "wrist.json", **options)
         self.joints, self.reference = ["wrist"], None
         self.controller = rclpy.create_node(
             "position_controller", namespace=self.namespace, context=self.context
@@ -48,14 +48,19 @@ class ServoBench(Bench):
         ripple = self.ripple_size * math.sin(2 * math.pi * 2.3 * self.time)
         return np.array([HOME + SERVO.c @ self._servo + ripple])
 
-    def step(self, lost=False, **options):
+    def step(self, lost=False, stopped=False, frozen=False, wrong=None, **options):
+        """A `stopped` robot ignores its command, and a `frozen` one repeats its last reading."""
         self.positions.append(self.output[0])
-        measured = self.output + 5e-5 * self.rng.normal()
-        super().step(measured, lost=lost or self.rng.random() < self.loss, **options)
+        if not frozen:
+            self._measured = self.output + 5e-5 * self.rng.normal() if wrong is None else [wrong]
+        super().step(self._measured, lost=lost or self.rng.random() < self.loss, **options)
         if self.overruns and self.rng.random() < self.overruns:
             self.stamp += round(0.3 * DT * 1e9)
         self.applied.append(self.commands[-1][0] if self.commands else HOME)
-        self._servo = SERVO.a @ self._servo + SERVO.b * (self.applied[-1] - HOME)
+        if stopped:
+            self._servo = np.linalg.solve(np.eye(2) - SERVO.a, SERVO.b) * (SERVO.c @ self._servo)
+        else:
+            self._servo = SERVO.a @ self._servo + SERVO.b * (self.applied[-1] - HOME)
 
     def fall_silent(self, seconds):
         """Let the joint run on in real time, with no measurement."""

@@ -74,3 +74,8 @@ def free_response(a: Array, start: Array, count: int) -> Array:
         states, a = np.hstack([states, a @ states]), a @ a
         a[np.abs(a) < 1 / LARGEST] = 0.0  # subnormal numbers are slow
     return states
+
+
+def minmod(one: float, other: float) -> float:
+    """Return the one that is nearer to zero, or zero if their signs differ."""
+    return min(one, other, key=abs) if one * other > 0 else 0.0

@@ -11,7 +11,7 @@ from ddor_ros.control.models.plant_model import PlantModel
 #: The most coming samples that are used: two seconds at 500 Hz, longer than a tracker's lag.
 HORIZON = 1024
 #: A minimum-jerk move's peak speed over its mean.
-_PEAK = 1.875
+PEAK_SPEED = 1.875
 #: The share of the command's headroom that the move may take, beyond what holds its goal.
 _SHARE = 0.5
 #: The factors on the shortest time that are tried.
@@ -84,7 +84,7 @@ def approach_seconds(
         speed: The highest speed.
         headroom: How far the command is from its nearer limit.
     """
-    seconds = max(shortest, _PEAK * abs(distance) / speed) * _SLOWER
+    seconds = max(shortest, PEAK_SPEED * abs(distance) / speed) * _SLOWER
     # The move is close to half a period of a sine with half its size, and a little steeper.
     omegas = np.minimum(1.2 * math.pi * model.dt / seconds, 1.0)
     a, b = model.factors(np.append(omegas, omegas[-1] / 30))

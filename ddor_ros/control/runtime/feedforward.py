@@ -70,7 +70,9 @@ class Feedforward:
         """Whether the model is on its way to a jump."""
         return self._approach.is_under_way
 
-    def step(self, references: Array, headroom: tuple[float, float]) -> tuple[float, float]:
+    def step(
+        self, references: Array, headroom: tuple[float, float], is_continuous: bool = False
+    ) -> tuple[float, float]:
         """Return the command to add, and the output that the feedback is to hold the plant to.
 
         That is the reference, but for a jump, which is replaced by the model's path to it.
@@ -78,9 +80,11 @@ class Feedforward:
         Args:
             references: This sample's reference and any coming ones, all finite.
             headroom: How far the last command lay from its two limits.
+            is_continuous: Whether the references are known to have no jump.
         """
         finder, ladder = self._finder, self._ladder
-        rest = finder.split(references[:HORIZON] - self._origin, self._largest[self._level])
+        largest = math.inf if is_continuous else self._largest[self._level]
+        rest = finder.split(references[:HORIZON] - self._origin, largest)
         self._state = ladder.transition @ self._state + ladder.input * self._change(rest)
         command, output = self._approach.step(finder.total + self._early(), headroom)
         if friction := self._friction:

@@ -45,9 +45,10 @@ class JumpFinder:
         Args:
             references: This sample's reference and the coming ones.
             largest: A step beyond this would saturate the command if it were followed as it is.
+                Infinity says that there is no step, so that a kink cannot pass for one.
         """
         seen, known = self._seen, len(self._seen) - 1
-        tolerance = math.sqrt(self.roughness) + 1e-6 * largest
+        tolerance = math.sqrt(self.roughness) + (1e-6 * largest if largest < math.inf else 1e-12)
         if not 0 < known <= len(references) or (
             abs(references.item(0) - seen.item(1)) > tolerance
             or abs(references.item(known - 1) - seen.item(known)) > tolerance
@@ -75,7 +76,7 @@ class JumpFinder:
         f, e, d, c, b, a = self._front
         miss = value - 3 * (a - b) - c
         size = abs(miss)
-        if self._edge:
+        if self._edge or largest == math.inf:
             is_jump = size > largest and self._edge < _WIDEST_EDGE
         else:
             is_jump = size * size > _ISOLATED**2 * self.roughness and size > _ISOLATED * max(

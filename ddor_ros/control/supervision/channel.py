@@ -14,8 +14,9 @@ from ddor_ros.control.runtime.guards.state import Mode
 from ddor_ros.control.runtime.step import start_tracking, step
 from ddor_ros.control.supervision.health import Health
 from ddor_ros.control.supervision.holds import safe_command
-from ddor_ros.control.supervision.safety import JointRules
+from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import JitterChoice
+from ddor_ros.control.supervision.screen import Screen
 from ddor_ros.control.supervision.targets.preview import Preview
 from ddor_ros.control.supervision.targets.reference import ReferenceBuffer
 from ddor_ros.control.supervision.targets.target import Target
@@ -51,6 +52,7 @@ class Policy:
     ride_through: float = 0.0
     approach_time: float = 0.0
     corrects_servo: bool = True
+    frozen_timeout: float = 2.0
 
 
 class Channel:
@@ -62,10 +64,14 @@ class Channel:
         set_point: What it holds without a reference, or NaN for the default.
         reference: Its stamped reference.
         target: What it follows, of that, the set point and a trajectory.
+        interface: The field of a reading that is regulated.
+        screen: What is believed of its readings.
         safe: Gives its safe command.
         loop: Its regulator.
         health: How that is doing.
+        wanted: The last target.
         error: The last error.
+        is_servo: Whether its command is the target plus a correction.
     """
 
     def __init__(self, design: Design, rules: JointRules, set_point: float, policy: Policy) -> None:
@@ -74,8 +80,12 @@ class Channel:
         self._wraps = rules.continuous and policy.interface == "position"
         self.reference = ReferenceBuffer(self._wraps)
         self.target = Target(self.reference, self._wraps, self._seconds_for)
+        self.interface, self.screen = (
+            policy.interface,
+            Screen(rules.continuous, policy.exact_stamps),
+        )
         self.safe = safe_command(rules)
-        self.error = self._wanted = math.nan
+        self.error = self.wanted = math.nan
         self._described: InternalModel | None = None
         self._estimates: list[float] = []
         self._prepared_for = self.target.revision
@@ -94,6 +104,18 @@ class Channel:
         return self.loop.command
 
     @property
+    def believed_error(self) -> float:
+        """The last error, without an outlier."""
+        return self._apart(self.screen.believed[Reading._fields.index(self.interface)], self.wanted)
+
+    def holding_command(self) -> float:
+        """Return the command that would keep a servo where it is."""
+        load = self._bias if self.design.coupling else self._load
+        return (
+            load + self._last_target - self._origin + self._apart(self._believed, self._last_target)
+        )
+
+    @property
     def is_misread(self) -> bool:
         """Whether the last reading was one that the plant could not have produced."""
         return bool(self.loop.guard.rejected)
@@ -104,16 +126,24 @@ class Channel:
         return self.loop.mode == Mode.REVERSED
 
     def begin(
-        self, command: float, measured: float, batch: int, stamp: int = 0, loop: Loop | None = None
+        self,
+        command: float,
+        measured: float,
+        batch: int,
+        stamp: int = 0,
+        loop: Loop | None = None,
+        keeps_target: bool = False,
     ) -> None:
         """Start afresh from the command in force, or with a `loop` that has been started so."""
         self.loop = loop or Loop(self.design, command, self.rules.command)
         self.health = Health(self.design, batch, self._policy.saturation_timeout)
         self._retreated: deque[float] = deque([-math.inf] * _RETREATS, _RETREATS)
         default = measured if self._policy.interface == "position" else 0.0
-        self.target.begin(
-            stamp, measured, default if math.isnan(self.set_point) else self.set_point
-        )
+        if keeps_target:
+            self.target.rejoin(stamp, measured)
+        else:
+            set_point = default if math.isnan(self.set_point) else self.set_point
+            self.target.begin(stamp, measured, set_point)
         self._start_from(self.command, measured)
 
     def resume(self, command: float, measured: float, missed: int, stamp: int) -> None:
@@ -134,17 +164,17 @@ class Channel:
         self._bias = self._load = bias
         self._restarts, self._believed = self.loop.restarts, origin
         self._origin, self._last_target, self._moved = origin, origin, 0.0
-        self._is_servo = (
+        self.is_servo = (
             rules.is_positioned and policy.corrects_servo and policy.interface == "position"
         )
         self._rest = ladder.rest.item(-1) if ladder else 0.0
         self._preview: Preview | None = None
         self._prepared: tuple[float, float, float] | None = None
-        if math.isfinite(origin) and (ladder or self._is_servo):
+        if math.isfinite(origin) and (ladder or self.is_servo):
             longest = min(round(policy.preview / self.design.dt), HORIZON - 1) if ladder else 0
             self._preview = Preview(self.target, origin if self._wraps else None, longest)
             self._confine(0.0, origin)
-            slew = rules.correction_step if self._is_servo else math.inf
+            slew = rules.correction_step if self.is_servo else math.inf
             start_tracking(self.loop, origin, slew, is_held=True)
 
     def _seconds_for(self, distance: float, share: float, busy: float) -> float:
@@ -184,7 +214,7 @@ class Channel:
 
     def compare(self, stamp: int, measured: float) -> float:
         """Set the error for one measurement, and return the target."""
-        target = self.target.advance(stamp)
+        target = self.wanted = self.target.advance(stamp)
         self.error = self._apart(measured, target)
         return target
 
@@ -203,8 +233,10 @@ class Channel:
     def before_step(self, stamp: int, measured: float, grid: Grid) -> None:
         """Give the loop its inputs for one measurement."""
         loop = self.loop
+        if self.is_servo and not loop.program.guard.reach and self.screen.is_outlier:
+            measured = self.screen.believed.position  # this design has no guard of its own
         self._reading = stamp, measured
-        self._wanted = self.compare(stamp, measured)
+        self.compare(stamp, measured)
         is_outdated = self._prepared is not None and self._prepared_for != self.target.revision
         loop.feedforward, to_go = self._follow(grid)
         error = self.error + to_go
@@ -242,7 +274,7 @@ class Channel:
             pace = self.design.specification.band_hz[0] * self.design.dt
             self._load += pace * (loop.demand - loop.feedforward - self._load)
         if math.isfinite(loop.error):
-            health.add(loop.error - loop.aside, self._wanted, loop.saturated)
+            health.add(loop.error - loop.aside, self.wanted, loop.saturated)
             self._believed = self._reading[1]
         if loop.restarts != self._restarts:  # it was blocked, and is led back within its limits
             loop.rejoin_speed = 0.0
@@ -288,8 +320,9 @@ class Channel:
         targets = preview.advance(*grid)
         command, reached = 0.0, targets.item(0)
         if self.loop.tracker is not None:
-            command, reached = self.loop.tracker.step(targets, self.loop.headroom)
-        if self._is_servo and not self.design.coupling:
+            is_continuous = bool(self._policy.approach_time and self.target.course)
+            command, reached = self.loop.tracker.step(targets, self.loop.headroom, is_continuous)
+        if self.is_servo and not self.design.coupling:
             # Far from where it was recorded, a servo still ends where it is told to.
             command += (1 - self._rest) * (reached - self._origin)
         return command, targets.item(0), reached
@@ -297,7 +330,7 @@ class Channel:
     def _confine(self, feedforward: float, target: float) -> None:
         """Keep to the limits, and a servo's command also close to its target's."""
         rules, (low, high) = self.rules, self.rules.command
-        if not self._is_servo:
+        if not self.is_servo:
             self.loop.confine(low, high)
             return
         # A coupled servo's feedforward is mixed with the others', so it counts as a correction.

@@ -29,6 +29,7 @@ class JointRules:
         velocity: The highest speed.
         error: The largest regulation error.
         is_positioned: Whether its command is a position, for a servo of its own.
+        is_servoed: Whether it is a position or a velocity.
         correction: The most that feedback may add to such a command.
         correction_step: The most that such a command may move in a sample, beyond its reference.
     """
@@ -45,6 +46,7 @@ class JointRules:
     is_positioned: bool = False
     correction: float = 0.1
     correction_step: float = 0.01
+    is_servoed: bool = False
 
     def difference(self, position: float, other: float) -> float:
         """Return position - other, the short way round for a continuous joint."""
@@ -57,9 +59,8 @@ class JointRules:
         """Name a field that a limit needs and the reading lacks, or return ""."""
         if self.position != (-math.inf, math.inf) and not math.isfinite(reading.position):
             return "position"
-        return (
-            "velocity" if self.velocity < math.inf and not math.isfinite(reading.velocity) else ""
-        )
+        has_speed = math.isfinite(reading.velocity) or math.isfinite(reading.position)
+        return "velocity" if self.velocity < math.inf and not has_speed else ""
 
     def violation(self, reading: Reading) -> str:
         """Say which limit a reading has crossed, or return ""."""

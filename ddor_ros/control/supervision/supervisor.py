@@ -8,19 +8,30 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.runtime.guards.state import Mode
 from ddor_ros.control.runtime.state import MixerState
 from ddor_ros.control.runtime.step import step
+from ddor_ros.control.supervision import faults
 from ddor_ros.control.supervision.channel import Channel, Policy
+from ddor_ros.control.supervision.following import Follower
+from ddor_ros.control.supervision.frozen import FrozenWatch
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock, Timeliness
-from ddor_ros.control.supervision.targets.trajectory import LONGEST_LEAD, curve_of, stamps_of
+from ddor_ros.control.supervision.standstill import Standstill
+from ddor_ros.control.supervision.targets.trajectory import (
+    Trajectory,
+    TrajectoryError,
+    trajectory_of,
+)
 from ddor_ros.control.synthesis.program import compile_program
 from ddor_ros.errors import ParameterError
 
 #: The measurements after which their rate has had its first check, and before which a long interval
 #: is the sender's start and no wrong rate.
 _RATE_KNOWN, _STARTING = 30, 3
+#: A change of the command by this share of the record's RMS shows in a joint that is free.
+_FELT = 0.5
 
 
 def shared_batch(designs: Sequence[Design]) -> int:
@@ -45,7 +56,10 @@ class Supervisor:
         patience: Those after which that is a fault.
         active: Whether commands are given.
         running: Whether they come from the regulators.
-        paused: Whether those wait for the end of a gap in the measurements.
+        paused: Whether those wait for the end of a gap in the measurements, or of a standstill.
+        stamp: That of the last measurement.
+        follower: Paces the trajectories.
+        standstill: Waits for servos that have been stopped.
         fault: Why they are the safe ones, or "". Only `activate` clears it.
         lacking: What the last measurement lacked, or "".
         commands: The commands in force, also if someone else sent them; None if not known.
@@ -68,7 +82,9 @@ class Supervisor:
         self._field = Reading._fields.index(policy.interface)
         self._clock = SampleClock(self.dt, policy.exact_stamps)
         self._unreported = 0
-        self._last_usable = self._stamp = self._missed = 0
+        self._last_usable = self.stamp = self._missed = 0
+        self.follower, self.standstill = Follower(channels, policy.interface), Standstill(channels)
+        self._watches = [self._frozen_watch(channel) for channel in channels]
         self._readings: Sequence[Reading] = ()
         self._left: Sequence[Reading] = ()
         self._was_verified = False
@@ -80,6 +96,11 @@ class Supervisor:
         self.commands: list[float] | None = None
         self.run = self.usable_samples = 0
         self.timeliness = Timeliness(self.dt)
+
+    def _frozen_watch(self, channel: Channel) -> FrozenWatch:
+        felt = _FELT * channel.loop.program.guard.excitation
+        felt = min(felt, channel.rules.correction_step) if channel.rules.is_positioned else felt
+        return FrozenWatch(channel.screen, self._field, felt, channel.rules.correction_step)
 
     @property
     def lost_samples(self) -> int:
@@ -104,6 +125,7 @@ class Supervisor:
         An old command may no longer be the one that holds a servo.
         """
         self.active, self.running, self.paused, self.fault = True, False, False, ""
+        self.standstill.start_over()
         self._hold(None if is_command_old else self.commands)
         self._holding = self.commands
         self._is_holding_old = is_command_old and self.commands is not None
@@ -112,14 +134,17 @@ class Supervisor:
         """Stop giving commands, and return what makes the joints safe."""
         if self.active and not (self.paused or self.fault or self._is_holding_old):
             self._hold(self.commands)
-            self._fall_back(self._stamp, self._readings, is_safe=True)
+            self._fall_back(self.stamp, self._readings, is_safe=True)
         self.active = self.running = self.paused = False
         self._left = self._readings
         return [channel.safe for channel in self.channels]
 
     def trip(self, reason: str) -> None:
-        """Fall back to the safe command, which holds the joints where they are now."""
-        if self.active and not self.fault:
+        """Fall back to the safe command, which holds the joints where they are now.
+
+        Without a reason, nothing happens.
+        """
+        if reason and self.active and not self.fault:
             if not self.paused:
                 self._hold(None if self._is_holding_old else self.commands)
             self.fault, self.running, self.paused = reason, False, False
@@ -138,34 +163,35 @@ class Supervisor:
         self._hold(commands)
 
     def follow(self, start: int, offsets: Sequence[int], points: Array) -> None:
-        """Take a trajectory whole, or raise ParameterError. One without points stops the joints.
+        """Make a trajectory as `trajectory_of` does, and take it."""
+        self.take(trajectory_of(start, offsets, points))
 
-        Args:
-            start: Its stamp in nanoseconds, or 0 for now.
-            offsets: The nanoseconds from there to each point.
-            points: [joint, point, the value and its two derivatives], NaN where not given.
-        """
-        now, interface = self._stamp, self._policy.interface
+    def take(self, trajectory: Trajectory, may_stream: bool = True) -> None:
+        """Take a trajectory whole, or raise TrajectoryError. An empty one stops the joints."""
         if not self.running:
-            raise ParameterError("the regulator is not running.")
-        if not len(offsets):
-            for channel in self.channels:
-                channel.target.stop(now, interface == "position")
-            return
-        stamps = stamps_of(start, offsets, now)
-        curves = [
-            curve_of(stamps, own, now, channel.target.state(now), channel.rules, interface, self.dt)
-            for channel, own in zip(self.channels, points, strict=True)
-        ]
-        for channel, curve in zip(self.channels, curves, strict=True):
-            channel.target.follow(now, curve)
+            raise TrajectoryError(f"the regulator is not running. {self.fault}".rstrip())
+        if not trajectory.curves:
+            self.halt()
+        elif not self.follower.take(trajectory, self.stamp, may_stream):
+            self.standstill.start_over()  # it may lead away from an obstacle
+
+    def halt(self) -> None:
+        """Bring a trajectory to rest. Joints that cannot follow are not sent on to where it was."""
+        is_position = self._policy.interface == "position"
+        for channel in self.channels if self.running else ():
+            is_held = self.standstill.stopped or channel.loop.mode == Mode.BLOCKED
+            if is_position and is_held and math.isfinite(channel.believed_error):
+                channel.target.go_to(self.stamp, channel.wanted + channel.believed_error)
+            else:
+                channel.target.stop(self.stamp, is_position)
 
     def move_to(self, set_points: Sequence[float]) -> None:
         """Take new set points. NaN leaves a joint's target as it is."""
         for channel, value in zip(self.channels, set_points, strict=True):
             channel.set_point = value
             if self.running and math.isfinite(value):
-                channel.target.go_to(self._stamp, value)
+                channel.target.go_to(self.stamp, value)
+                self.standstill.start_over()
 
     def set_rules(self, rules: Sequence[JointRules]) -> None:
         """Take new limits, or raise ParameterError if a servo would have to jump to keep them."""
@@ -202,23 +228,53 @@ class Supervisor:
         steps = self._clock.advance(stamp)
         angles = [readings[shaft].position for _, shaft in self._shafts]
         readings = readings[: len(self.channels)]
+        believed = self._screen(stamp, readings, interval)
         self._check(stamp, readings, angles)
-        self._stamp, self._readings = stamp, readings
+        self.stamp, self._readings = stamp, believed
         if not self.active:
             return None
         self._unreported += steps
         self._missed = self._missed + steps if self.paused else 0
-        if not self.lacking and (self.paused or not (self.running or self.fault)):
+        is_usable = not self.lacking and all(math.isfinite(own[self._field]) for own in believed)
+        if self.paused and self.standstill.stopped and (not is_usable or self._wait(stamp)):
+            return self.commands
+        if is_usable and (self.paused or not (self.running or self.fault)):
             if self.paused or self._clock.verified:
-                self._begin(stamp, readings)
+                self._begin(stamp, believed)
             steps = 1
         if self.running and not self.paused:
             self.commands = self._regulate(stamp, readings, angles, steps, late)
-        if self.paused or not self.running:
-            for channel, reading in zip(self.channels, readings, strict=True):
-                channel.compare(stamp, reading[self._field])
-            self.commands = self._fall_back(stamp, readings)
+            if self.running and self.standstill.look():
+                self.paused = True
+                self._hold(self.commands)
+            self.follower.pace(stamp, self.paused)
+            if self.running:
+                return self.commands
+        for channel, reading in zip(self.channels, readings, strict=True):
+            channel.compare(stamp, reading[self._field])
+        self.commands = self._fall_back(stamp, believed)
         return self.commands
+
+    def _screen(self, stamp: int, readings: Sequence[Reading], interval: float) -> list[Reading]:
+        """Return what is believed of the readings, and notice those that are frozen."""
+        believed, last = [], self.commands if self.running else None
+        seconds = interval if self.follower.scaling and interval > 0 else 0.0
+        for index, (channel, reading) in enumerate(zip(self.channels, readings, strict=True)):
+            if not 0 < interval <= self.timeout:
+                channel.screen.forget()
+            believed.append(channel.screen.take(reading, stamp / 1e9))
+            self._watches[index].take(reading, last[index] if last else math.nan, seconds)
+        return believed
+
+    def _wait(self, stamp: int) -> bool:
+        """Set the commands of a standstill, and say whether it lasts."""
+        for channel, reading in zip(self.channels, self._readings, strict=True):
+            channel.compare(stamp, reading.position)
+        commands = self.standstill.commands(self.commands or ())
+        if commands is not None:
+            self.commands = commands
+            self._hold(commands)
+        return commands is not None
 
     def prepare(self) -> None:
         """Do what needs no measurement before the next one comes, to answer that one sooner."""
@@ -245,35 +301,34 @@ class Supervisor:
         if self.running and interval < 0:
             self.trip(f"The measurements' clock was set back by {-interval:.3g} s.")
         elif self.running:
-            self.trip(f"The measurements are stale: their stamps jumped by {interval:.3g} s.")
+            self.trip(f"{faults.STALE}: their stamps jumped by {interval:.3g} s.")
         elif interval > 0 and self.usable_samples > _STARTING and not self._was_verified:
-            self.trip(self._wrong_rate(interval))
-
-    def _wrong_rate(self, interval: float) -> str:
-        rates = f"a rate of {1 / interval:.4g} Hz, but the design is for {1 / self.dt:.4g} Hz."
-        if self._was_verified and interval > self.dt:
-            return f"The measurements have slowed to {rates} Their sender is missing cycles."
-        return f"The measurements come at {rates} Record and design again at this rate."
+            self.trip(faults.wrong_rate(interval, self.dt, False))
 
     def _check(self, stamp: int, readings: Sequence[Reading], angles: list[float]) -> None:
         self._was_verified |= self._clock.verified
         if self._clock.mismatch:
-            self.trip(self._wrong_rate(self._clock.mismatch))
+            self.trip(faults.wrong_rate(self._clock.mismatch, self.dt, self._was_verified))
         self.lacking = ""
-        for channel, reading in zip(self.channels, readings, strict=True):
+        for channel, reading, watch in zip(self.channels, readings, self._watches, strict=True):
             rules = channel.rules
             absent = rules.missing(reading)
             if absent or not math.isfinite(reading[self._field]):
                 self.lacking = f"{rules.name} has no finite {absent or self._policy.interface}"
+            elif watch.is_frozen and not self._policy.exact_stamps:
+                self.lacking = f"the readings of {rules.name} are frozen"
+                self.pause()
+            elif watch.unanswered > self._policy.frozen_timeout > 0 and rules.is_servoed:
+                self.trip(faults.frozen(rules.name, self._policy.frozen_timeout))
             # A running loop first tells whether the reading can be right.
-            if not (self.running and not self.paused) and (crossed := rules.violation(reading)):
-                self.trip(crossed)
+            if not self.running or self.paused:
+                self.trip(faults.crossed_limit(channel, stamp))
         for (channel, _), angle in zip(self._shafts, angles, strict=True):
             if not math.isfinite(angle):
                 self.lacking = f"{channel.rules.name} has no finite angle for its ripple"
         gap = (stamp - self._last_usable) / 1e9
         if self.running and gap > self.patience:
-            self.trip(f"The measurements are stale: {self.lacking or f'none for {gap:.3g} s'}.")
+            self.trip(f"{faults.STALE}: {self.lacking or f'none for {gap:.3g} s'}.")
         elif gap > self.timeout:
             self.pause()
         if not self.lacking:
@@ -297,7 +352,8 @@ class Supervisor:
             for (channel, command, measured), loop in zip(starts, loops, strict=True):
                 if channel.reference_lag(stamp) > self._policy.reference_timeout:
                     channel.reference.clear()
-                channel.begin(command, measured, self.batch, stamp, loop)
+                channel.begin(command, measured, self.batch, stamp, loop, self.paused)
+        self.standstill.start_over()
         self.running, self.paused, self.commands = True, False, held
         self.run += not goes_on
         self._unreported = 1
@@ -316,25 +372,10 @@ class Supervisor:
         for channel, reading in zip(self.channels, readings, strict=True):
             channel.before_step(stamp, reading[self._field], (on_grid, period))
         step(loops, self._mixers, late)
-        for channel, reading in zip(self.channels, readings, strict=True):
+        for channel in self.channels:
             channel.after_step()
-            name, lag = channel.rules.name, channel.reference_lag(stamp)
-            if channel.is_reversed:
-                self.trip(f"{name}: {channel.loop.notice}")
-            elif not channel.is_misread and (crossed := channel.rules.violation(reading)):
-                self.trip(crossed)
-            elif lag > self._policy.reference_timeout:
-                self.trip(f"The reference of {name} is stale by {lag:.3g} s.")
-            elif lag < -LONGEST_LEAD:
-                self.trip(
-                    f"The reference of {name} starts in {-lag:.3g} s: it is on another clock."
-                )
-            elif abs(channel.error) > channel.rules.error and not channel.is_misread:
-                error, limit = channel.error, channel.rules.error
-                beyond = f"The error of {name} is {error:.4g}, beyond its limit of {limit:g}."
-                self.trip(f"{beyond} {channel.loop.guard.notice}".rstrip())
-            elif channel.health.divergence:
-                self.trip(self.timeliness.blame(name, channel.health.divergence))
+            timeout = self._policy.reference_timeout
+            self.trip(faults.fault_of(channel, stamp, timeout, self.timeliness))
         return [channel.command for channel in self.channels]
 
     def _fall_back(

@@ -39,7 +39,7 @@ _DRIFTS = 1.1
 
 def guard_of(design: Design) -> GuardProgram:
     """Return what the guards need. The probe and the catching up are for a design that learns."""
-    a, b, c = _own_plant(design)
+    a, b, c = own_plant(design)
     plan, coupling, delay = design.plan, design.coupling, design.report.delay
     reaction, learns = delay + _REACTION, isinstance(plan, LearningPlan)
     low, high = design.u_limits or (-math.inf, math.inf)
@@ -78,7 +78,7 @@ def guard_of(design: Design) -> GuardProgram:
     )
 
 
-def _own_plant(design: Design) -> tuple[Array, Array, Array]:
+def own_plant(design: Design) -> tuple[Array, Array, Array]:
     """Return (A, b, c) from the joint's own command to its own output."""
     if design.coupling is None:
         return design.model.minimal()

@@ -83,8 +83,9 @@ class Dispatcher:
         self._entities: tuple[list[Any], ...] = ()
         self._wait_set: Any = None
         self._events_at = 0.0
-        # A client's answers go through futures, which only the executor completes.
+        # A client's answers go through futures, which only the executor completes, as do goals.
         self._is_client = any(not isinstance(item.callback_group, Gate) for item in node.clients)
+        self._is_client |= getattr(node, "needs_executor", False)
 
     def spin_once(self) -> None:
         """Wait until something is ready, and serve it."""

@@ -12,7 +12,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from ddor_ros.errors import RunError
-from ddor_ros.nodes.common.conventions import REFUSED
+from ddor_ros.nodes.common.conventions import ABANDONED, FAULTED, REFUSED
 from ddor_ros.nodes.common.processes import NodeProcess, environment, prepare
 from ddor_ros.sim.scenario import Scenario
 
@@ -22,6 +22,7 @@ _OVERRIDES = {
     "namespace": "The nodes' namespace.",
     "autostart": "Whether the regulator activates itself.",
     "use_sim_time": "Whether the nodes follow /clock.",
+    "shared_memory": "Whether Fast DDS may use shared memory, and not only UDP.",
 }
 
 
@@ -54,14 +55,18 @@ def _nodes(kind: str, context: Any) -> list[Any]:
             parameters=[str(process.parameters)],
             additional_env=environment(scenario),
             output="screen",
-            on_exit=partial(_on_exit, process),
+            on_exit=partial(
+                _on_exit, process, any("plant" in team for team in scenario.teams.values())
+            ),
         )
         for process in prepare(scenario, Path(folder))
     ]
 
 
-def _on_exit(process: NodeProcess, event: Any, context: Any) -> list[Any]:
+def _on_exit(process: NodeProcess, is_simulated: bool, event: Any, context: Any) -> list[Any]:
     status = event.returncode
+    if status == FAULTED or (status == ABANDONED and not is_simulated):
+        raise RunError("The regulator has ended with a fault. Its own message is above.")
     if process.ends_run(status) and (status == REFUSED or (status and not context.is_shutdown)):
         # Only an exception makes ros2 launch end with a status other than 0.
         raise RunError(f"The {process.role} has failed. Its own message is above.")

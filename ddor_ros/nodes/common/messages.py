@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Sequence
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
@@ -38,6 +39,14 @@ def listening(lockstep: bool, depth: int = 10) -> Any:
     if lockstep:
         return sending(True)
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def stream(publisher: Any, message: Any) -> None:
+    """Publish one of a stream. Fast DDS can refuse it in a burst, and it is then lost."""
+    try:  # noqa: SIM105  (this is on the way of every command)
+        publisher.publish(message)
+    except rclpy_implementation.RCLError:
+        pass
 
 
 def stamp_of(message: Any) -> int:
@@ -115,12 +124,24 @@ def _sent_at(info: Any) -> int:
     return int(received if received and abs(received - sent) > 10**9 else sent)
 
 
-def command_message(values: Sequence[float], label: str, is_position: bool) -> Any:
-    """Return a command whose labels name its sender, and say whether it is a position."""
+def command_message(values: Sequence[float], label: str, is_position: bool, stamp: int = 0) -> Any:
+    """Return a command whose labels name its sender, say whether it is a position, and give the
+    stamp of the measurement that it answers."""
     message = array_message(values, label)
-    kind = "position" if is_position else "other"
-    message.layout.dim.append(MultiArrayDimension(label=kind, size=1, stride=1))
+    for text in ("position" if is_position else "other", stamp_text(stamp)):
+        message.layout.dim.append(MultiArrayDimension(label=text, size=1, stride=1))
     return message
+
+
+def stamp_text(stamp: int) -> str:
+    """Return a stamp as a label, which has the same length for any."""
+    return f"{stamp:020d}"
+
+
+def answered_stamp(message: Any) -> int:
+    """Return the stamp that `command_message` was given, or 0 for another program's command."""
+    text = "".join(dimension.label for dimension in message.layout.dim[2:3])
+    return int(text) if text.isascii() and text.isdigit() and len(text) == len(stamp_text(0)) else 0
 
 
 def is_position(message: Any) -> bool | None:

@@ -4,9 +4,10 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from ddor_ros.nodes.common.conventions import PARENT_VARIABLE, REFUSED
+from ddor_ros.nodes.common.conventions import PARENT_VARIABLE, PROFILES_VARIABLE, REFUSED
 from ddor_ros.parameters.parameter_file import as_ros_file
 from ddor_ros.sim.scenario import Scenario
+from ddor_ros.sim.scenario_file import shipped_scenarios
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ def prepare(scenario: Scenario, folder: Path) -> list[NodeProcess]:
 def environment(scenario: Scenario) -> dict[str, str]:
     """Return the variables to set for every node that this process starts."""
     parent = {PARENT_VARIABLE: str(os.getpid())}
+    if not scenario.shared_memory:
+        parent[PROFILES_VARIABLE] = str(shipped_scenarios()["paper"].parent)
     if not scenario.isolated:
         return parent
     # Humble knows only the older variable, and later releases warn about it.

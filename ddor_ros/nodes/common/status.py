@@ -12,6 +12,7 @@ from std_msgs.msg import String
 from ddor_ros.control.regulation.loop import describe_tables
 from ddor_ros.control.runtime.guards.state import Mode
 from ddor_ros.control.supervision.channel import Channel
+from ddor_ros.control.supervision.standstill import STOPPED
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
@@ -80,10 +81,15 @@ class Status:
         for status in () if self._lockstep else message.status:
             self._log_change(status)
         for channel in self._supervisor.channels:
-            name = channel.rules.name
-            if channel.loop.notice not in ("", self._notices.get(name)):
-                self._node.get_logger().warning(f"{name}: {channel.loop.notice}")
-            self._notices[name] = channel.loop.notice
+            name, notice = channel.rules.name, self._notice(channel)
+            if notice not in ("", self._notices.get(name)):
+                self._node.get_logger().warning(f"{name}: {notice}")
+            self._notices[name] = notice
+
+    def _notice(self, channel: Channel) -> str:
+        supervisor = self._supervisor
+        is_stopped = supervisor.paused and supervisor.standstill.stopped is channel
+        return STOPPED if is_stopped else channel.loop.notice
 
     def outcome(self) -> str:
         """Return a line on each joint's condition, if the regulator is active."""
@@ -107,6 +113,11 @@ class Status:
             state, reason = "inactive", waiting or "ready to be activated"
         elif supervisor.fault:
             state, reason = "faulted", supervisor.fault
+        elif supervisor.paused and (stopped := supervisor.standstill.stopped):
+            state, reason = "waiting", f"{stopped.rules.name} is blocked or stopped"
+            state, reason = (
+                ("blocked", STOPPED.removesuffix(".")) if stopped is channel else (state, reason)
+            )
         elif supervisor.paused:
             state, reason = "waiting", f"riding through a gap: {waiting or 'no measurement'}"
         elif not supervisor.running:
@@ -132,7 +143,8 @@ class Status:
             "late_commands": str(supervisor.timeliness.late),
             "gaps": str(supervisor.timeliness.gaps),
             "refused_trajectory": self.refusal,
-            "notice": channel.loop.notice,
+            "speed_scaling": f"{100 * supervisor.follower.scaling:.0f}",
+            "notice": self._notice(channel),
             "identifier": "connected" if identifier else "absent",
         }
         return DiagnosticStatus(

@@ -112,16 +112,17 @@ def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) ->
         return np.reshape(found, (count, len(base.values))).T
 
     def has(topic: str) -> list[str]:
-        return [part for part in Reading._fields if f"{space}/{topic}/{joint}/{part}" in bag.series]
+        return [part for part in Reading._fields if f"{topic}/{joint}/{part}" in bag.series]
 
-    interface = parameters.get("interface") or [*has("reference"), *has("joint_states"), ""][0]
+    measured = topics.resolved(space, str(parameters.get("joint_states_topic", "joint_states")))
+    interface = parameters.get("interface") or [*has(f"{space}/reference"), *has(measured), ""][0]
     times = _seconds(base)
     events = _events(bag, space, joint, base, times)
     states = [event for event in events if event.kind != "retune" and event.time < times[-1]]
     trace = Trace(
         name=joint,
         times=times,
-        output=_at(bag.series.get(f"{space}/joint_states/{joint}/{interface}"), base),
+        output=_at(bag.series.get(f"{measured}/{joint}/{interface}"), base),
         error=base.values,
         command=column("command"),
         frequencies_hz=columns("frequency_hz"),

@@ -13,8 +13,6 @@ from ddor_ros.records.bags.reader import Bag, read_bag
 from ddor_ros.records.signals.series import Series, find_name
 from ddor_ros.topics import MARKER_TOPIC
 
-_JOINT = re.compile(r".*?/joint_states/(.+)/(position|velocity|effort)", re.S)
-
 
 def read_bag_series(
     paths: Sequence[Path], wanted: Sequence[str | int], notes: list[str]
@@ -37,10 +35,18 @@ def read_signals(
     own = series[-outputs:]
     series[-outputs:] = [during_turns(bag, output, own, source) for output in own]
     meaning = str(experiment_parameters(bag).get("command_interface", ""))
-    shaft = _JOINT.fullmatch(series[outputs].name) if len(series) > 2 * outputs else None
-    matches = [match for output in own if (match := _JOINT.fullmatch(output.name))]
+    joint = _joint_pattern(bag)
+    shaft = joint.fullmatch(series[outputs].name) if len(series) > 2 * outputs else None
+    matches = [match for output in own if (match := joint.fullmatch(output.name))]
     bindings = [Binding(m[1], m[2], meaning, angle=shaft[1] if shaft else "") for m in matches]
     return series, bindings * (len(bindings) == outputs)
+
+
+def _joint_pattern(bag: Bag) -> re.Pattern[str]:
+    """Match a measured series' name, and give its joint and its field."""
+    named = (str(own.get("joint_states_topic", "")).strip("/") for own in bag.parameters().values())
+    topics = "|".join(map(re.escape, filter(None, [*named, "joint_states"])))
+    return re.compile(rf".*?/(?:{topics})/(.+)/(position|velocity|effort)", re.S)
 
 
 def experiment_parameters(bag: Bag) -> dict[str, Any]:

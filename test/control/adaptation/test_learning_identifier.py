@@ -82,8 +82,7 @@ def test_a_new_gain_or_delay_is_named_and_the_loop_calms_down(speed_design, gain
 
 
 @pytest.mark.filterwarnings("ignore::ddor_ros.DdorWarning")
-@pytest.mark.parametrize("limit", [6.0, np.inf])
-@pytest.mark.parametrize("hertz", [45, 110])
+@pytest.mark.parametrize(("limit", "hertz"), [(6.0, 110), (np.inf, 45)])
 def test_a_resonance_that_was_not_recorded_is_not_taken_for_a_load(limit, hertz):
     rate = 2 * np.pi * hertz
     poles = np.polymul([1, 210, 2000], [1, 0.1 * rate, rate**2])

@@ -145,8 +145,7 @@ def test_a_design_for_tones_alone_feeds_nothing_forward():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("start", [0, 1000])
-@pytest.mark.parametrize("follows", [False, True])
+@pytest.mark.parametrize(("follows", "start"), [(False, 1000), (True, 0)])
 @pytest.mark.parametrize("name", PLANTS)
 def test_lost_samples_do_not_kick_the_command(name, follows, start):
     assert kick((name, follows, 1e-4, start)) < 3

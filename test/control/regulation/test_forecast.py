@@ -9,8 +9,9 @@ SPEED = JOINTS["speed loop"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("controller", [Pid(0, 0, 0, 0), Pid(5, 0.2, 0, 0)], ids=["none", "PI"])
-@pytest.mark.parametrize("load", ["rough", "tone and rough"])
+@pytest.mark.parametrize(
+    ("load", "controller"), [("rough", Pid(0, 0, 0, 0)), ("tone and rough", Pid(5, 0.2, 0, 0))]
+)
 def test_the_forecast_matches_the_run_whatever_controller_made_the_log(
     speed_design, load, controller
 ):

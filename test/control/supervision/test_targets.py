@@ -9,10 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import BPoly
 
-from benchmarks.plants import Plant
-from benchmarks.scoring import design
 from ddor_ros.control.models.design import Binding
-from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.supervision.holds import safe_command
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import SampleClock, usual_interval
@@ -22,58 +19,7 @@ from ddor_ros.parameters.factories import make_experiment, make_supervisor
 from ddor_ros.parameters.joint_rules import joint_rules
 from ddor_ros.records.signals.sample_grid import grid_of
 from ddor_ros.report.summary import rms
-
-DT, STEP, SECOND = 0.004, 4_000_000, 10**9
-SERVO = Plant.continuous([900], [1, 42, 900], DT)
-WHEEL = Plant.continuous([4], [1, 1], DT)
-
-
-@pytest.fixture(scope="module")
-def designs():
-    record = {plant: plant.record(np.random.default_rng(0), count=3000) for plant in (SERVO, WHEEL)}
-    return lambda plant, **more: design(record[plant], (1, 8), constant=True, **more).design
-
-
-class Robot:
-    """A supervised joint that stands at `home`, with a ripple on its output."""
-
-    def __init__(self, made, plant=SERVO, home=1.6, ripple=0.0, **values):
-        values.setdefault("command_interface", "position")
-        self.supervisor = make_supervisor(values, [made])
-        self.supervisor.activate()
-        self.plant, self.home, self.ripple = plant, home, ripple
-        self.state, self.rng = np.zeros(len(plant.b)), np.random.default_rng(1)
-        self.identifier = make_identifier(made)
-        self.u, self.y, self.stamp = [home], [], SECOND
-
-    def run(self, seconds, loss=0.0, gain=1.0):
-        supervisor = self.supervisor
-        for _ in range(round(seconds / DT)):
-            self.stamp += STEP
-            ripple = self.ripple * math.sin(2 * math.pi * 3.1 * self.stamp / SECOND)
-            self.y.append(self.home + self.plant.c @ self.state + ripple)
-            commands, y = None, self.y[-1] + 1e-4 * self.rng.normal()
-            speed = y if self.plant is WHEEL else (self.y[-1] - self.y[-2:][0]) / DT
-            if self.rng.random() >= loss:
-                commands = supervisor.measure(self.stamp, [Reading(y, speed)])
-            for batch in supervisor.take_batches() or ():
-                if retune := self.identifier.update(batch):
-                    supervisor.channels[0].loop.install(retune)
-            self.u.append(commands[0] if commands else self.u[-1])
-            self.state = self.plant.a @ self.state + self.plant.b * gain * (self.u[-1] - self.home)
-        return self
-
-    def move(self, rows, start=0):
-        """Follow rows of (seconds, value, further derivatives)."""
-        table = np.full((1, len(rows), 3), np.nan)
-        for index, row in enumerate(rows):
-            table[0, index, : len(row) - 1] = row[1:]
-        self.supervisor.follow(start, [round(row[0] * SECOND) for row in rows], table)
-        return self
-
-    @property
-    def largest_step(self):
-        return np.abs(np.diff(self.u)).max()
+from support.supervised import DT, SECOND, SERVO, STEP, WHEEL, Robot, designs
 
 
 @given(st.integers(0, 10**6), st.integers(1, 3))
@@ -92,9 +38,7 @@ def test_a_spline_is_hermites_for_the_derivatives_that_are_given(seed, known):
 
 @pytest.mark.parametrize("learn", [True, False])
 @pytest.mark.parametrize("derivatives", [(), (0,), (0, 0)])
-def test_a_servo_follows_a_trajectory_far_from_its_record_without_a_step(
-    designs, derivatives, learn
-):
+def test_a_servo_follows_a_trajectory_far_from_its_record_without_a_step(derivatives, learn):
     robot = Robot(designs(SERVO, learn=learn)).run(1)
     robot.move([(3, -1.0, *derivatives)]).run(1.5)
     assert robot.y[-1] == pytest.approx(0.3, abs=0.01 if learn else 0.08)
@@ -102,21 +46,21 @@ def test_a_servo_follows_a_trajectory_far_from_its_record_without_a_step(
     assert robot.largest_step < 0.02 and not robot.supervisor.fault
 
 
-def test_a_new_trajectory_takes_over_at_the_old_ones_speed_and_an_empty_one_stops(designs):
+def test_a_new_trajectory_takes_over_at_the_old_ones_speed_and_an_empty_one_stops():
     robot = Robot(designs(SERVO)).run(1).move([(2, 2.6, 0, 0)]).run(1)
     robot.move([(2, 1.0, 0, 0)]).run(1.2).move([]).run(2)
     assert np.abs(np.diff(robot.y, 2)).max() < 8 * DT**2 and np.ptp(robot.y[-100:]) < 1e-3
     assert 0.5 < robot.y[-1] < 1.5
 
 
-def test_a_stamped_trajectory_keeps_to_its_stamps(designs):
+def test_a_stamped_trajectory_keeps_to_its_stamps():
     robot = Robot(designs(SERVO)).run(1)
     robot.move([(0, 1.6, 0), (1, 2.0, 0)], start=robot.stamp + SECOND)
     assert [robot.run(s).y[-1] for s in (1, 0.5, 1)] == pytest.approx([1.6, 1.8, 2.0], abs=3e-3)
 
 
 @pytest.mark.parametrize("source", ["set point", "stream", "due point", "near point"])
-def test_whatever_starts_elsewhere_is_approached_within_the_velocity_limit(designs, source):
+def test_whatever_starts_elsewhere_is_approached_within_the_velocity_limit(source):
     values = {"limits.velocity": [4.0], "set_point": [0.4] * (source == "set point")}
     robot = Robot(designs(SERVO), **values).run(0.3)
     if source == "stream":
@@ -128,7 +72,7 @@ def test_whatever_starts_elsewhere_is_approached_within_the_velocity_limit(desig
     assert np.abs(np.diff(robot.y)).max() < 1.4 * DT and robot.largest_step < 0.012
 
 
-def test_a_heavy_wheel_gets_the_time_that_its_limits_need(designs):
+def test_a_heavy_wheel_gets_the_time_that_its_limits_need():
     values = {"interface": "velocity", "command_interface": "effort", "set_point": [12.0]}
     robot = Robot(designs(WHEEL, u_limits=(-5, 5)), WHEEL, home=0.0, **values).run(6)
     assert robot.y[-1] == pytest.approx(12, abs=0.01) and max(robot.u) < 4.5
@@ -145,7 +89,7 @@ def test_a_heavy_wheel_gets_the_time_that_its_limits_need(designs):
         ([(0.5, 1.7)], 1000 * SECOND, "another clock"),
     ],
 )
-def test_a_bad_trajectory_is_refused_and_the_old_one_goes_on(designs, rows, start, cause):
+def test_a_bad_trajectory_is_refused_and_the_old_one_goes_on(rows, start, cause):
     limits = {"limits.velocity": [4], "limits.position_max": [2.0]}
     robot = Robot(designs(SERVO), **limits).run(0.3).move([(0.5, 1.5, 0)])
     with pytest.raises(ParameterError, match=cause):
@@ -153,7 +97,7 @@ def test_a_bad_trajectory_is_refused_and_the_old_one_goes_on(designs, rows, star
     assert robot.run(1).y[-1] == pytest.approx(1.5, abs=1e-3)
 
 
-def test_after_a_gap_the_ripple_is_gone_again_at_once(designs):
+def test_after_a_gap_the_ripple_is_gone_again_at_once():
     robot = Robot(designs(SERVO), ripple=0.01, set_point=[1.6]).run(5, loss=0.03)
     robot.run(0.33, loss=1).run(1.3, loss=0.03)
     assert rms(np.subtract(robot.y[-250:], 1.6)) < 0.1 * 0.007 and robot.largest_step < 0.011
@@ -161,7 +105,7 @@ def test_after_a_gap_the_ripple_is_gone_again_at_once(designs):
     assert "stale" in robot.run(0.6, loss=1).run(0.1).supervisor.fault
 
 
-def test_a_wheel_resumes_without_a_bump(designs):
+def test_a_wheel_resumes_without_a_bump():
     values = {"interface": "velocity", "command_interface": "effort", "set_point": [8.0]}
     robot = Robot(designs(WHEEL, u_limits=(-9, 9)), WHEEL, home=0.0, **values).run(4)
     robot.supervisor.pause()
@@ -172,10 +116,10 @@ def test_a_wheel_resumes_without_a_bump(designs):
     assert max(robot.y) < 8.05 and robot.y[-1] == pytest.approx(8, abs=0.01)
 
 
-def test_a_blocked_servo_is_pushed_no_further_than_the_correction_and_then_let_go(designs):
-    robot = Robot(designs(SERVO), set_point=[1.65]).run(8, gain=0)
-    assert max(robot.u) < 1.65 + 0.11 and "limits" in robot.supervisor.fault
-    assert robot.u[-1] == pytest.approx(1.62, abs=1e-3)
+def test_a_blocked_servo_is_pushed_gently_and_goes_on_once_it_is_free():
+    robot = Robot(designs(SERVO), set_point=[1.65]).run(5, gain=0)
+    assert max(robot.u) < 1.65 + 0.11 and robot.u[-1] < 1.61 and robot.supervisor.standstill.stopped
+    assert robot.run(1.5).y[-1] == pytest.approx(1.65, abs=1e-3) and not robot.supervisor.fault
 
 
 @given(st.floats(-3, 3), st.floats(-3, 3))
@@ -196,11 +140,12 @@ def test_a_hold_falls_silent_where_no_command_is_known_to_be_safe():
 
 
 @pytest.mark.parametrize(("old", "first"), [(1.61, 1.61), (1.68, 1.6), (0.0, 1.6)])
-def test_an_old_command_is_taken_over_only_if_the_servo_is_still_there(designs, old, first):
+def test_an_old_command_is_taken_over_only_if_the_servo_is_still_there(old, first):
     supervisor = make_supervisor({"command_interface": "position"}, [designs(SERVO)])
     supervisor.commands = [old]
     supervisor.activate(is_command_old=True)
-    assert supervisor.measure(SECOND, [Reading(1.6)]) == [first]
+    sent = [supervisor.measure(SECOND + k * STEP, [Reading(1.6)]) for k in range(3)]
+    assert sent == [None, None, [first]]
 
 
 def test_a_velocity_command_keeps_to_the_joints_limits():
@@ -244,8 +189,8 @@ def test_missed_cycles_change_no_sample_time(overrun, share):
     assert not any(clock.advance(round(time * 1e9)) and clock.mismatch for time in times)
 
 
-def test_missed_cycles_and_late_commands_are_called_by_their_names(designs):
-    supervisor = Robot(designs(SERVO)).run(1).run(4, loss=0.2).supervisor
+def test_missed_cycles_and_late_commands_are_called_by_their_names():
+    supervisor = Robot(designs(SERVO), frozen_timeout=0).run(1).run(4, loss=0.2).supervisor
     assert "of the cycles are missed" in supervisor.timeliness.trouble and not supervisor.fault
     stamp = 7 * SECOND
     supervisor.activate()
@@ -261,14 +206,14 @@ def test_missed_cycles_and_late_commands_are_called_by_their_names(designs):
     assert "missing cycles" in supervisor.fault and "design again" not in supervisor.fault
 
 
-def test_a_gap_in_a_fast_trajectory_is_made_up_within_the_velocity_limit(designs):
+def test_a_gap_in_a_fast_trajectory_is_made_up_within_the_velocity_limit():
     robot = Robot(designs(SERVO), **{"limits.velocity": [1]}).run(0.5).move([(6, 4.4, 0, 0)])
     robot.run(2.5).run(0.33, loss=1).run(12)
     assert not robot.supervisor.fault and robot.y[-1] == pytest.approx(4.4, abs=1e-3)
 
 
 @pytest.mark.parametrize("case", ["elsewhere", "stop", "sudden"])
-def test_no_approach_or_stop_leads_beyond_the_trajectory(designs, case):
+def test_no_approach_or_stop_leads_beyond_the_trajectory(case):
     robot = Robot(designs(SERVO), **{"limits.position_max": [2.02]}).run(0.5)
     if case == "elsewhere":
         robot.move([(0, 1.0), (1.2, 2.0)])
@@ -280,7 +225,7 @@ def test_no_approach_or_stop_leads_beyond_the_trajectory(designs, case):
     assert not robot.supervisor.fault and robot.largest_step < 0.02
 
 
-def test_a_jump_in_a_slow_stream_is_no_step_without_feedforward_either(designs):
+def test_a_jump_in_a_slow_stream_is_no_step_without_feedforward_either():
     robot = Robot(designs(SERVO, learn=False)).run(0.5)
     for count in range(100):
         robot.supervisor.channels[0].reference.add(
@@ -291,12 +236,12 @@ def test_a_jump_in_a_slow_stream_is_no_step_without_feedforward_either(designs):
 
 
 @pytest.mark.parametrize("event", ["second fault", "early end", "restart"])
-def test_the_command_of_a_sagging_servo_that_wraps_outlasts(designs, event):
+def test_the_command_of_a_sagging_servo_that_wraps_outlasts(event):
     values = {"command_interface": "position", "continuous": ["joint"]}
     supervisor, reading = make_supervisor(values, [designs(SERVO)]), [Reading(3.96 - math.tau)]
     supervisor.commands = [4.0]
     supervisor.activate()
-    assert supervisor.measure(SECOND, reading) == [4.0]
+    assert [supervisor.measure(SECOND - k * STEP, reading) for k in (2, 1, 0)] == [[4.0]] * 3
     if event == "second fault":
         supervisor.trip("Stale.")
     else:

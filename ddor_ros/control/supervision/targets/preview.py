@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.supervision.targets.course import StreamPiece
 from ddor_ros.control.supervision.targets.target import Target
 
 #: The most coming samples that one step may interpolate.
@@ -36,7 +37,10 @@ class Preview:
         """Return the reference from this stamp on. `period` is in nanoseconds."""
         target = self._target
         lead = min(max(self._available(stamp, period), 0), self._longest)
-        lead = self._steady(lead) if target.is_streamed else lead
+        if target.is_streamed:
+            lead = self._steady(lead)
+        elif isinstance(target.course, StreamPiece):  # each new one has to be read in one step
+            lead = min(_AT_ONCE - 1, self._longest)
         kept = self._values[1 : lead + 2 if self._revision == target.revision else 1]
         last = kept.item(-1) if len(kept) else self._near
         fresh = []

@@ -9,6 +9,7 @@ import numpy as np
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.synthesis.solvers.riccati import LqProblem
 from ddor_ros.control.synthesis.solvers.scs_interrupts import passing_on_sigint
+from ddor_ros.control.threads import one_thread
 from ddor_ros.errors import GainError
 
 #: The bound on P in a pass, up to which SCS stays accurate; the most passes, which reach any scale
@@ -78,7 +79,7 @@ class LmiSolver:
         lmi = flow.T @ p @ keep + keep.T @ p @ flow + step * (flow.T @ p @ flow) + cost
         bounds = [(lmi + lmi.T) / 2 >> 0, p << _GROWTH * np.eye(size)]
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), one_thread():
                 warnings.simplefilter("ignore")
                 self._solve(cp.Problem(cp.Maximize(cp.trace(p)), bounds))
         except (cp.SolverError, ValueError) as error:

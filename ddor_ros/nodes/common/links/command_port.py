@@ -49,8 +49,9 @@ class CommandPort:
         # Converting a message costs as much as sending it, so `send` only fills in the values.
         values = [math.pi + index for index in range(len(self._node.wiring.joints))]
         whole = serialize_message(messages.command_message(values, self._label, is_position))
-        start = whole.rindex(array("d", values).tobytes())
-        self._head, self._tail = whole[:start], whole[start + 8 * len(values) :]
+        start, digits = whole.rindex(array("d", values).tobytes()), messages.stamp_text(0).encode()
+        self._head, _, self._neck = whole[:start].partition(digits)
+        self._tail = whole[start + 8 * len(values) :]
 
     @property
     def is_overheard_old(self) -> bool:
@@ -67,10 +68,11 @@ class CommandPort:
         take-over before, and that command may have to wait for a measurement."""
         self._sole_from = time.monotonic() + _GRACE if self._node.wiring.lockstep else math.inf
 
-    def send(self, commands: list[float] | None) -> None:
-        """Send the commands, unless there are none or they would fight a rival's."""
+    def send(self, commands: list[float] | None, stamp: int = 0) -> None:
+        """Send the answer to a measurement, unless there is none or it would fight a rival's."""
         if commands is not None and not self.is_contested:
-            self.publisher.publish(self._head + array("d", commands).tobytes() + self._tail)
+            head = self._head + messages.stamp_text(stamp).encode() + self._neck
+            messages.stream(self.publisher, head + array("d", commands).tobytes() + self._tail)
             if self._sole_from == math.inf:
                 self._sole_from = time.monotonic() + _GRACE
 
