@@ -57,6 +57,7 @@ class Bounds:
         position: The plant on which the error is to be least, if that is not the model.
         age: The samples since the load last changed.
         drift: The variance that the load is taken to gain in each sample, beyond the plan's.
+        weakest: The share of its gain down to which the plant must leave the loop stable, or 1.
     """
 
     sensitivity: float
@@ -69,6 +70,7 @@ class Bounds:
     position: LoadPosition | None = None
     age: float = math.inf
     drift: float = 0.0
+    weakest: float = 1.0
 
     @property
     def is_nominal(self) -> bool:
@@ -114,6 +116,8 @@ class Bounds:
             np.array([complementary / ceiling, *risk]),
             *(calm_on(PlantChange(1.0, late + 1), _LATE_EDGE) for late in range(self.late)),
         ]
+        if self.weakest < 1:
+            discs.append(calm_on(PlantChange(self.weakest, 0), 0.0))
         if self.change != UNCHANGED:
             discs.append(calm_on(self.change, _CALM_EDGE))
         if spread is not None:

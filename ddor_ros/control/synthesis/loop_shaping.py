@@ -45,6 +45,9 @@ _ROUNDS = 3
 #: but for no larger one than fits this often into the room. It is kept if it lowers the cost of
 #: that by the second factor, which is a fifth of the error.
 _STEPS_IN_ROOM, _STIFFER = 3.0, 1.5
+#: Beside a tone, the usual margins let a loop ring on a plant with half the gain. That grows too
+#: slowly for the monitor to tell it from a load, so the loop is kept stable down to this share.
+_WEAKEST = 1 / 3
 #: What it takes to set a problem up, and to solve it.
 _SETUP_SECONDS, _SOLVE_SECONDS = 2e-3, 7e-3
 
@@ -201,9 +204,16 @@ class LoopShaper:
         last: ShapedGain | None,
         keep: bool,
     ) -> ShapedGain | None:
-        """Look near the last loop first. Once the tones have changed, there may be none there."""
-        solve = partial(self._solve, family, spectrum, bounds, last, keep)
-        return solve(is_near=True) or (solve(is_near=False) if self._plan.axis else None)
+        """Look near the last loop first. Once the tones have changed, there may be none there.
+
+        An unstable plant, for one, may leave no loop that is stable with far less gain.
+        """
+        solve = partial(self._solve, family, spectrum, last=last, keep=keep)
+        if self._plan.axis:
+            return solve(bounds, is_near=True) or solve(bounds, is_near=False)
+        has_tones = len(family.internal.omegas) > 0
+        safer = has_tones and solve(replace(bounds, weakest=_WEAKEST), is_near=True)
+        return safer or solve(bounds, is_near=True)
 
     @np.errstate(all="ignore")
     def _solve(
