@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME ...]` measures, and writes the tables of its two pages."""
+"""`python -m benchmarks [NAME ...]` measures, and writes the tables of the pages that have them."""
 
 import os
 import re
@@ -9,7 +9,10 @@ from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "docs" / name for name in ("benchmarks.md", "worst_second.md")]
+PAGES = [
+    ROOT / "docs" / name
+    for name in ("benchmarks.md", "worst_second.md", "trajectories.md", "middleware.md")
+]
 
 
 def main() -> None:

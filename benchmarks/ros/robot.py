@@ -30,20 +30,24 @@ _REFERENCE_RATE, _LEAD = 100, 0.05
 class Robot:
     """Motors that follow a sweeping tone under a load like it, so the identifier keeps retuning.
 
+    Unless they are swept, they have no reference and a steady tone as their load.
+
     Attributes:
         sent: When each measurement was published.
         answers: When each command arrived, and its values.
         status: The first joint's diagnostics.
+        refusal: Why the last trajectory was refused, or "".
         frequencies: The estimates seen there, which change with each retune.
     """
 
-    def __init__(self, dt: float, joints: int = 1) -> None:
+    def __init__(self, dt: float, joints: int = 1, is_swept: bool = True) -> None:
         self.plant = Plant.continuous([2000], [1, 210, 2000], dt)
         self.namespace = f"/ddor_bench_{os.getpid()}_{next(_NUMBERS)}"
         self.joints = [f"joint{index}" for index in range(joints)]
         self.sent: list[float] = []
         self.answers: list[tuple[float, list[float]]] = []
-        self.status, self.frequencies = "", set()
+        self.status, self.refusal, self.frequencies = "", "", set()
+        self._is_swept = is_swept
         self._state = np.zeros((joints, len(self.plant.b)))
         self._message = messages.joint_state(0, self.joints)
         self._samples = 0
@@ -100,6 +104,7 @@ class Robot:
         first = message.status[0]
         if first.name.startswith(f"{self.namespace}/"):
             self.status = first.message
+            self.refusal = next(own.value for own in first.values if "refused" in own.key)
             self.frequencies.add(first.values[1].value)
 
     def _on_time(self) -> None:
@@ -108,7 +113,8 @@ class Robot:
         plant = self.plant
         stamp = 10**9 + round(self._samples * plant.dt * 1e9)
         if self.answers:
-            load = _sweep(self._samples * plant.dt + 0.1)
+            now = self._samples * plant.dt
+            load = _sweep(now + 0.1) if self._is_swept else math.sin(math.tau * 3 * now)
             self._state = self._state @ plant.a.T + np.outer(
                 np.add(self.answers[-1][1], load), plant.b
             )
@@ -116,7 +122,7 @@ class Robot:
         messages.restamp(self._message, stamp, position=output.tolist())
         self.sent.append(time.perf_counter())
         self._states.publish(self._message)
-        if not self._samples % round(1 / (_REFERENCE_RATE * plant.dt)):
+        if self._is_swept and not self._samples % round(1 / (_REFERENCE_RATE * plant.dt)):
             now = self._samples * plant.dt + _LEAD
             wanted = [_sweep(now)] * len(self.joints)
             ahead = stamp + round(_LEAD * 1e9)

@@ -108,6 +108,7 @@ def test_faults_give_the_safe_command_until_a_reset(bench):
     expect_fault(bench, "sign is reversed", 0.5)
 
 
+@pytest.mark.slow
 def test_after_a_stall_it_does_not_take_the_joints_back(bench):
     regulator = bench.start("regulator", measurement_timeout=2)
     bench.run_until(lambda: len(bench.commands) > 100)
@@ -117,6 +118,7 @@ def test_after_a_stall_it_does_not_take_the_joints_back(bench):
     assert "stale" in bench.status and bench.commands[-1] == [0.0]
 
 
+@pytest.mark.slow
 def test_a_continuous_joint_wraps_without_a_lunge(bench):
     bench.reference = lambda time: math.remainder(math.pi + 0.5 * math.sin(14 * time), math.tau)
     bench.state[:] = math.pi / 20
@@ -132,6 +134,7 @@ def test_a_continuous_joint_wraps_without_a_lunge(bench):
     assert np.abs(np.array(bench.commands) - math.pi / 2).max() < 1.5
 
 
+@pytest.mark.slow
 def test_it_stays_locked_through_lost_samples_and_jitter(bench):
     bench.joints, bench.state = ["elbow", "wrist"], np.zeros((2, 1))
     start_locked(bench)
@@ -143,6 +146,7 @@ def test_it_stays_locked_through_lost_samples_and_jitter(bench):
 
 
 @pytest.mark.parametrize("field", ["velocity", "effort"])
+@pytest.mark.slow
 def test_it_regulates_the_other_fields(bench, field):
     bench.field = field
     bench.ripple(2.3)
@@ -168,6 +172,7 @@ def test_it_says_why_no_measurement_is_usable(bench):
     assert bench.commands == []
 
 
+@pytest.mark.slow
 def test_it_outlives_its_identifier_and_a_new_one_serves_while_the_loop_runs(bench):
     bench.ripple(2.3)
     start_locked(bench).kill()
@@ -192,6 +197,7 @@ def test_it_outlives_its_identifier_and_a_new_one_serves_while_the_loop_runs(ben
     bench.lock()
 
 
+@pytest.mark.slow
 def test_a_plant_that_has_changed_is_named_in_the_diagnostics_and_the_log(bench):
     bench.reference = None
     regulator = bench.start("regulator")
@@ -209,6 +215,7 @@ def test_a_plant_that_has_changed_is_named_in_the_diagnostics_and_the_log(bench)
     assert np.std(bench.commands[-100:]) < 0.1
 
 
+@pytest.mark.slow
 def test_a_wrong_reading_a_block_and_a_reversed_sign_are_each_named(bench):
     bench.reference, bench.load = (lambda time: 0.5 * min(time, 1)), (lambda time: 0.2)
     regulator = bench.start("regulator", **{"limits.position_max": [30.0], "hold.kp": [2.0]})

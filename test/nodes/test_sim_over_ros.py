@@ -15,6 +15,8 @@ from ddor_ros.sim.scenario import Scenario
 from ddor_ros.sim.simulation import simulate
 from support.processes import PATIENT, ddor, parameter_file
 
+pytestmark = pytest.mark.slow
+
 
 def over_ros(file, folder):
     result = ddor("run", "sim", "--params", file, "--bag", folder / "bag")

@@ -10,6 +10,7 @@ import pytest
 from support.processes import environment
 
 ADDRESSES = ("10.211.0.1", "10.211.0.2")
+pytestmark = pytest.mark.slow
 
 
 def ip(*arguments):

@@ -15,6 +15,8 @@ from ddor_ros.nodes.common.conventions import PARENT_VARIABLE
 from ddor_ros.nodes.common.messages import array_message
 from support.processes import ddor
 
+pytestmark = pytest.mark.slow
+
 
 def running(bench, **values):
     run = bench.launch("robot", safe_command=[0.5], **values)

@@ -37,7 +37,7 @@ def crossed_limit(channel: Channel, stamp: int) -> str:
     crossed, course = channel.screen.violation(channel.rules), channel.target.course
     if crossed and course is not None and course.overdue(stamp) < _SETTLING:
         planned = max(map(abs, course.extent)) if course.is_speed else course.top_speed
-        planned *= channel.interface != "effort"
+        planned = min(planned, channel.rules.velocity) * (channel.interface != "effort")
         return channel.screen.violation(channel.rules, _OVERSHOOT * planned)
     return crossed
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddor_ros.control.models.arrays import minmod
+from ddor_ros.control.models.arrays import Array, minmod
 from ddor_ros.control.runtime.guards.state import Mode
 from ddor_ros.control.supervision.channel import Channel
 from ddor_ros.control.supervision.targets.clock import TrajectoryClock
@@ -25,11 +25,11 @@ from ddor_ros.control.supervision.targets.trajectory import (
 #: reach 0.1 s ahead, and come at 30 Hz or faster.
 _SHORT = 0.25e9
 #: Points that are closer than these nanoseconds are samples of a motion, and no moves of their own.
-_SAMPLED = 0.1e9
+_SAMPLED = 0.06e9
 #: A stream's period is the mean of this many intervals, and a piece is overdue after two periods.
 _AVERAGED, _OVERDUE = 16, 2.0
-#: Under this rate the clock as good as stands, and the target's speed says nothing of its course's.
-_STANDING = 0.05
+#: However slow it is, a stream runs on beyond its last point for at most these nanoseconds.
+_COASTING = 0.1e9
 #: A joint overshoots a sudden change of speed by up to this multiple of it, but hardly one under
 #: the second share of its top speed.
 _OVERSHOOT, _GENTLE = 1.5, 0.45
@@ -65,15 +65,20 @@ class Follower:
 
     Attributes:
         scaling: The share of its speed at which the robot says that it runs.
+        is_waiting: Whether the clock is held for a joint that cannot follow.
     """
 
     def __init__(self, channels: Sequence[Channel], interface: str) -> None:
         self._channels, self._interface, self._dt = channels, interface, channels[0].design.dt
-        self._clock, self._stream = TrajectoryClock(), _Stream(-round(2 * _SHORT), ())
-        self.scaling, self._is_waiting = 1.0, False
+        self.scaling, self.is_waiting = 1.0, False
+        self.start_over()
 
-    def take(self, trajectory: Trajectory, now: int, may_stream: bool) -> bool:
-        """Take one with points whole, or raise TrajectoryError. Say whether it goes on a stream."""
+    def start_over(self) -> None:
+        """Take a new clock, since the stamps have been set back."""
+        self._clock, self._stream = TrajectoryClock(), _Stream(-round(2 * _SHORT), ())
+
+    def take(self, trajectory: Trajectory, now: int, may_stream: bool) -> None:
+        """Take one with points whole, or raise TrajectoryError."""
         check_start(trajectory, now)
         ahead = trajectory.start - now if trajectory.start else 0
         is_short = may_stream and self._interface == "position"
@@ -104,27 +109,26 @@ class Follower:
             courses = [replace(course, window=_ROUNDING) for course in courses]
         for channel, course in zip(self._channels, courses, strict=True):
             channel.target.follow(now, course)
-        return goes_on
 
     def _as_piece(self, course: Course, index: int, now: int) -> StreamPiece | None:
         curve, rules = course.curve, self._channels[index].rules
         period = max(self._stream.period, self._dt * 1e9)
         slopes = curve.points.item(0, 1), curve.points.item(-1, 1)
         # Some senders fill the velocities with zeros.
-        is_unstated = math.isnan(sum(slopes)) or (period < _SAMPLED and not self._stream.has_speeds)
-        if is_unstated and curve.end > curve.start and self._stream.count:
-            slopes = (
-                1e9 * (curve.at(curve.end) - curve.at(curve.start)) / (curve.end - curve.start),
-            ) * 2
-        elif is_unstated:
-            speed = min(
-                max(1e9 * self._stream.steps[index] / period, -rules.velocity), rules.velocity
-            )
+        is_unstated = math.isnan(sum(slopes)) or not self._stream.has_speeds
+        if is_unstated and not (self._stream.count and period < _SAMPLED):
+            return None
+        if is_unstated and curve.end > curve.start:
+            speed = 1e9 * (curve.at(curve.end) - curve.at(curve.start)) / (curve.end - curve.start)
             slopes = speed, speed
+        elif is_unstated:
+            speed = 1e9 * self._stream.steps[index] / period
+            slopes = (min(max(speed, -rules.velocity), rules.velocity),) * 2
         if not slopes[1]:
             return None
         check_speed(max(map(abs, slopes)), rules)
-        due = _OVERDUE * period if self._stream.count else curve.end - course.elapsed(now)
+        left = curve.end - course.elapsed(now)
+        due = min(_OVERDUE * period, left + _COASTING) if self._stream.count else left
         expires = now + round(due + 1e9 * self._dt)
         timing = self._clock, course.zero, course.shift
         return StreamPiece(curve, *timing, slopes=slopes, limits=rules.position, expires=expires)
@@ -141,15 +145,26 @@ class Follower:
         brisk = reach_of(curve, rules, self._dt)
         if is_short and curve.end == curve.start:  # a sudden start overshoots its speed
             brisk = min(brisk, rules.velocity / (1 + (curve.start - time < _SAMPLED)))
-        rate = self._clock.rate(now)
-        scale = max(rate, _STANDING) ** -(np.arange(3.0) + course.is_speed)
         for of_source in (False, True)[: 1 + channel.target.is_approaching(now)]:
-            state = channel.target.state(now, of_source) * scale - [course.shift, 0.0, 0.0]
+            state = self._state_on_the_clock(channel, now, of_source) - [course.shift, 0.0, 0.0]
             lead_in = Spline([time, curve.start], np.array([state, curve.points[0]]))
             if is_in_reach(lead_in, brisk):
                 check_limits(lead_in, course.shift, rules, self._interface)
                 return replace(course, lead_in=lead_in)
         return course
+
+    def _state_on_the_clock(self, channel: Channel, now: int, of_source: bool) -> Array:
+        """Return the target's value and derivatives, for a curve that the clock will slow again.
+
+        Only a course's own speed is lower for a slow clock. An approach's acceleration is brief,
+        and would take a long lead-in far astray.
+        """
+        target, rate = channel.target, self._clock.rate(now)
+        value, speed, bend = target.state(now, of_source)
+        is_own = target.course is not None and (of_source or not target.is_approaching(now))
+        if target.course and is_own and 0 < rate < 1 and self._interface == "position":
+            speed = min(max(speed / rate, -target.course.top_speed), target.course.top_speed)
+        return np.array([value, speed, bend * (is_own and rate == 1)])
 
     def pace(self, stamp: int, is_stopped: bool) -> None:
         """Hold the clock while a joint cannot follow, and until it is back on its course."""
@@ -158,9 +173,9 @@ class Follower:
             if channel.loop.mode == Mode.BLOCKED and (course := channel.target.course):
                 # A trajectory that backs away from the obstacle has to run.
                 is_waiting |= course.direction(stamp) * channel.error < 0
-            elif self._is_waiting:
+            elif self.is_waiting:
                 is_waiting |= channel.target.is_approaching(stamp) and not self._is_streaming(stamp)
-        self._is_waiting = is_waiting
+        self.is_waiting = is_waiting
         self._clock.run_at(stamp, 0.0 if is_waiting else self.scaling, at_once=is_stopped)
 
     def _is_streaming(self, stamp: int) -> bool:

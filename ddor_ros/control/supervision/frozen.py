@@ -2,6 +2,7 @@
 
 import math
 
+from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.control.supervision.screen import Screen
 
 #: A sensor is noisy if under the first share of its second differences vanish, as an encoder's
@@ -38,9 +39,19 @@ class FrozenWatch:
         self._count = self._repeats = self._longest = 0
         self.unanswered, self.is_frozen = 0.0, False
 
-    def take(self, reading: tuple[float, ...], command: float, seconds: float) -> None:
-        """Take the reading that the screen has just had, the command in force or NaN, and the time
-        since the last one in which the joint was free to move."""
+    def start_over(self) -> None:
+        """Give the joint another chance to answer."""
+        self._command, self.unanswered, self.is_frozen = math.nan, 0.0, False
+
+    def take(self, reading: Reading, command: float, seconds: float, is_awaited: bool) -> None:
+        """Take the reading that the screen has just had.
+
+        Args:
+            reading: That one.
+            command: The command in force, or NaN.
+            seconds: The time since the last reading, if the robot was free to move in it.
+            is_awaited: Whether the joint has been found not to follow, and is waited for.
+        """
         repeats = self._screen.repeats
         if not repeats:
             # A driver may be slower than its topic, and repeat each reading a few times.
@@ -49,7 +60,7 @@ class FrozenWatch:
             self._velocity = reading[1]
             self._learn(reading[0] if math.isfinite(reading[0]) else reading[self._field])
             self._command, self.unanswered, self.is_frozen = command, 0.0, False
-        elif self.unanswered or abs(command - self._command) > self._felt:
+        elif self.is_frozen or is_awaited or abs(command - self._command) > self._felt:
             self.unanswered += seconds
             is_noisy = self._count >= _FEWEST and self._flat < _FLAT and self._rough > _ROUGH
             # A filtered speed is noisy in motion, and exactly zero at rest.
@@ -58,8 +69,11 @@ class FrozenWatch:
                 math.isfinite(reading[0]) and abs(reading[1]) * self.unanswered > self._travel
             )
             self.is_frozen = repeats >= _REPEATS * (1 + self._longest) and (is_noisy or has_gone)
-        elif math.isnan(self._command):
-            self._command = command
+        else:
+            self._command, self.unanswered = (
+                command if math.isnan(self._command) else self._command,
+                0.0,
+            )
         self._repeats = repeats * (not self.is_frozen)
 
     def _learn(self, value: float) -> None:

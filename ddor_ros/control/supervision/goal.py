@@ -41,7 +41,7 @@ class Goal:
         self._supervisor, self._tolerances = supervisor, tolerances
         course = supervisor.channels[0].target.course
         assert course is not None
-        self._course = course
+        self._course, self._stamp, self._waited = course, supervisor.stamp, 0.0
 
     @property
     def is_followed(self) -> bool:
@@ -68,15 +68,27 @@ class Goal:
             )
         stamp, channels = supervisor.stamp, supervisor.channels
         overdue = self._course.overdue(stamp)
-        if overdue < 0:
+        # The speed scaling gives a goal more time, but a joint that does not follow gives it none.
+        self._waited += (
+            supervisor.follower.is_waiting
+            * supervisor.follower.scaling
+            * (stamp - self._stamp)
+            / 1e9
+        )
+        self._stamp, is_late = stamp, overdue + self._waited > tolerances.time
+        if overdue < 0 and not is_late:
             outcome, missed = Outcome.PATH_TOLERANCE_VIOLATED, self._missed(tolerances.path, False)
         else:
             outcome, missed = Outcome.GOAL_TOLERANCE_VIOLATED, self._missed(tolerances.goal, True)
-            if supervisor.paused or any(own.target.is_approaching(stamp) for own in channels):
+            if (
+                overdue < 0
+                or supervisor.paused
+                or any(own.target.is_approaching(stamp) for own in channels)
+            ):
                 missed = missed or "The joints are still on their way."
             if not missed:
                 return Outcome.SUCCESSFUL, ""
-            missed *= overdue > tolerances.time
+            missed *= is_late
         if missed:
             supervisor.halt()
         return (outcome, missed) if missed else None

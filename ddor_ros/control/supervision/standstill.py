@@ -35,7 +35,7 @@ _RESPONSE, _SETTLED = 2.0, 0.9
 
 
 class _Servo:
-    """What one servo has done since it last moved."""
+    """What one servo has done since it last moved, or was on its target."""
 
     def __init__(self, channel: Channel) -> None:
         self.channel, dt = channel, channel.design.dt
@@ -46,7 +46,7 @@ class _Servo:
         #: The speed that a step of 1 causes, and the samples in which that step is made.
         self.quickness = max(float(np.abs(pulse).max()) / dt, 1 / _RESPONSE)
         self.settling = 1 + int(np.searchsorted(self._rise, _SETTLED))
-        self.position = self._command = self._target = math.nan
+        self.position = self.holding = self._command = self._target = math.nan
         self._pushed, self.speed, self._last_target = 0, 0.0, math.nan
         self._last, self._step, self._bends = math.nan, math.nan, 0.0
 
@@ -73,9 +73,10 @@ class _Servo:
         channel, target = self.channel, self.channel.wanted
         step, self._last_target = channel.rules.difference(target, self._last_target), target
         self._follow_noise()
-        if math.isnan(self.position) or self.has_moved():
+        if math.isnan(self.position) or abs(channel.error) < self.still or self.has_moved():
             self.position, self._pushed = channel.screen.believed.position, 0
             self._command, self._target = channel.command, target
+            self.holding = channel.holding_command()
             return False
         push, clear = channel.command - self._command, _CLEARLY * self.still
         least = max(_PUSHED * channel.rules.correction, 2 * clear)
@@ -102,6 +103,7 @@ class Standstill:
         self._goals: list[float] = []
         self._direction = 0.0
         self._waited = self._free = 0
+        self._is_called_off = False
 
     @property
     def stopped(self) -> Channel | None:
@@ -118,13 +120,26 @@ class Standstill:
 
     def look(self) -> bool:
         """Take one sample of regulation, and say whether a wait begins."""
-        for servo in self._servos or ():
-            if servo.channel.is_servo and servo.is_stopped():
-                self._stopped, self._waited, self._free = servo, 0, 0
-                self._direction = -math.copysign(1, servo.channel.error)
-                self._goals = [own.holding_command() for own in self._channels]
-                return True
-        return False
+        servos = self._servos or []
+        stopped = [servo for servo in servos if servo.channel.is_servo and servo.is_stopped()]
+        if stopped:
+            self._stopped, self._waited, self._free = stopped[0], 0, 0
+            self._direction = -math.copysign(1, stopped[0].channel.error)
+            self._goals, self._is_called_off = [servo.holding for servo in servos], False
+        return bool(stopped)
+
+    def call_off(self) -> None:
+        """End a wait, since the joints are to stay where they are."""
+        self._is_called_off = True
+
+    def reconsider(self, stamp: int) -> None:
+        """End a wait if the joint's new target leads it away from what stops it."""
+        if (channel := self.stopped) is not None:
+            course = channel.target.course
+            way = course.curve.at(course.curve.end) + course.shift if course else channel.set_point
+            ahead = channel.rules.difference(way, channel.screen.believed.position)
+            first = course.direction(stamp) if course else 0.0
+            self._is_called_off |= ahead * self._direction <= 0 or first * self._direction < 0
 
     def commands(self, last: Sequence[float]) -> list[float] | None:
         """Return the next commands of the wait, or None once it is over."""
@@ -132,16 +147,19 @@ class Standstill:
         assert servo is not None
         self._waited += 1
         self._free = self._free + 1 if self._free or servo.has_moved() else 0
-        if self._free > servo.settling or servo.channel.error * self._direction >= 0:
+        self._is_called_off |= servo.channel.error * self._direction >= 0 and not self._free
+        if self._free > servo.settling:
             return None
         most = _PUSHED * servo.channel.rules.correction
         lead = min(max(_START * servo.speed / servo.quickness, _NOTICED * servo.still), most)
         period = round(_NUDGE_PERIOD / servo.channel.design.dt)
         if self._waited > period and self._waited % period < 2 * servo.settling and not self._free:
             lead = most
+        # A lead that the joint has not followed would pass for a load, and grow with each try.
+        lead *= bool(self._free) or not self._is_called_off
         commands = []
         for channel, goal, command in zip(self._channels, self._goals, last, strict=True):
             (low, high), step = channel.rules.command, channel.rules.correction_step
             goal = min(max(goal + self._direction * lead * (channel is servo.channel), low), high)
             commands.append(min(max(goal, command - step), command + step))
-        return commands
+        return None if self._is_called_off and commands == list(last) else commands

@@ -126,6 +126,8 @@ class Supervisor:
         """
         self.active, self.running, self.paused, self.fault = True, False, False, ""
         self.standstill.start_over()
+        for watch in self._watches:
+            watch.start_over()
         self._hold(None if is_command_old else self.commands)
         self._holding = self.commands
         self._is_holding_old = is_command_old and self.commands is not None
@@ -172,8 +174,9 @@ class Supervisor:
             raise TrajectoryError(f"the regulator is not running. {self.fault}".rstrip())
         if not trajectory.curves:
             self.halt()
-        elif not self.follower.take(trajectory, self.stamp, may_stream):
-            self.standstill.start_over()  # it may lead away from an obstacle
+        else:
+            self.follower.take(trajectory, self.stamp, may_stream)
+            self.standstill.reconsider(self.stamp)
 
     def halt(self) -> None:
         """Bring a trajectory to rest. Joints that cannot follow are not sent on to where it was."""
@@ -184,6 +187,7 @@ class Supervisor:
                 channel.target.go_to(self.stamp, channel.wanted + channel.believed_error)
             else:
                 channel.target.stop(self.stamp, is_position)
+        self.standstill.call_off()
 
     def move_to(self, set_points: Sequence[float]) -> None:
         """Take new set points. NaN leaves a joint's target as it is."""
@@ -191,7 +195,7 @@ class Supervisor:
             channel.set_point = value
             if self.running and math.isfinite(value):
                 channel.target.go_to(self.stamp, value)
-                self.standstill.start_over()
+        self.standstill.reconsider(self.stamp)
 
     def set_rules(self, rules: Sequence[JointRules]) -> None:
         """Take new limits, or raise ParameterError if a servo would have to jump to keep them."""
@@ -263,7 +267,11 @@ class Supervisor:
             if not 0 < interval <= self.timeout:
                 channel.screen.forget()
             believed.append(channel.screen.take(reading, stamp / 1e9))
-            self._watches[index].take(reading, last[index] if last else math.nan, seconds)
+            command, is_awaited = (
+                last[index] if last else math.nan,
+                self.standstill.stopped is channel,
+            )
+            self._watches[index].take(reading, command, seconds, is_awaited)
         return believed
 
     def _wait(self, stamp: int) -> bool:
@@ -298,6 +306,8 @@ class Supervisor:
         # When the clock gets there again, the old reference must not be played back.
         for channel in self.channels if interval < 0 else ():
             channel.reference.clear()
+        if interval < 0:
+            self.follower.start_over()
         if self.running and interval < 0:
             self.trip(f"The measurements' clock was set back by {-interval:.3g} s.")
         elif self.running:

@@ -90,3 +90,11 @@ def test_wide_jitter_is_no_wrong_rate_and_no_loss(seed):
 
 def test_a_slowed_robot_faults_before_its_error_has_doubled():
     assert timing.when_slowed("axis", 0, 1500) < 2
+
+
+@pytest.mark.slow
+def test_a_loop_with_a_tone_does_not_ring_up_on_a_weaker_plant():
+    joint = JOINTS["position loop"]
+    task = joint.task(load_of("tone and rough", 1)[:8500], seed=1)
+    seconds = seconds_of(run_changing(task, joint.regulator(1), 0.4, 0, 6000))
+    assert seconds[7:].max() < 2 * seconds[:7].max()  # it was ten times

@@ -1,15 +1,18 @@
 """What real drivers do: wrong and frozen readings, no velocity, stops and a speed slider."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ddor_ros.control.supervision.goal import Goal, Tolerance, Tolerances
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.screen import Screen
 from ddor_ros.control.supervision.targets.clock import TrajectoryClock
+from ddor_ros.parameters.factories import make_supervisor
 from support.supervised import AXIS, DT, SECOND, SERVO, Robot, designs
 
 LIMITS = {"limits.position_min": [0.5], "limits.velocity": [2.0]}
@@ -151,3 +154,71 @@ def test_the_clock_is_the_integral_of_its_rate(changes):
             total, stamp = total + clock.rate(stamp + SECOND // 400) / 200, stamp + SECOND // 200
         assert clock.time(stamp) / SECOND == pytest.approx(total, abs=1e-3)
     assert clock.time(clock.stamp_by(9 * SECOND)) == 9 * SECOND
+
+
+@pytest.mark.parametrize("event", ["a stop", "a cancel", "the slider"])
+def test_a_goal_that_comes_while_the_clock_is_slow_goes_straight_there(event):
+    robot, goal = moving(1.0)
+    if event == "the slider":
+        robot.supervisor.follower.scaling = 0.1
+        robot.supervisor.move_to([2.3])
+        robot.run(0.2).move([(2, goal, 0, 0)]).supervisor.follower.scaling = 1.0
+    elif event == "a cancel":
+        robot.run(0.5, stopped=True).move([]).run(0.1, stopped=True).move([(2, goal, 0, 0)])
+    else:
+        robot.run(0.5, stopped=True).run(0.4).move([(2, goal, 0, 0)])
+    assert robot.run(3.5).top_speed() < 1.3 and max(robot.y) < goal + 2e-3
+    assert robot.y[-1] == pytest.approx(goal, abs=2e-3)
+
+
+@pytest.mark.parametrize("is_cancelled", [False, True])
+def test_trying_again_and_again_does_not_push_a_stopped_servo_further(is_cancelled):
+    robot = moving(0.5)[0]
+    for _ in range(12):
+        robot.move([(0.6, robot.y[-1] + 0.2, 0, 0)]).run(0.4 if is_cancelled else 0.1, stopped=True)
+        robot = robot.move([]).run(0.3, stopped=True) if is_cancelled else robot
+    assert abs(robot.u[-1] - robot.y[-1]) < 0.05 and not robot.supervisor.fault
+    assert robot.run(1.5).top_speed(1.5) < 0.75
+
+
+def test_after_a_reset_a_joint_that_was_taken_for_frozen_can_back_away():
+    robot = moving(1.0, sensor=SENSORS["encoder"], frozen_timeout=0.5)[0]
+    assert "frozen" in robot.run(0.8, reading=robot.reading, stopped=True).supervisor.fault
+    robot.supervisor.activate()
+    robot.run(0.7, reading=robot.reading, stopped=True).move([(1, 1.6, 0, 0)]).run(1.3)
+    assert robot.y[-1] == pytest.approx(1.6, abs=3e-3) and not robot.supervisor.fault
+
+
+def test_a_stop_counts_against_a_goals_time():
+    robot = Robot(designs(SERVO)).run(0.5).move([(1, 2.0, 0, 0)])
+    goal = Goal(robot.supervisor, Tolerances([Tolerance()], [Tolerance(0.01)], 0.5))
+    while not (verdict := goal.verdict()):
+        robot.run(DT, stopped=len(robot.y) > 200)
+    assert verdict[0] == -5 and len(robot.y) * DT == pytest.approx(0.5 + 1 + 0.5, abs=0.02)
+
+
+def test_a_velocity_limit_that_is_lowered_applies_to_the_running_trajectory():
+    supervisor = (robot := moving(1.0, **LIMITS)[0]).supervisor
+    supervisor.set_rules([replace(supervisor.channels[0].rules, velocity=0.3)])
+    assert "beyond its limit of 0.3" in robot.run(0.02).supervisor.fault
+
+
+def test_when_one_servo_is_blocked_the_others_wait_on_the_path():
+    values = {"joints": ["a", "b"], "command_interface": "position", "continuous": ["b"]}
+    supervisor, rng = make_supervisor(values, [designs(SERVO)] * 2), np.random.default_rng(0)
+    supervisor.activate()
+    home, state, path = np.array([1.6, 3.0]), np.zeros((2, len(SERVO.b))), []
+    for k in range(1100):
+        path.append(state @ SERVO.c)
+        seen = home + path[-1] + 1e-5 * rng.normal(size=2)
+        readings = [Reading(seen[0]), Reading(math.remainder(seen[1], math.tau))]
+        commands = supervisor.measure(SECOND + k * SECOND // 250, readings) or home
+        moved = state @ SERVO.a.T + np.outer(commands - home, SERVO.b)
+        state = np.array([state[0], moved[1]]) if 300 < k < 600 else moved
+        if k == 50:
+            supervisor.follow(0, [2 * SECOND], np.array([[[2.6, 0, 0]], [[4.0 - math.tau, 0, 0]]]))
+    assert (
+        np.abs(np.diff(path, axis=1)).max() < 0.08
+        and np.abs(np.diff(path, axis=0)).max() < 1.4 * DT
+    )
+    assert path[-1] == pytest.approx([1, 1], abs=1e-3) and not supervisor.fault

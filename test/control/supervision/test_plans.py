@@ -67,6 +67,13 @@ def test_a_servo_stream_that_starts_elsewhere_is_caught_up_with(style, period, i
     assert robot.run(1).y[-1] == pytest.approx(last, abs=1e-3) and max(robot.y) < last + 0.025
 
 
+def test_the_steps_of_a_jog_button_are_no_stream():
+    robot = Robot(designs(SERVO)).run(0.5)
+    for count in range(1, 7):
+        robot.move([(0.2, 1.6 + 0.1 * count)]).run(0.2)
+    assert max(robot.run(0.5).y) < 2.2 + 0.005
+
+
 def test_a_stream_that_breaks_off_at_a_limit_stays_within_it():
     robot = Robot(designs(SERVO), **{"limits.position_max": [1.9]}).run(0.5)
     for count in range(1, 50):

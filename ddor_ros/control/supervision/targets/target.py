@@ -18,6 +18,8 @@ _INSTANT = 100_000
 _HASTE = 0.3
 #: An approach that is to be no faster than its trajectory takes at most this many times as long.
 _SLOWEST = 10.0
+#: Values that are closer than this are the same.
+_ROUND_OFF = 1e-9
 
 Source = Spline | Course | ReferenceBuffer
 
@@ -153,6 +155,8 @@ class Target:
         or a stream of trajectories would start it from rest again and again."""
         value, offset, haste = self.at(stamp), self._legs[-1].offset, 1.0
         speed, bend = offset.derivatives(stamp) if offset else (0.0, 0.0)
+        if not isinstance(course, StreamPiece) and abs(value - course.at(stamp)) < _ROUND_OFF:
+            value, speed, bend = course.at(stamp), 0.0, 0.0  # its lead-in has taken all that over
         if isinstance(course, StreamPiece):
             haste = _HASTE
             if not isinstance(self.course, StreamPiece):  # the stream may start at full speed
