@@ -100,6 +100,8 @@ class Status:
     def _log_change(self, status: Any) -> None:
         """Log a new state, but not more often than every few seconds. The node logs faults."""
         state, now = status.message.partition(":")[0], time.monotonic()
+        # What it lacks before its activation is no longer true once it is ready.
+        state = status.message if state == "inactive" else state
         last, since = self._logged.get(status.name, ("", -math.inf))
         if state != last and now - since > _LOG_PERIOD:
             self._logged[status.name] = state, now
