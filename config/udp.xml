@@ -5,6 +5,8 @@
     <transport_descriptor>
       <transport_id>ddor_udp</transport_id>
       <type>UDPv4</type>
+      <!-- Room for a long plan beside the measurements, as far as net.core.rmem_max allows. -->
+      <receiveBufferSize>4194304</receiveBufferSize>
     </transport_descriptor>
   </transport_descriptors>
   <participant profile_name="ddor_udp" is_default_profile="true">

@@ -6,6 +6,8 @@
     <transport_descriptor>
       <transport_id>ddor_loopback</transport_id>
       <type>UDPv4</type>
+      <!-- Room for a long plan beside the measurements, as far as net.core.rmem_max allows. -->
+      <receiveBufferSize>4194304</receiveBufferSize>
       <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
       <!-- The number of processes that are looked for, as with LOCALHOST. -->
       <maxInitialPeersRange>32</maxInitialPeersRange>

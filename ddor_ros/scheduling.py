@@ -16,6 +16,18 @@ from contextlib import suppress
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 #: Time slices in nanoseconds: about one answer to a measurement, and the longest that Linux allows.
 _SHORT, _LONG = 200_000, 100_000_000
+#: glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, the most that the second takes, and the bytes that
+#: a plan of 10,000 points for six joints needs with its copies.
+_TRIM, _MMAP, _KEPT, _READY = -1, -3, 2**25, 2**24
+
+
+def keep_memory_ready() -> None:
+    """Touch some memory and keep it. Fresh pages for a long plan would cost a few samples."""
+    with suppress(OSError, AttributeError):  # not glibc
+        library = ctypes.CDLL("libc.so.6")
+        library.mallopt(_MMAP, _KEPT)
+        library.mallopt(_TRIM, 2 * _KEPT)
+        _ = b"." * _READY
 
 
 def answer_promptly() -> None:

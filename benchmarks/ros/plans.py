@@ -64,13 +64,15 @@ def _send(way: str, namespace: str, folder: Path) -> None:
 def _measure(robot: Robot, way: str, folder: Path) -> tuple[Any, Any, Any]:
     """Return when each plan was sent and answered, and each measurement's time and latency."""
     robot.run(0.3, measuring=False)
-    robot.sent, before = [], len(robot.answers)
+    robot.sent, robot.stamps = [], []
     with started("benchmarks.ros.plans", way, robot.namespace, folder) as sender:
         robot.run(120, lambda: sender.poll() is not None)
     robot.run(0.3, measuring=False)
-    if len(robot.answers) - before != len(robot.sent) or robot.refusal or "fault" in robot.status:
-        raise RuntimeError(f"Not all was answered: {robot.status} {robot.refusal}")
-    arrived = [when for when, _ in robot.answers[before:]]
+    if robot.refusal or "fault" in robot.status:
+        raise RuntimeError(f"The plans were not followed: {robot.status} {robot.refusal}")
+    # A measurement that is lost waits for the answer to the next.
+    answers = np.searchsorted(np.maximum.accumulate(robot.answered), robot.stamps)
+    arrived = np.take([when for when, _ in robot.answers], answers, mode="clip")
     return np.load(folder / f"{way}.npy"), np.array(robot.sent), np.subtract(arrived, robot.sent)
 
 

@@ -35,6 +35,8 @@ class Robot:
     Attributes:
         sent: When each measurement was published.
         answers: When each command arrived, and its values.
+        stamps: Each measurement's stamp.
+        answered: The stamp that each command names.
         status: The first joint's diagnostics.
         refusal: Why the last trajectory was refused, or "".
         frequencies: The estimates seen there, which change with each retune.
@@ -46,6 +48,8 @@ class Robot:
         self.joints = [f"joint{index}" for index in range(joints)]
         self.sent: list[float] = []
         self.answers: list[tuple[float, list[float]]] = []
+        self.stamps: list[int] = []
+        self.answered: list[int] = []
         self.status, self.refusal, self.frequencies = "", "", set()
         self._is_swept = is_swept
         self._state = np.zeros((joints, len(self.plant.b)))
@@ -98,6 +102,7 @@ class Robot:
         return until()
 
     def _on_command(self, message: Any) -> None:
+        self.answered.append(messages.answered_stamp(message))
         self.answers.append((time.perf_counter(), message.data))
 
     def _on_diagnostics(self, message: Any) -> None:
@@ -120,6 +125,7 @@ class Robot:
             )
         output = self._state @ plant.c + 1e-3 * np.random.standard_normal(len(self.joints))
         messages.restamp(self._message, stamp, position=output.tolist())
+        self.stamps.append(stamp)
         self.sent.append(time.perf_counter())
         self._states.publish(self._message)
         if self._is_swept and not self._samples % round(1 / (_REFERENCE_RATE * plant.dt)):

@@ -14,7 +14,7 @@ from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common.conventions import PARENT_VARIABLE, REFUSED, SIGNALS
 from ddor_ros.nodes.common.teardown import exit_by_deadline, turn_to_leave
 from ddor_ros.nodes.common.transport import loaded_library, transport_variables
-from ddor_ros.scheduling import answer_promptly
+from ddor_ros.scheduling import answer_promptly, keep_memory_ready
 
 
 class _Stop:
@@ -91,6 +91,8 @@ def _spin(role: str, stop: _Stop, teardown: ExitStack) -> None:
     # The first message to the log and a full collection each stall for a tenth of a second.
     node.get_logger().info("", skip_first=True)
     gc.freeze()
+    if role == "regulator":
+        keep_memory_ready()
     try:
         with suppress(KeyboardInterrupt):  # from the node's `interruptible`
             # The node's own steady timer wakes this loop, which a timeout here would slow down.

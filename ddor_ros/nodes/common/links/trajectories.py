@@ -80,7 +80,7 @@ def points_in(
     offsets: list[int] = []
     table = np.empty((len(joints), count, 3))
     for first in range(0, count, _AT_ONCE):
-        if first:
+        if count > _AT_ONCE:
             pause()
         part = table[:, first : first + _AT_ONCE]
         fields, part[:] = reader.points(part.shape[1], offsets), np.nan
