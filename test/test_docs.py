@@ -49,7 +49,7 @@ def test_each_of_the_robot_guides_parameter_files_leads_to_a_regulated_joint(
         y = rest[1] + plant.c @ state
         speed = y if interface == "velocity" else (y - last) / plant.dt
         reading = Reading(y + 1e-5 * rng.normal(), speed + 1e-3 * rng.normal())
-        (u,) = control(len(rows) * plant.dt, [reading])
+        (u,) = control(len(rows) * plant.dt, [reading]) or rest[:1]
         state, last = plant.a @ state + plant.b * (u - rest[0]), y
         rows.append((u, getattr(reading, values["interface"])))
 

@@ -1,33 +1,17 @@
 """Gaps in the commands while other ROS programs come and go, with and without shared memory."""
 
-import sys
 import tempfile
-import time
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-import rclpy
-from sensor_msgs.msg import JointState
 
 from benchmarks.markdown import markdown
 from benchmarks.processes import started
 from benchmarks.ros.robot import Robot
-from ddor_ros.nodes.common import messages
 
 _VISITS, _GAP = 60, 0.25
 _PATIENT = {"measurement_timeout": 5.0, "command_timeout": 5.0, "reference_timeout": 5.0}
-
-
-def _visit(namespace: str) -> None:
-    """Do as `ros2 topic echo --once` does."""
-    rclpy.init(args=[])
-    node, heard = rclpy.create_node("_visitor", namespace=namespace), []
-    node.create_subscription(JointState, "regulator/state", heard.append, messages.listening(False))
-    end = time.monotonic() + 3
-    while not heard and time.monotonic() < end:
-        rclpy.spin_once(node, timeout_sec=0.1)
-    rclpy.shutdown()
 
 
 def _row(folder: Path, shared_memory: bool) -> list[str]:
@@ -37,7 +21,7 @@ def _row(folder: Path, shared_memory: bool) -> list[str]:
     ):
         robot.answers = robot.answers[-1:]
         for _ in range(_VISITS):
-            with started("benchmarks.ros.gaps", robot.namespace) as visitor:
+            with started("benchmarks.ros.visitor", robot.namespace) as visitor:
                 robot.run(20, lambda visitor=visitor: visitor.poll() is not None)
         waits = np.diff([when for when, _ in robot.answers])
     name = "shared memory" if shared_memory else "UDP alone"
@@ -49,7 +33,3 @@ def table() -> str:
     with tempfile.TemporaryDirectory() as folder:
         rows = [_row(Path(folder), shared_memory) for shared_memory in (True, False)]
     return markdown(["the nodes use", f"gaps over {_GAP:g} s", "longest, s"], rows)
-
-
-if __name__ == "__main__":
-    _visit(sys.argv[1])

@@ -91,16 +91,16 @@ def test_the_models_own_choice_of_groups_holds(swing):
 @pytest.mark.parametrize(
     ("actuator", "interface"),
     [
-        ('<position joint="j" kp="20" kv="1" gear="3"/>', "position"),
-        ('<position tendon="belt" kp="200" kv="10" gear="2"/>', "position"),
+        ('<position joint="j" kp="20" gear="3"/>', "position"),
+        ('<position tendon="belt" kp="200" gear="2"/>', "position"),
         ('<velocity joint="j" kv="5" gear="-3"/>', "velocity"),
-        ('<intvelocity joint="j" kp="50" kv="2" gear="2" actrange="-99 99"/>', "velocity"),
+        ('<intvelocity joint="j" kp="50" gear="2" actrange="-99 99"/>', "velocity"),
     ],
 )
 def test_a_command_is_the_joints_own_position_or_velocity(tmp_path, actuator, interface):
     (file := tmp_path / "model.xml").write_text(
         f"""<mujoco><option integrator="implicitfast" gravity="0 0 0"/>
-        <worldbody><body><joint name="j" armature="0.1"/><geom size="0.1"/></body></worldbody>
+        <worldbody><body><joint name="j" armature="0.1" damping="{4 * ("kp" in actuator)}"/><geom size="0.1"/></body></worldbody>
         <tendon><fixed name="belt"><joint joint="j" coef="-0.5"/></fixed></tendon>
         <actuator>{actuator}</actuator></mujoco>"""
     )

@@ -14,10 +14,10 @@ from ddor_ros.control.runtime.step import step
 from ddor_ros.control.supervision import faults
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.following import Follower
-from ddor_ros.control.supervision.frozen import FrozenWatch
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock, Timeliness
+from ddor_ros.control.supervision.sensors import Sensors
 from ddor_ros.control.supervision.standstill import Standstill
 from ddor_ros.control.supervision.targets.trajectory import (
     Trajectory,
@@ -30,8 +30,6 @@ from ddor_ros.errors import ParameterError
 #: The measurements after which their rate has had its first check, and before which a long interval
 #: is the sender's start and no wrong rate.
 _RATE_KNOWN, _STARTING = 30, 3
-#: A change of the command by this share of the record's RMS shows in a joint that is free.
-_FELT = 0.5
 
 
 def shared_batch(designs: Sequence[Design]) -> int:
@@ -84,7 +82,7 @@ class Supervisor:
         self._unreported = 0
         self._last_usable = self.stamp = self._missed = 0
         self.follower, self.standstill = Follower(channels, policy.interface), Standstill(channels)
-        self._watches = [self._frozen_watch(channel) for channel in channels]
+        self._sensors = Sensors(channels, policy)
         self._readings: Sequence[Reading] = ()
         self._left: Sequence[Reading] = ()
         self._was_verified = False
@@ -96,11 +94,6 @@ class Supervisor:
         self.commands: list[float] | None = None
         self.run = self.usable_samples = 0
         self.timeliness = Timeliness(self.dt)
-
-    def _frozen_watch(self, channel: Channel) -> FrozenWatch:
-        felt = _FELT * channel.loop.program.guard.excitation
-        felt = min(felt, channel.rules.correction_step) if channel.rules.is_positioned else felt
-        return FrozenWatch(channel.screen, self._field, felt, channel.rules.correction_step)
 
     @property
     def lost_samples(self) -> int:
@@ -124,10 +117,11 @@ class Supervisor:
 
         An old command may no longer be the one that holds a servo.
         """
+        if self.fault:  # the readings that have caused it must not cause the next
+            self._sensors.forget()
         self.active, self.running, self.paused, self.fault = True, False, False, ""
         self.standstill.start_over()
-        for watch in self._watches:
-            watch.start_over()
+        self._sensors.start_over()
         self._hold(None if is_command_old else self.commands)
         self._holding = self.commands
         self._is_holding_old = is_command_old and self.commands is not None
@@ -233,7 +227,7 @@ class Supervisor:
         angles = [readings[shaft].position for _, shaft in self._shafts]
         readings = readings[: len(self.channels)]
         believed = self._screen(stamp, readings, interval)
-        self._check(stamp, readings, angles)
+        self._check(stamp, angles)
         self.stamp, self._readings = stamp, believed
         if not self.active:
             return None
@@ -260,19 +254,12 @@ class Supervisor:
         return self.commands
 
     def _screen(self, stamp: int, readings: Sequence[Reading], interval: float) -> list[Reading]:
-        """Return what is believed of the readings, and notice those that are frozen."""
-        believed, last = [], self.commands if self.running else None
+        """Return what is believed of the readings."""
+        if not 0 < interval <= self.timeout:
+            self._sensors.forget()
+        commands = self.commands if self.running else None
         seconds = interval if self.follower.scaling and interval > 0 else 0.0
-        for index, (channel, reading) in enumerate(zip(self.channels, readings, strict=True)):
-            if not 0 < interval <= self.timeout:
-                channel.screen.forget()
-            believed.append(channel.screen.take(reading, stamp / 1e9))
-            command, is_awaited = (
-                last[index] if last else math.nan,
-                self.standstill.stopped is channel,
-            )
-            self._watches[index].take(reading, command, seconds, is_awaited)
-        return believed
+        return self._sensors.take(stamp / 1e9, readings, commands, seconds, self.standstill.stopped)
 
     def _wait(self, stamp: int) -> bool:
         """Set the commands of a standstill, and say whether it lasts."""
@@ -315,24 +302,17 @@ class Supervisor:
         elif interval > 0 and self.usable_samples > _STARTING and not self._was_verified:
             self.trip(faults.wrong_rate(interval, self.dt, False))
 
-    def _check(self, stamp: int, readings: Sequence[Reading], angles: list[float]) -> None:
+    def _check(self, stamp: int, angles: list[float]) -> None:
         self._was_verified |= self._clock.verified
         if self._clock.mismatch:
             self.trip(faults.wrong_rate(self._clock.mismatch, self.dt, self._was_verified))
-        self.lacking = ""
-        for channel, reading, watch in zip(self.channels, readings, self._watches, strict=True):
-            rules = channel.rules
-            absent = rules.missing(reading)
-            if absent or not math.isfinite(reading[self._field]):
-                self.lacking = f"{rules.name} has no finite {absent or self._policy.interface}"
-            elif watch.is_frozen and not self._policy.exact_stamps:
-                self.lacking = f"the readings of {rules.name} are frozen"
-                self.pause()
-            elif watch.unanswered > self._policy.frozen_timeout > 0 and rules.is_servoed:
-                self.trip(faults.frozen(rules.name, self._policy.frozen_timeout))
-            # A running loop first tells whether the reading can be right.
-            if not self.running or self.paused:
-                self.trip(faults.crossed_limit(channel, stamp))
+        self.lacking = self._sensors.lacking
+        self.trip(self._sensors.fault)
+        if self._sensors.is_frozen:
+            self.pause()
+        # A running loop first tells whether the reading can be right.
+        for channel in () if self.running and not self.paused else self.channels:
+            self.trip(faults.crossed_limit(channel, stamp))
         for (channel, _), angle in zip(self._shafts, angles, strict=True):
             if not math.isfinite(angle):
                 self.lacking = f"{channel.rules.name} has no finite angle for its ripple"

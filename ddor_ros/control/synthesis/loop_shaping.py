@@ -211,8 +211,9 @@ class LoopShaper:
         solve = partial(self._solve, family, spectrum, last=last, keep=keep)
         if self._plan.axis:
             return solve(bounds, is_near=True) or solve(bounds, is_near=False)
-        has_tones = len(family.internal.omegas) > 0
-        safer = has_tones and solve(replace(bounds, weakest=_WEAKEST), is_near=True)
+        # A tone that has only moved keeps its Q, or a sweep would need a solve for each batch.
+        is_wanted = len(family.internal.omegas) > 0 and not keep
+        safer = is_wanted and solve(replace(bounds, weakest=_WEAKEST), is_near=True)
         return safer or solve(bounds, is_near=True)
 
     @np.errstate(all="ignore")
