@@ -100,7 +100,8 @@ def test_the_models_own_choice_of_groups_holds(swing):
 def test_a_command_is_the_joints_own_position_or_velocity(tmp_path, actuator, interface):
     (file := tmp_path / "model.xml").write_text(
         f"""<mujoco><option integrator="implicitfast" gravity="0 0 0"/>
-        <worldbody><body><joint name="j" armature="0.1" damping="{4 * ("kp" in actuator)}"/><geom size="0.1"/></body></worldbody>
+        <worldbody><body><geom size="0.1"/>
+        <joint name="j" armature="0.1" damping="{4 * ("kp" in actuator)}"/></body></worldbody>
         <tendon><fixed name="belt"><joint joint="j" coef="-0.5"/></fixed></tendon>
         <actuator>{actuator}</actuator></mujoco>"""
     )
