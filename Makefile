@@ -57,9 +57,9 @@ $(VENV)/demo.stamp: setup.py | $(BIN)/pip
 	@touch $@
 
 $(VENV)/bench.stamp: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,)mujoco,bench]"
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,)arm,mujoco,bench]"
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,ros-test,)mujoco,test,colcon,lint]"
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,ros-test,)arm,mujoco,test,colcon,lint]"
 	@touch $@

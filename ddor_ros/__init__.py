@@ -20,6 +20,7 @@ from ddor_ros.errors import (
 if TYPE_CHECKING:
     from ddor_ros.background import BackgroundRegulator
     from ddor_ros.control.paper.design import PaperOptions
+    from ddor_ros.control.regulation.arm_model import ArmModel
     from ddor_ros.control.regulation.forecast import Forecast
     from ddor_ros.control.regulation.regulator import Regulator
     from ddor_ros.records.design_file import load_design, save_design
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "ArmModel",
     "BackgroundRegulator",
     "DdorError",
     "DdorWarning",
@@ -47,6 +49,7 @@ __all__ = [
 
 # These load on first use, so that `ddor --help` and the watchdog start without SciPy.
 _HOMES = {
+    "ArmModel": "control.regulation.arm_model",
     "BackgroundRegulator": "background",
     "Experiment": "records.experiment",
     "Forecast": "control.regulation.forecast",

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
-from ddor_ros.errors import DdorError, OutputError
+from ddor_ros.errors import DdorError, OutputError, ParameterError
 
 PathLike = str | os.PathLike[str]
 
@@ -67,6 +67,15 @@ def read_text(path: Path, largest: int, error: type[DdorError], legacy: bool = F
     if "\0" in text:
         raise error(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_urdf(urdf: PathLike) -> str:
+    """Return the text of a URDF that is given as a file or as that text, or raise a DdorError."""
+    if not isinstance(urdf, str | os.PathLike):
+        raise ParameterError(f"urdf must be a file's name or its text, not {urdf!r:.80}.")
+    if isinstance(urdf, str) and urdf.lstrip("\ufeff \t\r\n").startswith("<"):
+        return urdf.lstrip("\ufeff")
+    return read_text(Path(urdf).expanduser(), 16 * 2**20, ParameterError, legacy=True)
 
 
 def write_atomically(path: PathLike, data: str | bytes | Iterable[str]) -> None:

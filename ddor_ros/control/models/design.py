@@ -1,5 +1,6 @@
 """The design of one joint or several: all that a regulator needs, and nothing of the record."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from ddor_ros.control.models.arm.rigid_arm import ArmJoint, RigidArm
 from ddor_ros.control.models.arrays import Array
-from ddor_ros.control.models.decoupler import Coupling, Decoupler
+from ddor_ros.control.models.decoupler import Coupling
 from ddor_ros.control.models.filter_bank import System
 from ddor_ros.control.models.gain import Gain
 from ddor_ros.control.models.nonlinear.friction import Friction
@@ -85,6 +87,8 @@ class Design:
         coupling: The joint's place in a group. All else is then about its loop behind the
             decoupler.
         deadband: The error that is left alone at rest.
+        arm: The joint's place in an arm. All else is then about its loop behind the arm's model,
+            whose command is an acceleration.
     """
 
     specification: Specification
@@ -97,11 +101,23 @@ class Design:
     friction: Friction | None = None
     coupling: Coupling | None = None
     deadband: float = 0.0
+    arm: ArmJoint | None = None
 
     @property
     def u_limits(self) -> tuple[float, float] | None:
         """The lowest and the highest command of the joint itself."""
-        return (self.coupling or self.specification).u_limits
+        return (self.arm or self.coupling or self.specification).u_limits
+
+    @property
+    def u_rate(self) -> float | None:
+        """The greatest change of that command per second."""
+        return (self.arm or self.coupling or self.specification).u_rate
+
+    @property
+    def loop_limits(self) -> tuple[float, float, float]:
+        """Those limits and the most change in a sample. On an arm, they are usual accelerations."""
+        own = self.coupling or self.specification
+        return *(own.u_limits or (-math.inf, math.inf)), (own.u_rate or math.inf) * self.dt
 
     @property
     def dt(self) -> float:
@@ -133,18 +149,30 @@ def groups_of(designs: Sequence[Design]) -> list[list[int]]:
     Raises:
         ParameterError: A group is not whole.
     """
-    groups: list[tuple[Decoupler, dict[int, int]]] = []
-    for place, design in enumerate(designs):
-        if own := design.coupling:
+    return _wholes(
+        [own.coupling and (own.coupling.decoupler.feedback, own.coupling.index) for own in designs]
+    )
+
+
+def arms_of(designs: Sequence[Design]) -> list[list[int]]:
+    """Return the same for each arm, in its model's order."""
+    return _wholes([own.arm and (own.arm.model.links, own.arm.index) for own in designs])
+
+
+def _wholes(places: Sequence[tuple[Array, int] | None]) -> list[list[int]]:
+    """Gather joints by an array of their group, which has a row for each, and their row in it."""
+    groups: list[tuple[Array, dict[int, int]]] = []
+    for joint, place in enumerate(places):
+        if place:
             # Each joint's file may hold the whole group, and one design may serve like groups.
-            alike = (m for d, m in groups if np.array_equal(d.feedback, own.decoupler.feedback))
-            members = next((members for members in alike if own.index not in members), {})
-            groups += [] if members else [(own.decoupler, members)]
-            members[own.index] = place
-    for decoupler, members in groups:
-        if len(members) < len(decoupler):
+            alike = (members for rows, members in groups if np.array_equal(rows, place[0]))
+            members = next((members for members in alike if place[1] not in members), {})
+            groups += [] if members else [(place[0], members)]
+            members[place[1]] = joint
+    for rows, members in groups:
+        if len(members) < len(rows):
             raise ParameterError(
-                f"A design for {len(decoupler)} coupled joints serves only {len(members)} of them "
+                f"A design for {len(rows)} coupled joints serves only {len(members)} of them "
                 "here. They run only together, and from the same design."
             )
     return [[members[index] for index in sorted(members)] for _, members in groups]
@@ -162,6 +190,12 @@ class JointDesigns:
 
     def __post_init__(self) -> None:
         groups_of(self.joints)
+        arms_of(self.joints)
+
+    @property
+    def arm(self) -> RigidArm | None:
+        """The model of the arm that these joints make, if they do."""
+        return own.model if (own := self.joints[0].arm) else None
 
     @property
     def dt(self) -> float:
@@ -170,7 +204,7 @@ class JointDesigns:
 
     @property
     def plant(self) -> System:
-        """The model of all joints."""
+        """The model of all joints. On an arm, its inputs are the loops' commands."""
         groups, parts = groups_of(self.joints), []
         for index, design in enumerate(self.joints):
             if design.coupling is None:

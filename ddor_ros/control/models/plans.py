@@ -97,6 +97,14 @@ class TuningPlan:
     disturbance: Array
 
 
+@dataclass(frozen=True)
+class GainDisc:
+    """The plant's gain may be 1 - Δ times the model's, for any Δ within `radius` of `centre`."""
+
+    centre: float
+    radius: float
+
+
 @with_old_names
 @dataclass(frozen=True, eq=False)
 class LearningPlan(TuningPlan):
@@ -113,6 +121,7 @@ class LearningPlan(TuningPlan):
             however quiet the residual is: friction turns round, and a table can be wrong.
         spread: Further plants on which every gain keeps its margins, or None.
         axis: The line along which those differ most, or None.
+        payload: What a payload may do to the gain of an arm's joint, or None.
     """
 
     poles: Array
@@ -123,6 +132,7 @@ class LearningPlan(TuningPlan):
     load_drift: float = 0.0
     spread: PlantSpread | None = None
     axis: LoadAxis | None = None
+    payload: GainDisc | None = None
 
     @property
     def unlimited_room(self) -> float:

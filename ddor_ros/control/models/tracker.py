@@ -43,8 +43,10 @@ class Tracker:
     def change(self, state: Array, references: Array) -> float:
         """Return the command's change."""
         last = len(references) - 1
-        ahead = self.preview[:last] @ references[:last] if last else 0.0
-        return float(self.feedback @ state + ahead + self.tails.item(last) * references.item(last))
+        ahead = self.preview[:last].dot(references[:last]) if last else 0.0
+        return float(self.feedback.dot(state) + ahead) + self.tails.item(last) * references.item(
+            last
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from ddor_ros.control.models.decoupler import Coupling
 from ddor_ros.control.models.design import Design, DesignReport
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple
-from ddor_ros.control.models.plans import TuningPlan
+from ddor_ros.control.models.plans import GainDisc, TuningPlan
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.models.spread import PlantSpread
 from ddor_ros.control.models.uncertainty import SIGMAS
@@ -40,6 +40,7 @@ class LoopProblem:
         ripple: For the `Design`, like `friction` and `coupling`.
         warnings: Those that concern this loop alone.
         deadband: The one that the record calls for.
+        payload: See `LearningPlan`.
     """
 
     fit: Fit
@@ -52,6 +53,7 @@ class LoopProblem:
     coupling: Coupling | None = None
     warnings: tuple[str, ...] = ()
     deadband: float = 0.0
+    payload: GainDisc | None = None
 
 
 def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> Design:
@@ -59,7 +61,9 @@ def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> De
     design = design_for_tones(loop.fit, loop.specification, paper, [*loop.warnings], progress)
     if loop.specification.learn:
         progress("shaping the first loop")
-        design = with_learning(design, loop.fit, loop.excitation, loop.load_drift, loop.spread)
+        design = with_learning(
+            design, loop.fit, loop.excitation, loop.load_drift, loop.spread, loop.payload
+        )
     peak = design.report.peak_sensitivity
     if peak and loop.spread and not loop.specification.learn:
         peak *= float(loop.spread.amplification.max())  # only learning heeds the decoupler's share
@@ -100,6 +104,7 @@ def with_learning(
     excitation: float,
     load_drift: float,
     spread: PlantSpread | None = None,
+    payload: GainDisc | None = None,
 ) -> Design:
     """Turn a design for tones into one that learns, and tolerates late commands if it can."""
     specification, model, report = design.specification, design.model, design.report
@@ -108,7 +113,10 @@ def with_learning(
     if spread:
         asked = for_spread(model, asked, spread, specification.band(design.dt))
     for late in range(asked.late, -1, -1):
-        plan, warnings = replace(asked, late=late, load_drift=load_drift), report.warnings
+        plan, warnings = (
+            replace(asked, late=late, load_drift=load_drift, payload=payload),
+            report.warnings,
+        )
         try:
             first = first_gain(model, plan, specification)
         except GainError:
@@ -122,7 +130,7 @@ def with_learning(
             warnings += ("No loop on this plant tolerates a late command. Keep the computer idle.",)
         report = replace(report, robustness=1 / max(first.risk, _LEAST_RISK), warnings=warnings)
         return Design(specification, model, first.gain, plan, report)
-    if spread:  # a design for tones alone would not heed it
+    if spread or payload:  # a design for tones alone would not heed those
         raise too_uncertain()
     warning = (
         "The model is too uncertain to learn more than tones, so this design does not. Record for "

@@ -62,6 +62,21 @@ class Request:
                 "several, so use the default method."
             )
 
+    def check_for_arm(self) -> None:
+        """Raise ParameterError unless it can be met behind an arm's model."""
+        asked = self.asked
+        if not asked.learn:
+            raise ParameterError(
+                "With a URDF, the regulator has to learn what the model misses. Use the default "
+                "method, and leave learning on."
+            )
+        if asked.per_turn or asked.order:
+            raise ParameterError(
+                "With a URDF, leave out order and per_turn: each loop is that of a mass, and a "
+                "ripple is learned as a load."
+            )
+        self.check()
+
 
 def check_alike(records: Sequence[object]) -> list[Record]:
     """Return the records, or raise RecordError unless they can serve one design."""

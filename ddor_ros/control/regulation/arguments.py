@@ -41,8 +41,8 @@ def commands_in_force(command: Any, designs: Sequence[Design]) -> list[float]:
     return commands
 
 
-def columns(reference: Any, joints: int) -> Array:
-    """Return each joint's references, or raise ParameterError."""
+def columns(reference: Any, joints: int) -> list[Array]:
+    """Return each joint's references as far as they are `known`, or raise ParameterError."""
     try:
         rows = np.array(reference, dtype=float, ndmin=2)
     except (TypeError, ValueError):
@@ -52,7 +52,8 @@ def columns(reference: Any, joints: int) -> Array:
             f"The reference must have {joints} values, or a row of as many for this "
             f"sample and each coming one, not {reference!r:.80}."
         )
-    return rows.T
+    each = rows[:HORIZON].T
+    return list(each) if np.abs(each).max() < LARGEST else [*map(known, each)]
 
 
 def known(reference: Any) -> Array:

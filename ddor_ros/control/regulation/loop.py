@@ -37,9 +37,9 @@ class Loop(JointState):
         super().__init__(compile_joint(design), start, *limits or (-math.inf, math.inf))
 
     def start_over(self) -> None:
-        """Forget the state and the gains. A mixer's joint keeps its place, command and target."""
-        names = "group", "mixer", "command", "origin", "tracker"
-        kept = {name: getattr(self, name) for name in names if self.is_mixed}
+        """Forget the state and the gains. A coupled joint keeps its place, command and target."""
+        names = "group", "mixer", "drive", "command", "origin", "tracker"
+        kept = {name: getattr(self, name) for name in names if self.is_mixed or self.drive}
         super().__init__(self.program, 0.0, -math.inf, math.inf)
         for name, value in kept.items():
             setattr(self, name, value)

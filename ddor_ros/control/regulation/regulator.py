@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,22 +16,29 @@ from ddor_ros.control.models.design import Design, DesignReport, JointDesigns
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
 from ddor_ros.control.paper.design import PaperOptions
+from ddor_ros.control.pipeline.arm import arm_band, design_arm
 from ddor_ros.control.pipeline.designer import design_from_records
-from ddor_ros.control.pipeline.request import check_alike
+from ddor_ros.control.pipeline.request import Request, check_alike
 from ddor_ros.control.regulation.arguments import columns, commands_in_force, known, one_for_each
+from ddor_ros.control.regulation.arm_model import ArmModel, described_arm
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
 from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.runtime.arm import ArmState
 from ddor_ros.control.runtime.state import MixerState
 from ddor_ros.control.runtime.step import feed_forward, step
 from ddor_ros.control.synthesis.program import compile_program
 from ddor_ros.control.threads import one_thread
 from ddor_ros.errors import DdorWarning, GainError, ParameterError, RunError
 
+if TYPE_CHECKING:
+    from ddor_ros.files import PathLike
+
 Limits = tuple[float, float]
 _Self = TypeVar("_Self")
 
 _MIXED = "A run uses either step or follow. Call reset to change from one to the other."
+_NO_POSE = "An arm's model needs the positions themselves. Use follow, and not step."
 #: Tones of different joints count as one within this ratio, which is well beyond their scatter.
 _SAME_TONE = 1.01
 
@@ -55,7 +62,10 @@ class Regulator:
         self.design, self._is_single = design, isinstance(design, Design)
         self._designs = designs = (design,) if self._is_single else design.joints
         self._members = [] if self._is_single else [type(self)(own) for own in designs]
-        self._mixing = () if self._is_single else compile_program(designs).mixers
+        is_part = self._is_single and (
+            design.coupling or (design.arm and len(design.arm.model) > 1)
+        )
+        self._program = compile_program(() if is_part else designs)
         self._batch, self._needs_angle = designs[0].batch, any(own.ripple for own in designs)
         self._is_frozen, self._group, self._told = False, self, ""
         self.reset()
@@ -82,14 +92,19 @@ class Regulator:
         per_turn: tuple[float, float] | None = None,
         cycle: bool = False,
         deadband: float | Sequence[float] | None = None,
+        urdf: "PathLike | None" = None,
+        joints: Sequence[str] | None = None,
+        payload: float | None = None,
+        held: Mapping[str, float] | None = None,
+        gravity: ArrayLike | None = None,
     ) -> "Regulator":
         """Design a regulator from one experiment.
 
         Args:
             record: The experiment. With a column for each of several joints, the regulator takes
                 and returns arrays. With a list, it is safe on each record's plant.
-            band_hz: The unknown frequencies lie between these two. With `per_turn` alone it may be
-                left out, and is then taken from the record.
+            band_hz: The unknown frequencies lie between these two. With `per_turn` alone or a
+                `urdf` it may be left out.
             tones: The most tones to regulate at once, up to 8.
             constant: Whether to remove a constant error as well.
             order: The plant's number of poles, up to 30. None chooses it from the record.
@@ -109,6 +124,10 @@ class Regulator:
             cycle: Whether to remove all harmonics of a cycle whose rate lies in the band.
             deadband: The error that is left alone at rest, or each joint's. None takes it from the
                 record's play, friction and encoder, and 0 leaves none.
+            urdf: That of an arm under torque, whose model is fitted to the record and fed forward.
+                `u_limits` can only narrow its limits, and the constant is always removed.
+            joints: As for `ArmModel.fit`, like `held` and `gravity`.
+            payload: The most kilograms that the arm will pick up. By default a fifth of its mass.
 
         Raises:
             DdorError: The record or an argument cannot be used; the message says why.
@@ -117,8 +136,16 @@ class Regulator:
             DdorWarning: The design is usable, but the record or the fit is poor.
         """
         records = check_alike(record if isinstance(record, list | tuple) else [record])
+        of_arm = {"payload": payload, "held": held, "gravity": gravity, "joints": joints}
+        chosen = [name for name, value in of_arm.items() if value is not None]
+        if urdf is None and chosen:
+            raise ParameterError(f"{chosen[0]} applies only together with urdf.")
+        if band_hz is None:
+            band_hz = (
+                band_for(records[0], per_turn, cycle) if urdf is None else arm_band(records[0].dt)
+            )
         specification = Specification(
-            band_for(records[0], per_turn, cycle) if band_hz is None else band_hz,
+            band_hz,
             tones,
             constant,
             order,
@@ -134,8 +161,13 @@ class Regulator:
         )
         each = with_limits(specification, records[0].joints, u_limits, u_rate, deadband)
         with one_thread():
-            joints = design_from_records(records, each, paper=paper)[0]
-        design: Any = JointDesigns(joints) if joints[1:] else joints[0]
+            if urdf is None:
+                made = design_from_records(records, each, paper=paper)[0]
+            else:
+                prior = described_arm(urdf, count=len(each), **of_arm)
+                request = Request(each, prior.joints, records[0].dt, paper or PaperOptions())
+                made = design_arm(records, prior, request, chosen)
+        design: Any = JointDesigns(made) if made[1:] else made[0]
         for caution in design.report.warnings:
             warnings.warn(caution, DdorWarning, stacklevel=2)
         return cls(design)
@@ -146,8 +178,8 @@ class Regulator:
         A NaN or infinite error counts as a lost sample, which the regulator runs through.
         `angle` is the shaft's in radians, wrapped or not. A design without `per_turn` ignores it.
         """
-        if self._follows:
-            raise RunError(_MIXED)
+        if self._follows or self._arms:
+            raise RunError(_NO_POSE if self._arms else _MIXED)
         loops = self._loops
         first = loops[0]
         if self._needs_angle:
@@ -177,7 +209,7 @@ class Regulator:
         """
         measured = [float(y)] if self._is_single else self._each("measurements", y)
         loops = self._loops
-        wanted = [*map(known, [reference] if self._is_single else columns(reference, len(loops)))]
+        wanted = [known(reference)] if self._is_single else columns(reference, len(loops))
         if not self._follows and loops[0].samples:
             raise RunError(_MIXED)
         if self._needs_angle:
@@ -191,9 +223,11 @@ class Regulator:
                 ahead = np.array([last if math.isfinite(last) else now])
             self._last_references[index] = ahead.item(0)
             feed_forward(loop, now, ahead)
-        step(loops, self._mixers)
+        step(loops, self._mixers, False, self._arms)
         if not loops[0].samples % self._batch:
             self._adapt()
+        if self._arms:
+            return loops[0].sent if self._is_single else np.array([loop.sent for loop in loops])
         return loops[0].demand if self._is_single else np.array([loop.command for loop in loops])
 
     def _set_angles(self, angle: Any) -> None:
@@ -220,7 +254,7 @@ class Regulator:
         Warns:
             DdorWarning: The log is short, has an offset, or does not show which load it had.
         """
-        if not self._is_single:
+        if not self._is_single or self.design.arm:
             raise ParameterError("A forecast is for one joint. Design that joint alone for it.")
 
         def start(command: float) -> Callable[[float], float]:
@@ -270,7 +304,8 @@ class Regulator:
             return self.loop.start_over()  # in place, since the other joints run on with it
         starts = commands_in_force(command, self._designs)
         self._loops = [*map(Loop, self._designs, starts)]
-        self._mixers = [MixerState(mixer, self._loops) for mixer in self._mixing]
+        self._mixers = [MixerState(mixer, self._loops) for mixer in self._program.mixers]
+        self._arms = [ArmState(arm, self._loops, command is not None) for arm in self._program.arms]
         for joint, loop in zip(self.joints, self._loops, strict=True):
             joint._forget()
             if joint is not self:
@@ -347,8 +382,13 @@ class Regulator:
         return next(filter(None, (loop.cycle_hz for loop in self._loops)), None)
 
     @property
+    def arm(self) -> ArmModel | None:
+        """The arm's model, if it was designed with a URDF."""
+        return ArmModel(**vars(own.model)) if (own := self._designs[0].arm) else None
+
+    @property
     def model(self) -> Any:
-        """The fitted plant, as a discrete scipy.signal.StateSpace."""
+        """The fitted plant as a discrete scipy.signal.StateSpace; behind `arm`, if there is one."""
         return (self.design.model if self._is_single else self.design).state_space()
 
     @property

@@ -38,6 +38,10 @@ class Feedforward:
         slew: How far it may move in one sample, if that is less than the design allows.
         is_held: Whether there is such a command, and it has been overcoming any friction.
         steps: Other trackers for the jumps.
+
+    Attributes:
+        motion: With friction, how far the model moves in the sample in which the command acts.
+        direction: The share of the friction that this takes, with its sign.
     """
 
     def __init__(
@@ -60,10 +64,18 @@ class Feedforward:
         self._largest = (sizes / _NOISE_SHARE[0]).tolist()
         self._finder, self._approach = JumpFinder(), Approach(steps or ladder, room, slew)
         self._leads: dict[float, float] = {}
-        self._state, self._level = np.zeros(len(ladder.rest)), 0
+        creep = design.arm.model.creep.item(design.arm.index) * design.dt if design.arm else 0.0
         self._friction = design.friction and FrictionFeedforward(
-            design.friction, ladder, design.report.delay, origin, is_held
+            design.friction, ladder, design.report.delay, origin, is_held, creep
         )
+        # On an arm, friction is a torque on one joint, and no acceleration of it.
+        self._dry = design.friction.size if design.friction and not design.arm else 0.0
+        self.motion = self.direction = 0.0
+        # [x; the command's change] -> [x⁺; the output once that has acted].
+        onward = np.column_stack([ladder.transition, ladder.input])
+        ahead = self._friction.ahead if self._friction else ladder.output
+        self._matrix, self._level = np.vstack([onward, ahead @ onward]), 0
+        self._state = np.zeros(len(self._matrix))
 
     @property
     def is_jumping(self) -> bool:
@@ -85,24 +97,28 @@ class Feedforward:
         finder, ladder = self._finder, self._ladder
         largest = math.inf if is_continuous else self._largest[self._level]
         rest = finder.split(references[:HORIZON] - self._origin, largest)
-        self._state = ladder.transition @ self._state + ladder.input * self._change(rest)
-        command, output = self._approach.step(finder.total + self._early(), headroom)
+        state, approach = self._state, self._approach
+        state[-1] = self._change(state[:-1], rest)
+        state = self._state = self._matrix.dot(state)
+        goal = finder.total + self._early() if finder.pending else finder.total
+        command, output = approach.step(goal, headroom)
         if friction := self._friction:
-            ahead = (
-                float(friction.ahead @ (self._state + self._approach.state)) + self._approach.goal
-            )
+            ahead = state.item(-1) + approach.goal
+            if approach.is_active:
+                ahead += float(friction.ahead.dot(approach.state))
             noise, lag = math.sqrt(finder.roughness / _WHITE), ladder.trackers[self._level].lag
-            command += friction.step(ahead, noise, lag)
-        return self._state.item(-1) + command, self._origin + rest.item(0) + output
+            self.motion, self.direction = friction.step(ahead, noise, lag)
+            command += self._dry * self.direction
+        return state.item(-2) + command, self._origin + rest.item(0) + output
 
-    def _change(self, rest: Array) -> float:
+    def _change(self, state: Array, rest: Array) -> float:
         roughness, trackers = self._finder.roughness, self._ladder.trackers
         while roughness > self._roughest[self._level]:
             self._level += 1
         level = self._level
-        change = trackers[level].change(self._state, rest)
+        change = trackers[level].change(state, rest)
         if level and roughness < _CALMER**2 * self._roughest[level - 1]:
-            stiffer = trackers[level - 1].change(self._state, rest)
+            stiffer = trackers[level - 1].change(state, rest)
             if abs(stiffer - change) < _SMOOTHLY * self._room:
                 self._level, change = level - 1, stiffer
         return change
@@ -110,8 +126,6 @@ class Feedforward:
     def _early(self) -> float:
         """Return the sum of the coming jumps whose moves must begin, to be half done on time."""
         pending, leads = self._finder.pending, self._leads
-        if not pending:
-            return 0.0
         self._leads = {size: leads.get(size) or self._approach.lead(size) for _, size in pending}
         return sum(size for ahead, size in pending if ahead <= self._leads[size])
 
@@ -125,34 +139,42 @@ class FrictionFeedforward:
         delay: Its delay in samples.
         origin: The output at the start.
         is_held: Whether the command at the start is one that has been keeping the plant there.
+        creep: The motion over which the friction is known to turn round, if it is.
 
     Attributes:
         ahead: Weights on that state which give the output once this sample's command has acted.
     """
 
     def __init__(
-        self, friction: Friction, ladder: TrackerLadder, delay: int, origin: float, is_held: bool
+        self,
+        friction: Friction,
+        ladder: TrackerLadder,
+        delay: int,
+        origin: float,
+        is_held: bool,
+        creep: float = 0.0,
     ) -> None:
-        self._size, self._delay, self._origin = friction.size, delay, origin
+        self._delay, self._origin = delay, origin
         self._is_speed, self._last = friction.output == "speed", 0.0
         self.ahead: Array = ladder.output @ np.linalg.matrix_power(ladder.transition, delay)
-        self._sharp = _SHARP * friction.size * abs(float(self.ahead @ ladder.input)) + 1e-300
+        self._sharp = (
+            creep or _SHARP * friction.size * abs(float(self.ahead @ ladder.input)) + 1e-300
+        )
         running = float(np.clip(origin * _SHARP / (_RUNNING * self._sharp), -1, 1))
         self._first = running * self._is_speed * is_held
 
-    def step(self, output: float, noise: float, lag: float) -> float:
-        """Return the command to add.
+    def step(self, output: float, noise: float, lag: float) -> tuple[float, float]:
+        """Return the motion, and the share of the friction to add.
 
         Args:
             output: What `ahead` gives, counted from the origin.
             noise: The standard deviation of the reference's noise.
             lag: The samples by which the model follows the reference, which smooth that noise.
         """
-        pace = min(2 / max(lag - self._delay, 1.0), 1.0)
+        pace = 2 / (lag - self._delay) if lag > self._delay + 2 else 1.0
         if self._is_speed:
             motion, noise = self._origin + (output + self._last) / 2, noise * pace**0.5
         else:
             motion, noise = output - self._last, noise * pace**1.5
         self._last = output
-        share = motion / max(self._sharp, _SIGMAS * noise)
-        return self._size * (min(max(share, -1.0), 1.0) - self._first)
+        return motion, motion / max(self._sharp, _SIGMAS * noise, abs(motion)) - self._first

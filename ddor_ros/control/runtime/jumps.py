@@ -55,9 +55,10 @@ class JumpFinder:
         ):
             known, self._front, self.pending = 0, self._past, []
             self._last = self._last if len(references) == 1 else (0, 0.0)
-        self.pending = [(ahead - 1, size) for ahead, size in self.pending]
-        offset = self.total + sum(size for _, size in self.pending)
-        count = len(references) - known
+        offset, count = self.total, len(references) - known
+        if self.pending:
+            self.pending = [(ahead - 1, size) for ahead, size in self.pending]
+            offset += sum(size for _, size in self.pending)
         for ahead, value in enumerate(references[known:].tolist(), known):
             if size := self._scan(value - offset, largest, max(count, _MEMORY)):
                 self.pending.append((ahead, size))
@@ -65,7 +66,7 @@ class JumpFinder:
         self._seen = references
         if self.pending and not self.pending[0][0]:
             self.total += self.pending.pop(0)[1]
-        rest = references - self.total
+        rest = references - self.total if self.total or self.pending else references
         for ahead, size in self.pending:
             rest[ahead:] -= size
         self._past = [*self._past[1:], rest.item(0)]
@@ -106,6 +107,12 @@ class Approach:
         self._changes = np.array([tracker.changes for tracker in ladder.trackers])
         self.state = np.zeros(len(ladder.rest))
         self._start = self.goal = 0.0
+        self._held: float = ladder.rest.item(-1)
+
+    @property
+    def is_active(self) -> bool:
+        """Whether anything of a move is left."""
+        return bool(self._start)
 
     @property
     def is_under_way(self) -> bool:
@@ -119,8 +126,10 @@ class Approach:
 
     def step(self, goal: float, headroom: tuple[float, float]) -> tuple[float, float]:
         """Return the command and the model's output. `headroom` is that of the last command."""
+        if goal == self.goal and not self._start:
+            return self._held * goal, goal
         ladder, state = self._ladder, self.state
-        held, last = ladder.rest.item(-1), state.item(-1)
+        held, last = self._held, state.item(-1)
         jump, self.goal = goal - self.goal, goal
         if jump:
             state = state - jump * ladder.rest

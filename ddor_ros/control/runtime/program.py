@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ddor_ros.control.models.arm.dynamics import Dynamics
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Gain
@@ -148,6 +149,7 @@ class JointProgram:
         unit: The most that a demand of 1 moves this joint's command. It is 1 without a decoupler.
         guard: The sizes by which the guards judge the joint.
         steps: The trackers for a servo's jumps, or None if `trackers` makes those too.
+        sent_limits: The same as `limits`, but on an arm for the command and not the acceleration.
     """
 
     design: Design
@@ -158,6 +160,7 @@ class JointProgram:
     unit: float
     guard: GuardProgram
     steps: TrackerLadder | None
+    sent_limits: tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,8 +178,17 @@ class MixerProgram:
 
 
 @dataclass(frozen=True, eq=False)
+class ArmProgram:
+    """An arm's model, and the indices of its joints in that model's order."""
+
+    members: tuple[int, ...]
+    dynamics: Dynamics
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
-    """Any design: a part for each joint, and a mixer for each group of coupled ones."""
+    """Any design: a part for each joint, a mixer for each group of coupled ones, and any arms."""
 
     joints: tuple[JointProgram, ...]
     mixers: tuple[MixerProgram, ...]
+    arms: tuple[ArmProgram, ...] = ()

@@ -88,6 +88,16 @@ class Detour:
     age: int = 0
 
 
+@dataclass(slots=True, eq=False)
+class Drive:
+    """The command of an arm's joint, its limits, and its most change in a sample."""
+
+    command: float
+    low: float
+    high: float
+    slew: float
+
+
 @dataclass(slots=True, init=False, eq=False, repr=False)
 class JointState:
     """One joint. A step's inputs are `error` and, if used, `feedforward`, `target` and `angle`."""
@@ -120,6 +130,8 @@ class JointState:
     #: The joints that share its decoupler, or itself alone.
     group: "Sequence[JointState]" = ()
     mixer: "MixerState | None" = None
+    #: On an arm, what the joint is sent. `command` and all else are then accelerations.
+    drive: Drive | None = None
     #: e = y - y_r. One that is not finite is a lost sample.
     error: float = 0.0
     feedforward: float = 0.0
@@ -178,8 +190,12 @@ class JointState:
         design = program.design
         self.program, self.group = program, (self,)
         self.is_mixed, self.has_tables = design.coupling is not None, design.has_tables
+        if design.arm:
+            self.drive, (self.low, self.high, self.slew) = Drive(start, 0, 0, 0), program.limits
         self.confine(low, high)
-        self.command = self.wanted = min(max(start, self.low), self.high)
+        limited = self.drive or self
+        limited.command = min(max(start, limited.low), limited.high)
+        self.command = self.wanted = 0.0 if self.drive else limited.command
         self.demand = self.bias = 0.0 if self.is_mixed else self.command
         self.filters, self.fading = Filters(program.first, 0 * program.first.row), []
         self.lost, self.windup = LostSampleFilter(design.model), Windup(design.model)
@@ -192,8 +208,14 @@ class JointState:
 
     def confine(self, low: float, high: float, slew: float = math.inf) -> None:
         """Set the limits, and the most change in a sample, within the program's own."""
-        lowest, highest, fastest = self.program.limits
-        self.low, self.high, self.slew = max(low, lowest), min(high, highest), min(slew, fastest)
+        lowest, highest, fastest = self.program.sent_limits
+        own = self.drive or self
+        own.low, own.high, own.slew = max(low, lowest), min(high, highest), min(slew, fastest)
+
+    @property
+    def sent(self) -> float:
+        """The joint's last command."""
+        return (self.drive or self).command
 
     @property
     def notice(self) -> str:

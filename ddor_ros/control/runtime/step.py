@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ddor_ros.control.models.arrays import LARGEST, Array
+from ddor_ros.control.runtime.arm import ArmState, drive
 from ddor_ros.control.runtime.detour import follow_detour, start_detour
 from ddor_ros.control.runtime.feedforward import Feedforward
 from ddor_ros.control.runtime.guards.readings import ADDED, KEPT, checked
@@ -44,7 +45,12 @@ def feed_forward(joint: JointState, measured: float, references: Array) -> None:
     joint.error, joint.target = measured - target, target - joint.origin
 
 
-def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool = False) -> None:
+def step(
+    joints: Sequence[JointState],
+    mixers: Sequence[MixerState],
+    held: bool = False,
+    arms: Sequence[ArmState] = (),
+) -> None:
     """Turn each joint's `error` into its `command`. With `held`, the last commands have stayed in
     force, as during a lost or late sample, and only the filters move on."""
     for joint in joints:
@@ -76,6 +82,11 @@ def step(joints: Sequence[JointState], mixers: Sequence[MixerState], held: bool 
     # Mix the demands of coupled joints into their commands.
     if mixers:
         _mix(mixers)
+
+    # Turn an arm's accelerations into its commands, whose limits become those of the loops.
+    if arms and not held:
+        for arm in arms:
+            drive(arm)
 
     for joint in joints:
         # Limit.

@@ -42,7 +42,7 @@ def guard_of(design: Design) -> GuardProgram:
     a, b, c = own_plant(design)
     plan, coupling, delay = design.plan, design.coupling, design.report.delay
     reaction, learns = delay + _REACTION, isinstance(plan, LearningPlan)
-    low, high = design.u_limits or (-math.inf, math.inf)
+    low, high, _ = design.loop_limits
     excitation = plan.excitation if isinstance(plan, LearningPlan) else (high - low) / _LARGEST_LOAD
     excitation *= float(coupling.decoupler.units[coupling.index]) if coupling and learns else 1.0
     with np.errstate(all="ignore"):

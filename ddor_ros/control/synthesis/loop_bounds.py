@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.plans import GainDisc
 from ddor_ros.control.models.plant_model import UNCHANGED, PlantChange, RollOff
 from ddor_ros.control.models.spread import IN_PHASE, LoadPosition, PlantSpread
 from ddor_ros.control.models.uncertainty import Uncertainty
@@ -86,6 +87,7 @@ class Bounds:
         spread: PlantSpread | None = None,
         top: float = math.pi,
         near: Array | None = None,
+        payload: GainDisc | None = None,
     ) -> Array:
         """Return responses that must each stay within the unit disc: [bound, row, frequency].
 
@@ -118,6 +120,11 @@ class Bounds:
         ]
         if self.weakest < 1:
             discs.append(calm_on(PlantChange(self.weakest, 0), 0.0))
+        if payload is not None and payload.radius:
+            # |1 - c·T| > r·|T| is a disc for T. Where it is nearly a half plane, a smaller one does.
+            c, r = payload.centre, payload.radius
+            radius = min(r / max(r * r - c * c, 1e-9), _RADIUS / (r + c))
+            discs.append(np.array([(complementary - (1 / (r + c) - radius) * one) / radius, *risk]))
         if self.change != UNCHANGED:
             discs.append(calm_on(self.change, _CALM_EDGE))
         if spread is not None:

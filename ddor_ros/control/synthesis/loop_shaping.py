@@ -246,6 +246,7 @@ class LoopShaper:
             spread and spread.at(omegas),
             self._band[1],
             before if is_near else None,
+            self._plan.payload,
         )
         was_safe = bool(last and np.abs(discs[:, 0] + discs[:, 1] * before).max() < _INSIDE)
 

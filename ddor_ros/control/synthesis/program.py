@@ -7,11 +7,18 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
+from ddor_ros.control.models.arm.dynamics import Dynamics
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.decoupler import Decoupler
-from ddor_ros.control.models.design import Design, groups_of
+from ddor_ros.control.models.design import Design, arms_of, groups_of
 from ddor_ros.control.models.plans import LearningPlan
-from ddor_ros.control.runtime.program import Feedback, JointProgram, MixerProgram, Program
+from ddor_ros.control.runtime.program import (
+    ArmProgram,
+    Feedback,
+    JointProgram,
+    MixerProgram,
+    Program,
+)
 from ddor_ros.control.synthesis.guards import guard_of
 from ddor_ros.control.synthesis.tracking import trackers_of
 from ddor_ros.control.synthesis.youla import mildest_gain
@@ -24,7 +31,12 @@ def compile_program(designs: Sequence[Design]) -> Program:
         for group in groups_of(designs)
         if (coupling := designs[group[0]].coupling)
     ]
-    return Program(tuple(map(compile_joint, designs)), tuple(mixers))
+    arms = [
+        ArmProgram(tuple(group), Dynamics(arm.model))
+        for group in arms_of(designs)
+        if (arm := designs[group[0]].arm)
+    ]
+    return Program(tuple(map(compile_joint, designs)), tuple(mixers), tuple(arms))
 
 
 @lru_cache(maxsize=32)
@@ -33,13 +45,12 @@ def compile_joint(design: Design) -> JointProgram:
     plan, coupling, fallback = design.plan, design.coupling, None
     if isinstance(plan, LearningPlan):
         fallback = Feedback.of(mildest_gain(design.model, plan, design.specification), design)
-    low, high = design.u_limits or (-math.inf, math.inf)
-    slew = ((coupling or design.specification).u_rate or math.inf) * design.dt
     unit = float(coupling.decoupler.units[coupling.index]) if coupling else 1.0
     first = Feedback.of(design.gain, design)
-    trackers, limits = trackers_of(design), (low, high, slew)
+    trackers, limits = trackers_of(design), design.loop_limits
     steps = trackers_of(design, is_damped=True) if (guard := guard_of(design)).is_servo else None
-    return JointProgram(design, first, fallback, trackers, limits, unit, guard, steps)
+    sent = *(design.u_limits or (-math.inf, math.inf)), (design.u_rate or math.inf) * design.dt
+    return JointProgram(design, first, fallback, trackers, limits, unit, guard, steps, sent)
 
 
 def mixer_matrix(decoupler: Decoupler) -> Array:

@@ -1,0 +1,1 @@
+"""Whole arms under torque."""
