@@ -17,6 +17,7 @@
           <joint name="elbow"/>
           <geom fromto="0 0 0 0 0 0.25" mass="0.5"/>
           <geom type="sphere" size="0.035" pos="0 0 0.25" mass="0.25"/>
+          <site name="tool" pos="0 0 0.25"/>
         </body>
       </body>
     </body>

@@ -8,7 +8,7 @@ SAMPLES_TOPIC = "regulator/samples"
 GAINS_TOPIC = "regulator/gains"
 #: Regulator to anyone: each joint's design and command limits, as JSON.
 DESIGNS_TOPIC = "regulator/designs"
-#: Every node to anyone: its parameters, as JSON.
+#: Every node to anyone: its parameters, and the model of any arm that it holds, as JSON.
 PARAMETERS_TOPIC = "parameters"
 #: Identifier to regulator: a design that was made from the plant's record.
 DESIGN_TOPIC = "design"
@@ -16,8 +16,10 @@ DESIGN_TOPIC = "design"
 RECORD_TOPIC = "record"
 #: The node in command to the watchdog and the recorder, and back: whether they are listening.
 ROLL_CALL_TOPIC = "roll_call"
-#: Experiment to anyone: the joint that starts to be excited, or "" when that stops.
+#: Experiment to anyone: the joint or joints that start to be excited, or "" when that ends.
 MARKER_TOPIC = "experiment/joint"
+#: The robot to the experiment: its URDF, latched.
+DESCRIPTION_TOPIC = "robot_description"
 #: Anyone to regulator: a trajectory to follow.
 TRAJECTORY_TOPIC = "joint_trajectory"
 #: Anyone to regulator: the same as an action.

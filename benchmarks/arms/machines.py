@@ -38,6 +38,7 @@ class Arm:
 
     @property
     def joints(self) -> list[str]:
+        """Their names."""
         model = self.model()
         return [model.joint(index).name for index in range(model.njnt)]
 
@@ -60,7 +61,8 @@ class Arm:
             parts.append(
                 f'<link name="{body.name}"><inertial>{origin(body.ipos, body.iquat)}'
                 f'<mass value="{factor * body.mass[0]}"/>'
-                f'<inertia ixx="{x}" iyy="{y}" izz="{z}" ixy="0" ixz="0" iyz="0"/></inertial></link>'
+                f'<inertia ixx="{x}" iyy="{y}" izz="{z}" ixy="0" ixz="0" iyz="0"/>'
+                "</inertial></link>"
             )
             name, kind, more = f"{body.name}_mount", "fixed", ""
             if body.jntnum[0]:
@@ -137,9 +139,11 @@ class Machine:
         self._delay, self._line = delay, deque[np.ndarray]()
 
     def read(self) -> np.ndarray:
+        """Return the encoders' positions."""
         return np.round(self.data.qpos / ENCODER) * ENCODER
 
     def advance(self, command: np.ndarray, load: np.ndarray | float = 0.0) -> None:
+        """Send commands, and let a sample pass under these further torques."""
         self._line.extend([command] * (1 + self._delay - len(self._line)))
         self.data.qfrc_applied[:] = np.clip(self._line.popleft(), -self.limits, self.limits) + load
         mujoco.mj_step(self.model, self.data, self._steps)
@@ -167,6 +171,7 @@ class ModelPid:
         self._sum = self._last = 0 * machine.limits
 
     def follow(self, q: np.ndarray, path: np.ndarray) -> np.ndarray:
+        """Return the commands. The path's speed and acceleration are those when they act."""
         machine, rate, dt, error = self._machine, self._rate, self._machine.dt, path[0] - q
         self._sum, change, self._last = self._sum + error * dt, (error - self._last) / dt, error
         speed, bend = (path[2] - path[1]) / dt, (path[3] - path[2] - path[1] + path[0]) / 2 / dt**2

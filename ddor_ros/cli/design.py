@@ -6,7 +6,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from ddor_ros.cli import design_all
+from ddor_ros.cli import design_all, design_arm
 from ddor_ros.cli.design_job import check_outputs, design_outcome, given_options
 from ddor_ros.cli.forecast import forecast_of, load_log
 from ddor_ros.control.identification.nonlinear.separation import band_for
@@ -29,6 +29,10 @@ def execute(options: argparse.Namespace) -> int:
     """Design, save, and say how good the design is."""
     if options.params:
         return design_all.execute(options)
+    if options.urdf:
+        return design_arm.execute(options)
+    if options.joints or options.payload is not None:
+        raise ParameterError("--joints and --payload apply only together with --urdf.")
     if options.record and not (options.input or options.output):
         _list_signals(options)
         if not options.file:

@@ -7,21 +7,35 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ddor_ros.cli.design_groups import coupled_where_needed
+from ddor_ros.cli.design_arm import arm_outcome
+from ddor_ros.cli.design_groups import Outcomes, coupled_where_needed
 from ddor_ros.cli.design_job import Outcome, check_outputs, design_outcome, given_options
 from ddor_ros.cli.experiment_bag import ExperimentBag
 from ddor_ros.control.models.design import JointDesigns
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.pipeline.arm import arm_band
 from ddor_ros.errors import DdorError, ParameterError, RecordError
 from ddor_ros.parameters.declaration import build
-from ddor_ros.parameters.robot import Designs, Excitation, Limits, Wiring
+from ddor_ros.parameters.factories import moves_whole_arm
+from ddor_ros.parameters.robot import Description, Designs, Excitation, Limits, Wiring
 from ddor_ros.records.design_file import save_design
 from ddor_ros.sim.scenario import merged_values
 from ddor_ros.sim.self_design import specification_of
 
 #: A robot's joints disturb each other and have weight, so these differ from the other defaults.
 _DEFAULTS = {"design.tones": 3, "design.constant": True}
-_SINGLE = ("record", "input", "output", "file", "dt", "time", "forecast", "limits", "angle")
+_SINGLE = (
+    "record",
+    "input",
+    "output",
+    "file",
+    "dt",
+    "time",
+    "forecast",
+    "limits",
+    "angle",
+    "joints",
+)
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -30,21 +44,29 @@ def execute(options: argparse.Namespace) -> int:
         name = {"record": "a record", "file": "-o"}.get(stray[0], f"--{stray[0]}")
         raise ParameterError(f"With --params the file names all that is needed. Leave out {name}.")
     values = merged_values(options.params)
-    wiring, asked = build(Wiring, values), _specifications(values, options)
+    wiring, urdf = build(Wiring, values), options.urdf or build(Description, values).urdf
+    is_torque = wiring.command_interface in ("", "effort") and wiring.interface == "position"
+    is_arm = options.urdf or moves_whole_arm(values) or (urdf and is_torque)
+    if options.payload is not None and not is_arm:
+        raise ParameterError("--payload applies only to a whole arm.")
+    # A stand-in for an arm's band lets all else be checked before its rate is known.
+    asked = _specifications(values, options, (1, 2) if is_arm else ())
     outputs = _outputs(values, options, any(own.per_turn for own in asked.values()))
     bags = [
         ExperimentBag(Path(path), wiring) for path in (build(Excitation, values).bag, *options.also)
     ]
-    alone: dict[str, Outcome] = {}
     refusals: dict[str, DdorError] = {}
-    for joint, own in asked.items():
-        print(f"designing {joint} ...", file=sys.stderr, flush=True)
-        try:
-            records = [bag.record_of(joint, bool(own.per_turn)) for bag in bags]
-            alone[joint] = design_outcome(records, [own], bags[0].name, records[0].bindings)
-        except DdorError as error:
-            refusals[joint] = error
-    outcomes, reasons = coupled_where_needed(bags, asked, alone)
+    if is_arm:
+        if not (urdf or bags[0].urdf):
+            raise ParameterError(f"{bags[0].name} holds no URDF. Set urdf.")
+        records = [bag.whole() for bag in bags]
+        each = list(_specifications(values, options, arm_band(records[0].dt)).values())
+        arm = arm_outcome(records, each, urdf or bags[0].urdf, values, options, bags[0].name)
+        outcomes, reasons = {wiring.joints: arm}, list[str]()
+    else:
+        outcomes, reasons = coupled_where_needed(
+            bags, asked, _alone(bags, asked, refusals), refusals
+        )
     failed = [joint for joint in refusals if not any(joint in group for group in outcomes)]
     for joint in failed:
         print(f"ddor: {joint}: {refusals[joint]}", file=sys.stderr)
@@ -62,7 +84,22 @@ def execute(options: argparse.Namespace) -> int:
     return 0
 
 
-def _save_in_one_file(outcomes: dict[tuple[str, ...], Outcome], wiring: Wiring, file: str) -> None:
+def _alone(
+    bags: list[ExperimentBag], asked: dict[str, Specification], refusals: dict[str, DdorError]
+) -> dict[str, Outcome]:
+    """Return each joint's own design, and add to the refusals where there is none."""
+    alone = {}
+    for joint, own in asked.items():
+        print(f"designing {joint} ...", file=sys.stderr, flush=True)
+        try:
+            records = [bag.record_of(joint, bool(own.per_turn)) for bag in bags]
+            alone[joint] = design_outcome(records, [own], bags[0].name, records[0].bindings)
+        except DdorError as error:
+            refusals[joint] = error
+    return alone
+
+
+def _save_in_one_file(outcomes: Outcomes, wiring: Wiring, file: str) -> None:
     designs = {
         j: d for group, own in outcomes.items() for j, d in zip(group, own.joints, strict=True)
     }
@@ -71,7 +108,7 @@ def _save_in_one_file(outcomes: dict[tuple[str, ...], Outcome], wiring: Wiring, 
 
 
 def _tell(
-    outcomes: dict[tuple[str, ...], Outcome],
+    outcomes: Outcomes,
     reasons: list[str],
     failed: list[str],
     outputs: dict[str, tuple[str, str | None]],
@@ -90,12 +127,13 @@ def _tell(
 
 
 def _specifications(
-    values: dict[str, Any], options: argparse.Namespace
+    values: dict[str, Any], options: argparse.Namespace, usual: tuple[float, ...]
 ) -> dict[str, Specification]:
+    """Return each joint's. Only a whole arm has a `usual` band."""
     band = options.band or values.get("design.band_hz") or build(Excitation, values).band_hz
-    if not band:
+    if not (band := band or usual):
         raise ParameterError("Set experiment.band_hz: the band that the regulator is to cover.")
-    common = specification_of({**_DEFAULTS, **values, "design.band_hz": band})
+    common = specification_of({**({} if usual else _DEFAULTS), **values, "design.band_hz": band})
     common, limits = replace(common, **given_options(options)), build(Limits, values)
     wiring, is_limited = build(Wiring, values), limits.command_min or limits.command_max
     lows = wiring.per_joint("limits.command_min", limits.command_min, -float("inf"))

@@ -13,17 +13,21 @@ from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.pipeline.designer import design_from_fits, fit_each_plant
 from ddor_ros.control.pipeline.grouping import group_joints
 from ddor_ros.control.pipeline.request import Request
-from ddor_ros.errors import DdorError, ParameterError
+from ddor_ros.errors import DdorError, GainError, ParameterError
 
 Outcomes = dict[tuple[str, ...], Outcome]
 
 
 def coupled_where_needed(
-    bags: Sequence[ExperimentBag], asked: dict[str, Specification], alone: dict[str, Outcome]
+    bags: Sequence[ExperimentBag],
+    asked: dict[str, Specification],
+    alone: dict[str, Outcome],
+    refusals: dict[str, DdorError] | None = None,
 ) -> tuple[Outcomes, list[str]]:
     """Return the design of each group or single joint, and the reasons for that grouping.
 
-    `alone` has the separate designs, as far as they could be made.
+    `alone` has the separate designs, as far as they could be made. The joints of a group whose
+    design fails get none, and are added to `refusals`.
     """
     outcomes: Outcomes = {(joint,): outcome for joint, outcome in alone.items()}
     joints = [joint for joint in asked if joint in alone or _was_excited(bags, joint)]
@@ -44,16 +48,15 @@ def coupled_where_needed(
         if len(group) == 1:
             continue
         print(f"designing {', '.join(group)} together ...", file=sys.stderr, flush=True)
+        outcomes = {key: kept for key, kept in outcomes.items() if key[0] not in group}
         try:
             own = (fits, warnings, dt) if len(group) == len(joints) else _fits(bags, group, asked)
-            outcome = _together(bags[0], group, asked, *own)
+            outcomes[group] = _together(bags[0], group, asked, *own).checked()
         except DdorError as error:
-            warning = f"{reason} That design has failed, so do not run them together. {error}"
-            outcomes = _warned(outcomes, group, warning)
-            grouping.reasons[grouping.reasons.index(reason)] = warning
-        else:
-            outcomes = {key: kept for key, kept in outcomes.items() if key[0] not in group}
-            outcomes[group] = outcome
+            refusal = GainError(f"{reason} That design has failed. {error}")
+            if refusals is None:
+                raise refusal from None
+            refusals |= dict.fromkeys(group, refusal)
     in_order = sorted(outcomes, key=lambda group: joints.index(group[0]))
     return {group: outcomes[group] for group in in_order}, grouping.reasons
 

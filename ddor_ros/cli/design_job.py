@@ -16,8 +16,8 @@ from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.pipeline.designer import design_from_records
 from ddor_ros.control.regulation.forecast import Forecast
-from ddor_ros.errors import DdorError, OutputError
-from ddor_ros.records.design_file import check_replaceable
+from ddor_ros.errors import DdorError, DesignFileError, GainError, OutputError
+from ddor_ros.records.design_file import REMAKE, check_replaceable, design_from_json, design_to_json
 from ddor_ros.records.experiment import Experiment
 from ddor_ros.report import page
 from ddor_ros.report.design_summary import describe_design, design_facts
@@ -79,10 +79,23 @@ class Outcome:
         """Each joint's design."""
         return self.design.joints if isinstance(self.design, JointDesigns) else (self.design,)
 
+    def checked(self) -> "Outcome":
+        """Return it, or raise GainError if its file would be refused when it is loaded."""
+        try:
+            design_from_json(design_to_json(self.design), "")
+        except DesignFileError as error:
+            cause = str(error).partition("is damaged: ")[2].removesuffix(REMAKE).rpartition(": ")[2]
+            raise GainError(f"The design has failed its own check. {cause}".strip()) from None
+        return self
+
     def tell(self, file: str, report: str | None) -> tuple[dict[str, Any], str]:
         """Write the page if one is asked for. Return the outcome for JSON and in words."""
-        if report and isinstance(self.design, JointDesigns):
-            from ddor_ros.report.group_page import group_page  # slow to import
+        if report and self.joints[0].arm:
+            from ddor_ros.report.group_page import arm_page  # slow to import
+
+            arm_page(self.design, self.joints, self.source).save(report)
+        elif report and isinstance(self.design, JointDesigns):
+            from ddor_ros.report.group_page import group_page
 
             group_page(self.design, self.source, self.names).save(report)
         elif report and isinstance(self.design, Design) and self.fit and self.record:
@@ -108,7 +121,7 @@ def design_outcome(
     pairs = zip_longest([with_warnings(first, notes_of(records)), *others], bindings[: len(each)])
     joints = tuple(replace(own, binding=binding) for own, binding in pairs)
     if not isinstance(model, Separation):
-        return Outcome(JointDesigns(joints), source, names, samples)
+        return Outcome(JointDesigns(joints), source, names, samples).checked()
     names = (*records[0].input_names, *names)
     return Outcome(joints[0], source, names, samples, model.fit, model.source)
 

@@ -9,24 +9,32 @@ from ddor_ros.errors import RecordError
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.robot import Wiring
 from ddor_ros.records.bags.reader import read_bag
-from ddor_ros.records.bags.signals import during_turns, experiment_parameters, pick
+from ddor_ros.records.bags.signals import during_turns, experiment_parameters, experiment_urdf, pick
 from ddor_ros.records.experiment import Experiment
 
 
 class ExperimentBag:
-    """Reads a bag for the joints of a parameter file, or raises RecordError.
+    """Reads a bag for the joints of a parameter file or else for its own, or raises RecordError.
 
     Attributes:
         name: The bag's, without its folder.
+        parameters: Those of the experiment that made it.
+        urdf: The text of the one by which that moved a whole arm, or "".
     """
 
-    def __init__(self, path: Path, wiring: Wiring) -> None:
+    def __init__(self, path: Path, wiring: Wiring | None = None) -> None:
         if not path.exists():
             raise RecordError(f"{path} does not exist. Run the experiment, or set experiment.bag.")
-        self._path, self._wiring, self._bag = path, wiring, read_bag([path])
-        self.name = path.name
+        self._path, self._bag = path, read_bag([path])
+        self.name, self.urdf = path.name, experiment_urdf(self._bag)
         # The experiment's order of joints is that of its commands.
-        stored = experiment_parameters(self._bag)
+        stored = self.parameters = experiment_parameters(self._bag)
+        if wiring is None and not stored:
+            raise RecordError(
+                f"{path} is not a bag of the experiment node. Name each joint's command with "
+                "--input, and its position with --output."
+            )
+        wiring = self._wiring = wiring or build(Wiring, stored)
         older = {"joint_states_topic": "joint_states"} if stored else {}
         recorded = build(Wiring, {**vars(wiring), **older, **stored})
         ours, theirs = wiring.command_interface, recorded.command_interface
@@ -49,6 +57,12 @@ class ExperimentBag:
         """Return each of these joints' turns, with a column for all of them."""
         return [self._turn(joint, joints) for joint in joints]
 
+    def whole(self) -> Experiment:
+        """Return all joints, from the first one's excitation to the last one's."""
+        record = self._turn("", self._wiring.joints)
+        record.bindings = [*map(self.binding, self._wiring.joints)]
+        return record
+
     def _turn(self, excited: str, joints: Sequence[str], shaft: str = "") -> Experiment:
         bag, source, order = self._bag, str(self._path), self._recorded.joints
         if not set(joints) <= set(order):
@@ -65,7 +79,7 @@ class ExperimentBag:
                 [f"/{states}/{shaft}/position"] * bool(shaft),
             )
         )
-        own = [measurements[joints.index(excited)]]
+        own = [measurements[joints.index(excited)]] if excited else measurements
         cut = [during_turns(bag, series, own, source) for series in measurements]
         return Experiment.from_series(
             commands, cut, next(iter(angles), None), None, list(bag.notes)

@@ -146,6 +146,16 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SIGNAL",
         help="a signal or, as =VALUE, a set point to subtract from that, if it is the measurement",
     )
+    design.add_argument("--urdf", metavar="FILE", help="design a whole arm under torque")
+    design.add_argument(
+        "--joints", nargs="+", metavar="NAME", help="its joint for each --output (from the record)"
+    )
+    design.add_argument(
+        "--payload",
+        type=float,
+        metavar="KG",
+        help="the most that it picks up (a third of its mass)",
+    )
     design.add_argument("--method", choices=("residual", "paper"))
     design.add_argument("--solver", choices=("riccati", "scs", "clarabel"))
     design.add_argument("-o", dest="file", metavar="DESIGN.json", help="the file to write")

@@ -1,5 +1,6 @@
 """The experiment node: excites one joint at a time, and records a bag for `ddor design`."""
 
+import json
 import math
 import threading
 import time
@@ -9,21 +10,22 @@ from typing import Any
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
+from ddor_ros.control.supervision.arm.experiment import ArmSequence
 from ddor_ros.control.supervision.holds import last_commands, sendable
 from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES
 from ddor_ros.control.supervision.screen import Screen
 from ddor_ros.errors import OutputError, RunError
-from ddor_ros.files import check_unused
+from ddor_ros.files import check_unused, read_urdf
 from ddor_ros.nodes.common import messages
 from ddor_ros.nodes.common.base import BaseNode
 from ddor_ros.nodes.common.dispatch import Gate, waiting
 from ddor_ros.nodes.common.handshake import Handshake
 from ddor_ros.nodes.common.links.controller import Controller
-from ddor_ros.parameters.factories import make_experiment
-from ddor_ros.parameters.joint_rules import joint_rules
+from ddor_ros.parameters.factories import make_experiment, moves_whole_arm
 from ddor_ros.records.bags.writer import BagWriter, stored_qos
-from ddor_ros.topics import MARKER_TOPIC, PARAMETERS_TOPIC
+from ddor_ros.records.design_arms import arm_content
+from ddor_ros.topics import DESCRIPTION_TOPIC, MARKER_TOPIC, PARAMETERS_TOPIC
 
 #: The timeout in seconds while the sample time is not yet known.
 _FIRST_TIMEOUT = 0.15
@@ -38,7 +40,11 @@ class ExperimentNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("experiment")
         self.set_up("experiment")
-        self._sequence, self._rules = make_experiment(self.values), joint_rules(self.values)
+        self._is_arm, self._announced = moves_whole_arm(self.values), object()
+        self._urdf = read_urdf(self.values["urdf"]) if self._is_arm and self.values["urdf"] else ""
+        self._plan()
+        if self._is_arm and not self._urdf:
+            self.create_subscription(String, DESCRIPTION_TOPIC, self._on_urdf, messages.LATCHED)
         self._path = Path(self.values["experiment.bag"]).absolute()
         check_unused(self._path)
         self._bag: BagWriter | None = None
@@ -49,7 +55,6 @@ class ExperimentNode(BaseNode):
         self._problem = (
             f"nothing arrives on {self.resolve_topic_name(self.wiring.joint_states_topic)}"
         )
-        self._screens = [Screen(joint.continuous) for joint in self._rules]
         self._screened_at = 0
         self._sent: list[float] = []
         self._marked = ""
@@ -77,6 +82,28 @@ class ExperimentNode(BaseNode):
             messages.listening(False, 100),
         )
 
+    def _plan(self) -> None:
+        self._sequence = make_experiment(self.values, self._urdf)
+        self._rules = self._sequence.rules
+        self._screens = [Screen(joint.continuous) for joint in self._rules]
+        self._announce_arm()
+
+    def _announce_arm(self) -> None:
+        """Give the watchdog the model that holds the arm, whenever more is known of it."""
+        sequence = self._sequence
+        if (
+            isinstance(sequence, ArmSequence)
+            and sequence.holder.dynamics.arm is not self._announced
+        ):
+            self._announced = arm = sequence.holder.dynamics.arm
+            self.also_announced = {"arms": [arm_content(arm)]}
+            self.announce()
+
+    def _on_urdf(self, message: Any) -> None:
+        if not self._urdf:
+            self._urdf = message.data
+            self._plan()
+
     def _timeout(self) -> float:
         dt = self._sequence.dt
         return float(
@@ -99,6 +126,11 @@ class ExperimentNode(BaseNode):
         readings, shafts = readings[: len(self._rules)], readings[len(self._rules) :]
         interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
         lacking = "" if self._sent else self._controller.obstacle or self._handshake.awaited()
+        if self._is_arm and not self._urdf:
+            topic = self.resolve_topic_name(DESCRIPTION_TOPIC)
+            lacking = (
+                f"a whole arm needs its URDF: nothing is latched on {topic}, and urdf is not set"
+            )
         if interval is None and not lacking:
             self._agree()
         believed = self._believed(stamp, readings)
@@ -138,7 +170,9 @@ class ExperimentNode(BaseNode):
     def _agree(self) -> None:
         """Before the first command, take what a command is from the controller."""
         self.values["command_interface"] = self._controller.interface
-        self._sequence, self._rules = make_experiment(self.values), joint_rules(self.values)
+        screens = self._screens
+        self._plan()
+        self._screens = screens
         if self._held is not None and time.monotonic() < self._held_at + _FRESH:
             self._sequence.take_over(self._held)
         self.announce()
@@ -151,7 +185,8 @@ class ExperimentNode(BaseNode):
             topic = self.resolve_topic_name(PARAMETERS_TOPIC)
             for latched in (topic, self._markers.topic_name):
                 bag.offer(latched, [stored_qos(is_reliable=True, is_latched=True, depth=1)])
-            bag.write_text(topic, stamp, self.announcement())
+            content = json.loads(self.announcement()) | ({"urdf": self._urdf} if self._urdf else {})
+            bag.write_text(topic, stamp, json.dumps(content))
         if self._sequence.excited != self._marked:
             self._marked = self._sequence.excited
             bag.write_text(self._markers.topic_name, stamp, self._marked)
@@ -193,6 +228,10 @@ class ExperimentNode(BaseNode):
             if idle > _PATIENCE:
                 self.get_logger().warning(f"Waiting: {self._problem}.", throttle_duration_sec=5.0)
             return
+        self._announce_arm()
+        if sequence.news:
+            self.get_logger().warning(sequence.news)
+            sequence.news = ""
         if senders - {messages.BY_EXPERIMENT, messages.BY_WATCHDOG}:
             news = f"Another node is commanding {self._publisher.topic_name}."
             sequence.abort(f"{news} Stop it for the experiment.")
@@ -215,7 +254,9 @@ class ExperimentNode(BaseNode):
             sequence.abort(self._bag.failure)
         if (sequence.finished or sequence.failure) and not self._ended:
             self._ended = True
-            holding = self.values["experiment.keep_holding"] and any(self.values["hold.kp"])
+            holding = self.values["experiment.keep_holding"] and (
+                self._is_arm or any(self.values["hold.kp"])
+            )
             holding = holding and not self._rules[0].is_positioned
             self.done = not holding
             if holding:

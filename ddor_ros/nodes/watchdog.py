@@ -8,7 +8,15 @@ from typing import Any
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
-from ddor_ros.control.supervision.holds import SafeCommand, last_commands, safe_commands, sendable
+from ddor_ros.control.models.arm.dynamics import pinocchio
+from ddor_ros.control.models.arm.rigid_arm import RigidArm
+from ddor_ros.control.supervision.holds import (
+    SafeCommand,
+    last_commands,
+    safe_commands,
+    sendable,
+    show,
+)
 from ddor_ros.control.supervision.screen import Screen
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common import messages
@@ -19,6 +27,7 @@ from ddor_ros.nodes.common.links.controller import Controller
 from ddor_ros.parameters.declaration import parameters_of
 from ddor_ros.parameters.joint_rules import joint_rules
 from ddor_ros.parameters.robot import Hold, Limits
+from ddor_ros.records.design_arms import read_arm_model
 from ddor_ros.topics import PARAMETERS_TOPIC
 
 #: A watchdog that is ending gives the other nodes this many seconds to end too. Then it listens,
@@ -45,6 +54,7 @@ class WatchdogNode(BaseNode):
         self._is_orderly = False
         self._is_position: bool | None = None
         self._leaders: dict[str, dict[str, Any]] = {}
+        self._arms: dict[str, list[RigidArm]] = {}
         topic, qos = self.wiring.commands_topic, messages.listening(False, 5)
         self._publisher = self.create_publisher(Float64MultiArray, topic, messages.RELIABLE)
         self._controller = Controller(self, self._publisher, self.wiring.command_interface)
@@ -62,11 +72,10 @@ class WatchdogNode(BaseNode):
 
     def _set_rules(self, values: dict[str, Any]) -> None:
         self._interface = "position" if self._is_position else self._controller.interface
-        self._rules, self.values = (
-            joint_rules({**values, "command_interface": self._interface}),
-            values,
-        )
-        if self._measurements is None and any(j.kp or j.kd or j.is_positioned for j in self._rules):
+        arms = self._arms.get("regulator", self._arms.get("experiment", []))
+        self._rules = joint_rules({**values, "command_interface": self._interface}, (), arms)
+        self.values, is_held = values, any(j.kp or j.kd or j.is_positioned for j in self._rules)
+        if self._measurements is None and (is_held or arms):
             self._measurements = self.create_subscription(
                 JointState,
                 self.wiring.joint_states_topic,
@@ -82,8 +91,11 @@ class WatchdogNode(BaseNode):
             name, theirs = content["node"].rpartition("/")[2], content["parameters"]
             if name in ("regulator", "experiment") and theirs["joints"] == list(self.wiring.joints):
                 before, self._leaders[name] = self._leaders.get(name, theirs), theirs
+                self._arms[name] = [*map(read_arm_model, content.get("arms", ()))]
                 names = (n for n in _SHARED if n not in self.given or theirs[n] != before[n])
                 self._set_rules({**self.values, **{n: theirs[n] for n in names}})
+        if any(self._arms.values()):
+            pinocchio()  # which is slow to load, and without which this node is of no use
 
     def _on_command(self, message: Any) -> None:
         label = messages.label_of(message)
@@ -108,8 +120,9 @@ class WatchdogNode(BaseNode):
                 if not 0 < stamp - self._stamp < _GAP:
                     screen.forget()
             self._measured_at, self._stamp = time.monotonic(), stamp
-            joints = zip(self._holds, self._screens, readings, strict=True)
-            self._send([hold(screen.take(own, stamp), stamp) for hold, screen, own in joints])
+            readings = [s.take(own, stamp) for s, own in zip(self._screens, readings, strict=True)]
+            show(self._holds, readings)
+            self._send([hold(own, stamp) for hold, own in zip(self._holds, readings, strict=True)])
 
     @property
     def _may_command(self) -> bool:
@@ -128,11 +141,9 @@ class WatchdogNode(BaseNode):
         ):
             return
         if not self._holds:
-            self._holds = safe_commands(self._rules, self._last)
+            self._holds = self._new_holds()
             self._screens = [Screen(joint.continuous) for joint in self._rules]
             self._measured_at, self._gate.is_open = 0.0, True
-            if self._measurements is not None:
-                waiting(self._measurements)  # these may be old, and are no position to hold
             # A node that ends in good order leaves the safe command behind.
             if not self._is_orderly and self._last != [joint.constant for joint in self._rules]:
                 self.get_logger().error("Commands have stopped. Sending the safe command.")
@@ -149,10 +160,17 @@ class WatchdogNode(BaseNode):
             time.sleep(0 if self._holds else seconds)
             self._look()
         if self._may_command and (self._commanded_at or 0) < looked_at:
-            for commands in last_commands(self._holds or safe_commands(self._rules, self._last)):
+            for commands in last_commands(self._holds or self._new_holds()):
                 self._send(commands)
                 time.sleep(_PARTING_STEP)
             self.flush(self._publisher)
+
+    def _new_holds(self) -> list[SafeCommand]:
+        """Waiting measurements may be old. They give an arm's weight, but no place to hold."""
+        holds = safe_commands(self._rules, self._last)
+        for message in () if self._measurements is None else waiting(self._measurements):
+            show(holds, messages.readings_of(message, self.wiring.joints) or ())
+        return holds
 
     def _look(self) -> None:
         for message in waiting(self._commands):

@@ -4,17 +4,31 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ddor_ros.control.identification.arm.urdf import read_arm
+from ddor_ros.control.models.arm.rigid_arm import RigidArm
 from ddor_ros.control.models.arrays import interval
-from ddor_ros.control.models.design import Design, groups_of
+from ddor_ros.control.models.design import Design, arms_of, groups_of
+from ddor_ros.control.supervision.arm.experiment import ArmSequence
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSequence
 from ddor_ros.control.supervision.goal import Tolerance, Tolerances
 from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import ParameterError
+from ddor_ros.files import read_urdf
 from ddor_ros.parameters.declaration import build
 from ddor_ros.parameters.joint_rules import joint_rules
-from ddor_ros.parameters.robot import Designs, Excitation, GoalDefaults, Regulation, Safety, Wiring
+from ddor_ros.parameters.robot import (
+    ArmOptions,
+    Description,
+    Designs,
+    Excitation,
+    GoalDefaults,
+    Limits,
+    Regulation,
+    Safety,
+    Wiring,
+)
 from ddor_ros.records.design_file import load_design
 
 
@@ -38,12 +52,18 @@ def load_designs(values: Mapping[str, Any]) -> list[Design]:
         else:
             designs += members
     groups_of(designs)
+    arms_of(designs)
     return designs
+
+
+def arm_models(designs: Sequence[Design]) -> list[RigidArm]:
+    """Return the model of each arm among these joints."""
+    return [own.arm.model for own in designs if own.arm and not own.arm.index]
 
 
 def rules_for(values: Mapping[str, Any], designs: Sequence[Design]) -> list[JointRules]:
     """Return each joint's rules, within its design's limits."""
-    return joint_rules(values, [design.u_limits for design in designs])
+    return joint_rules(values, [design.u_limits for design in designs], arm_models(designs))
 
 
 def set_points_for(values: Mapping[str, Any], rules: Sequence[JointRules]) -> list[float]:
@@ -151,12 +171,53 @@ def make_supervisor(values: Mapping[str, Any], designs: Sequence[Design]) -> Sup
     return Supervisor([Channel(*part, policy) for part in parts], policy, shafts)
 
 
-def make_experiment(values: Mapping[str, Any]) -> ExperimentSequence:
-    """Return the experiment for these parameters."""
+def moves_whole_arm(values: Mapping[str, Any]) -> bool:
+    """Say whether the experiment is the one for a whole arm. Position limits may be its box."""
+    wiring, settings, limits = (
+        build(Wiring, values),
+        build(Excitation, values),
+        build(Limits, values),
+    )
+    is_boxed = limits.position_min and limits.position_max and not any(settings.amplitude)
+    is_torque = wiring.command_interface in ("", "effort") and wiring.interface == "position"
+    return bool(settings.box or (is_boxed and is_torque))
+
+
+def _arm_experiment(values: Mapping[str, Any], description: str) -> ExperimentSequence:
+    wiring, settings = build(Wiring, values), build(Excitation, values)
+    if wiring.command_interface not in ("", "effort") or wiring.interface != "position":
+        raise ParameterError(
+            "experiment.box is for an arm whose commands are efforts and whose positions are "
+            "regulated. For other joints, set experiment.amplitude and experiment.band_hz."
+        )
+    if any(settings.speed):
+        raise ParameterError("experiment.speed does not go with the moves of a whole arm.")
+    box = wiring.per_joint("experiment.box", settings.box, math.inf)
+    amplitudes = wiring.per_joint("experiment.amplitude", settings.amplitude, 0.0)
+    timing = settings.duration, settings.ramp, settings.seed
+    plan = ExcitationPlan(settings.signal, (0.0, 0.0), amplitudes, *timing, wiring.interface)
+    options, file = build(ArmOptions, values).stated(), build(Description, values).urdf
+    if not (file or description):
+        return ExperimentSequence(joint_rules(values), plan)
+    arm = read_arm(description or read_urdf(file), wiring.joints, **options)
+    return ArmSequence(joint_rules(values, (), [arm]), plan, box)
+
+
+def make_experiment(values: Mapping[str, Any], description: str = "") -> ExperimentSequence:
+    """Return the experiment for these parameters.
+
+    That of a whole arm takes a `description`, the text of a URDF, or the parameter `urdf`. Without
+    either, the parameters are checked, and what is returned is not to be run.
+    """
+    if moves_whole_arm(values):
+        return _arm_experiment(values, description)
     wiring, settings = build(Wiring, values), build(Excitation, values)
     amplitudes = wiring.per_joint("experiment.amplitude", settings.amplitude, 0.0)
     if not any(amplitudes):
-        raise ParameterError("Set experiment.amplitude: the excitation's peak for each joint.")
+        raise ParameterError(
+            "Set experiment.amplitude: the excitation's peak for each joint. For a whole arm under "
+            "torque with a URDF, set experiment.box instead: how far each joint may move."
+        )
     band = interval("experiment.band_hz", list(settings.band_hz))
     if not band[0] > 0:
         raise ParameterError("experiment.band_hz must start above 0 Hz.")

@@ -1,6 +1,7 @@
 """The parameters of the nodes that run on a robot."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ddor_ros.errors import ParameterError
 from ddor_ros.parameters.declaration import Floats, Group, Names, parameter
@@ -75,6 +76,46 @@ class Designs(Group):
         "joint needs none: the identifier then designs from the plant's record.",
         is_path=True,
     )
+
+
+@dataclass(frozen=True)
+class Description(Group):
+    """The robot's URDF; see docs/arms.md."""
+
+    urdf: str = parameter(
+        "",
+        "A file whose limits apply, unless limits.* narrow them. The experiment on a whole arm "
+        "takes the latched robot_description without it, and that arm's design holds its own.",
+        is_path=True,
+    )
+
+
+@dataclass(frozen=True)
+class ArmOptions(Group):
+    """What a URDF does not say of a whole arm."""
+
+    prefix = "arm."
+    payload: float = parameter(
+        -1.0, "The most kilograms that it picks up. -1 is a third of its moving mass.", low=-1
+    )
+    gravity: Floats = parameter(
+        (),
+        "In the frame of the URDF's root; zeros if the driver compensates it. By default the "
+        "experiment takes -z, and the design what the log shows.",
+    )
+    held_joints: Names = parameter((), "Other joints of the URDF that do not stand at zero.")
+    held_positions: Floats = parameter((), "Where those stand.")
+
+    def stated(self) -> dict[str, Any]:
+        """Return what has been given, as arguments of `read_arm`."""
+        if len(self.held_joints) != len(self.held_positions):
+            raise ParameterError("arm.held_positions needs a value for each of arm.held_joints.")
+        options = {
+            "payload": None if self.payload == -1 else self.payload,
+            "gravity": self.gravity or None,
+            "held": dict(zip(self.held_joints, self.held_positions, strict=True)) or None,
+        }
+        return {name: value for name, value in options.items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -238,9 +279,16 @@ class Excitation(Group):
 
     prefix = "experiment."
     bag: str = parameter("experiment_bag", "The bag to write. It must not exist.", is_path=True)
-    band_hz: Floats = parameter((), "The band that the regulator is to cover. Required.", low=0)
+    band_hz: Floats = parameter(
+        (), "The band that the regulator is to cover. Only a whole arm needs none.", low=0
+    )
     amplitude: Floats = parameter(
-        (), "The excitation's peak for each joint; 0 skips a joint. Required.", low=0
+        (),
+        "The excitation's peak for each joint; 0 skips a joint. A whole arm finds its own.",
+        low=0,
+    )
+    box: Floats = parameter(
+        (), "Move a whole arm by its URDF, each joint up to this far from where it starts.", low=0
     )
     speed: Floats = parameter(
         (), "The speed at which each joint turns while it is excited, for a ripple over its angle."
@@ -248,13 +296,15 @@ class Excitation(Group):
     signal: str = parameter(
         "multisine", "The kind of excitation.", choices=("multisine", "chirp", "binary")
     )
-    duration: float = parameter(20.0, "Seconds of excitation for each joint.", low=0.1, high=3600)
+    duration: float = parameter(
+        20.0, "Seconds of excitation for each joint, or for a whole arm.", low=0.1, high=3600
+    )
     ramp: float = parameter(1.0, "Seconds to fade in and out, and to rest between joints.", low=0)
     seed: int = parameter(0, "The seed of the random signals.", low=0, high=2**31 - 1)
     keep_holding: bool = parameter(
         True,
-        "With a PD hold, go on holding after the experiment, until Ctrl-C or until another node "
-        "commands the joints.",
+        "With a PD hold or a whole arm, go on holding after the experiment, until Ctrl-C or until "
+        "another node commands the joints.",
     )
 
     def __post_init__(self) -> None:

@@ -2,6 +2,8 @@
 
 from ddor_ros.parameters.declaration import Group, Parameter, parameters_of
 from ddor_ros.parameters.robot import (
+    ArmOptions,
+    Description,
     Designs,
     Excitation,
     GoalDefaults,
@@ -27,9 +29,19 @@ from ddor_ros.parameters.simulation import (
 ROLES: dict[str, tuple[type[Group], ...]] = {
     "plant": (Wiring, Designs, Pacing, Plant, RecordOptions),
     "exosystem": (Wiring, Reference),
-    "regulator": (Wiring, Designs, Regulation, GoalDefaults, Start, Safety, Hold, Limits),
+    "regulator": (
+        Wiring,
+        Designs,
+        Description,
+        Regulation,
+        GoalDefaults,
+        Start,
+        Safety,
+        Hold,
+        Limits,
+    ),
     "identifier": (Wiring, Designs, DesignOptions, Paper),
-    "experiment": (Wiring, Excitation, Start, Safety, Hold, Limits),
+    "experiment": (Wiring, Description, ArmOptions, Excitation, Start, Safety, Hold, Limits),
     "watchdog": (Wiring, WatchdogOptions, Safety, Hold, Limits),
     "recorder": (Wiring, Recording),
 }

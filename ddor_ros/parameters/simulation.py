@@ -77,6 +77,13 @@ class Plant(Group):
     damping: Floats = parameter(
         (), "MuJoCo: each joint's viscous friction. By default the model's.", low=0
     )
+    armature: Floats = parameter(
+        (), "MuJoCo: each joint's rotor inertia. By default the model's.", low=0
+    )
+    payload: float = parameter(0.0, "MuJoCo: the kilograms that the last joint picks up.", low=0)
+    payload_times: Floats = parameter(
+        (), "The seconds at which it picks them up and puts them down, in turns.", low=0
+    )
     encoder_step: float = parameter(0.0, "The resolution of the measured position.", low=0)
     seed: int = parameter(0, "The seed of the noise and of the record.", low=0, high=2**31 - 1)
 

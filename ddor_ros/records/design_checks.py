@@ -42,13 +42,17 @@ def check_design(design: Design) -> None:
     else:
         _equal(gain.prediction, 0.0, "gain.prediction specification.method")
         _equal(gain.injection, gain.internal.input, "gain.injection gain.time_unit dt")
+    if design.arm:
+        is_apt = isinstance(plan, LearningPlan) and design.friction and not design.coupling
+        require(is_apt, "arm plan friction", "An arm's loop must learn, and know its friction.")
     if isinstance(plan, TuningPlan):
         _equal(gain.recovery, plan.recovery, "gain.recovery plan.recovery")
         _orthonormal(model.bank, "model.F model.L")
     if isinstance(plan, LearningPlan):
         _check_filters(design, plan)
         is_usable = all(np.isinf(end) or abs(end) <= LARGEST for end in design.u_limits or ())
-        path = "coupling.u_limits" if design.coupling else "specification.u_limits"
+        owner = "arm" if design.arm else "coupling" if design.coupling else "specification"
+        path = f"{owner}.u_limits"
         require(is_usable, path, f"A limit must be infinite, or at most {LARGEST:g} in size.")
     try:
         gain.check(model)

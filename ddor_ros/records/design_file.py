@@ -10,7 +10,14 @@ import numpy as np
 
 from ddor_ros.control.models.arrays import finite_array, whole
 from ddor_ros.control.models.decoupler import Decoupler
-from ddor_ros.control.models.design import Binding, Design, DesignReport, JointDesigns, groups_of
+from ddor_ros.control.models.design import (
+    Binding,
+    Design,
+    DesignReport,
+    JointDesigns,
+    arms_of,
+    groups_of,
+)
 from ddor_ros.control.models.filter_bank import FilterBank
 from ddor_ros.control.models.gain import Gain, YoulaFilter
 from ddor_ros.control.models.internal_model import CompanionModel, InternalModel, ToneModel
@@ -20,6 +27,7 @@ from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.errors import DesignFileError, OutputError, ParameterError
 from ddor_ros.files import PathLike, read_text, write_atomically
+from ddor_ros.records.design_arms import arm_joint_content, read_arm_joint
 from ddor_ros.records.design_checks import check_design, check_group
 from ddor_ros.records.design_fields import FieldError, number, numbers, read, read_each, require
 from ddor_ros.records.design_groups import (
@@ -34,6 +42,7 @@ from ddor_ros.records.design_plans import learning_plan, paper_plan, plan_conten
 FORMAT = "ddor-design"
 FORMAT_VERSION = 3
 GAIN_PARTS = ("feedback", "injection", "prediction", "unwind", "recovery")
+REMAKE = "Make it again with `ddor design`."
 _LARGEST = 16 * 2**20
 
 
@@ -127,6 +136,7 @@ def design_content(design: Design, decouplers: list[Decoupler] | None = None) ->
         "friction": design.friction and asdict(design.friction),
         "coupling": design.coupling and coupling_content(design.coupling, known),
         "deadband": design.deadband,
+        "arm": design.arm and arm_joint_content(design.arm),
     }
     return {key: _plain(value) for key, value in content.items()}
 
@@ -156,8 +166,7 @@ def design_from_json(text: str, source: str) -> Any:
         with np.errstate(all="ignore"):  # what overflows fails its check
             return read({"": content}, "", _joints if "joints" in content else _design)
     except FieldError as error:
-        advice = "Make it again with `ddor design`."
-        raise DesignFileError(f"{source} is damaged: {error} {advice}") from None
+        raise DesignFileError(f"{source} is damaged: {error} {REMAKE}") from None
 
 
 def gain_parts(gain: Gain) -> dict[str, Any]:
@@ -210,7 +219,22 @@ def _joints(content: dict[str, Any]) -> JointDesigns:
         paths = [f"joints[{i}].{key}" for i in group for key in ("model", "gain", "plan")]
         own = content["joints"][group[0]]["coupling"]["decoupler"]
         check_group([joints[i] for i in group], " ".join([f"decouplers[{own}]", *paths]))
+    for arm in read(content, "joints", lambda _: _arms(joints, content["joints"])):
+        first = joints[arm[0]].arm.model
+        for index in arm:
+            joints[index] = replace(joints[index], arm=replace(joints[index].arm, model=first))
     return JointDesigns(tuple(joints))
+
+
+def _arms(joints: Sequence[Design], stored: list[Any]) -> list[list[int]]:
+    """Return each arm's joints, which must all hold the same model."""
+    models: dict[str, int] = {}
+    for index, own in enumerate(stored):
+        if arm := own.get("arm"):
+            first = models.setdefault(str(arm["model"]["kinematics"]["names"]), index)
+            paths = f"[{first}].arm.model [{index}].arm.model"
+            require(arm["model"] == stored[first]["arm"]["model"], paths, "These do not agree.")
+    return arms_of(joints)
 
 
 def _design(content: dict[str, Any], decouplers: Sequence[Decoupler] = ()) -> Design:
@@ -244,6 +268,7 @@ def _design(content: dict[str, Any], decouplers: Sequence[Decoupler] = ()) -> De
         optional("friction", read_friction),
         optional("coupling", read_coupling, decouplers),
         numbers(content, "deadband", (), 0).item() if content["version"] > 2 else 0.0,
+        optional("arm", read_arm_joint),
     )
     check_design(design)
     return design

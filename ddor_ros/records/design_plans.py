@@ -6,7 +6,7 @@ import numpy as np
 
 from ddor_ros.control.models.arrays import whole
 from ddor_ros.control.models.filter_bank import FilterBank
-from ddor_ros.control.models.plans import LearningPlan, PaperPlan, Spectrum, TuningPlan
+from ddor_ros.control.models.plans import GainDisc, LearningPlan, PaperPlan, Spectrum, TuningPlan
 from ddor_ros.control.models.specification import MAX_LATE
 from ddor_ros.control.models.uncertainty import Uncertainty
 from ddor_ros.records.design_fields import frequencies, number, numbers, read, require
@@ -80,7 +80,13 @@ def learning_plan(stored: dict[str, Any], n: int) -> LearningPlan:
         load_drift=number(stored, "wander", 0) if "wander" in stored else 0.0,
         spread=None if stored.get("spread") is None else read(stored, "spread", read_spread),
         axis=None if stored.get("axis") is None else read(stored, "axis", read_axis, n),
+        payload=None if stored.get("payload") is None else read(stored, "payload", _disc),
     )
+
+
+def _disc(stored: dict[str, Any]) -> GainDisc:
+    centre = number(stored, "centre", 0, 0.5)
+    return GainDisc(centre, number(stored, "radius", centre, 1 - centre))
 
 
 def _spectrum(stored: dict[str, Any], m: int) -> Spectrum:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ddor_ros.control.models.arm.rigid_arm import RigidArm
 from ddor_ros.control.models.design import Design, JointDesigns
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.regulation.forecast import Forecast
@@ -23,6 +24,25 @@ def group_rows(designs: JointDesigns) -> list[tuple[str, str]]:
     return [("coupled joints", str(len(designs.joints))), *design_rows(_as_one(designs))]
 
 
+def arm_table(arm: RigidArm) -> tuple[list[str], list[list[str]]]:
+    """Return the head and a row for each joint, in SI units."""
+    head = ["joint", "fit", "positions", "speeds", "rotor", "viscous", "dry", "scale"]
+    spans = (
+        [f"{low:.2f} to {high:.2f}" for low, high in own]
+        for own in (arm.covered_positions, arm.covered_speeds)
+    )
+    figures = ([f"{x:.3g}" for x in own] for own in (arm.rotor, arm.viscous, arm.dry, arm.scale))
+    columns = arm.joints, [f"{score:.0f}" for score in arm.validation_fit], *spans, *figures
+    return head, [list(row) for row in zip(*columns, strict=True)]
+
+
+def _arm_facts(arm: RigidArm) -> dict[str, Any]:
+    shown = {
+        name: value for name, value in vars(arm).items() if name not in ("kinematics", "links")
+    }
+    return {"joints": list(arm.joints), **{k: np.asarray(v).tolist() for k, v in shown.items()}}
+
+
 def design_facts(design: Design | JointDesigns, forecast: Forecast | None = None) -> dict[str, Any]:
     """Return the specification and the report, with the margins that the peak guarantees."""
     if isinstance(design, JointDesigns):
@@ -30,6 +50,12 @@ def design_facts(design: Design | JointDesigns, forecast: Forecast | None = None
         return {**design_facts(_as_one(design)), "joints": len(limits), "u_limits": limits}
     facts = {"dt": design.dt, **asdict(design.specification), **asdict(design.report)}
     facts["deadband"], peak = design.deadband, design.report.peak_sensitivity
+    if design.arm:
+        facts |= {
+            "arm": _arm_facts(design.arm.model),
+            "u_limits": design.u_limits,
+            "u_rate": design.u_rate,
+        }
     if peak is not None:
         peak = max(peak, 1.001)
         facts["gain_margin"] = peak / (peak - 1)
@@ -53,6 +79,10 @@ def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[
         ("order", str(report.order)),
         ("delay", f"{report.delay} samples ({report.delay * design.dt:.3g} s)"),
     ]
+    if design.arm:
+        arm = design.arm.model
+        carried = f"every gain is stable with up to {arm.payload:g} kg, in the poses of the log"
+        rows[1:] = ("delay", f"{arm.delay:.2g} s"), ("payload", carried)
     if report.validation_fit is not None:
         fit = f"{report.validation_fit:.1f} of 100 on unseen samples"
         if (report.validation_fit_in_band or -math.inf) > report.validation_fit + 5:
@@ -60,7 +90,7 @@ def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[
         rows.append(("validation fit", fit))
     if report.plants > 1:
         rows.append(("loads", f"the margins hold on {report.plants} plants, and between them"))
-    if design.friction is not None:
+    if design.friction is not None and not design.arm:
         rows.append(("dry friction", f"{design.friction.size:.4g} of command"))
     if design.deadband:
         rows.append(("deadband", f"an error of {design.deadband:.3g} is left alone at rest"))
@@ -109,4 +139,9 @@ def describe_design(design: Design | JointDesigns, forecast: Forecast | None = N
     """Return a few lines for a person."""
     rows = design_rows(design, forecast) if isinstance(design, Design) else group_rows(design)
     rows += [("warning", warning) for warning in design.report.warnings]
-    return "\n".join(f"{name:<15} {text}" for name, text in rows)
+    lines = [f"{name:<15} {text}" for name, text in rows]
+    if joint := getattr(design, "joints", [design])[0].arm:
+        head, table = arm_table(joint.model)
+        widths = [max(map(len, column)) for column in zip(head, *table, strict=True)]
+        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (head, *table)]
+    return "\n".join(lines)

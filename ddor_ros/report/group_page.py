@@ -1,12 +1,12 @@
-"""The report of a design for coupled joints."""
+"""The report of a design for coupled joints, or for a whole arm."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ddor_ros.control.models.design import JointDesigns
+from ddor_ros.control.models.design import Design, JointDesigns
 from ddor_ros.report.design_page import mark_band, sensitivity_picture
-from ddor_ros.report.design_summary import group_rows
+from ddor_ros.report.design_summary import arm_table, design_rows, group_rows
 from ddor_ros.report.drawing import as_png, new_axes
 from ddor_ros.report.page import Page
 
@@ -37,6 +37,25 @@ def group_page(design: JointDesigns, source: str, names: Sequence[str]) -> Page:
             "disturbance. Each notch is a regulated tone.",
             sensitivity_picture(own),
         )
+    return page
+
+
+def arm_page(design: Design | JointDesigns, joints: Sequence[Design], source: str) -> Page:
+    """Return the page of a whole arm, whose design is that of these joints."""
+    page, place = Page(f"Design from {source}"), joints[0].arm
+    assert place is not None
+    for warning in design.report.warnings:
+        page.paragraph(warning, "note")
+    page.table([], design_rows(design) if isinstance(design, Design) else group_rows(design))
+    page.heading("The arm's model")
+    page.paragraph(
+        "The fit is the score on unseen samples, where 100 is exact. Beyond the positions and "
+        "speeds that the log covered, the model leans on the URDF. All units are SI."
+    )
+    page.table(*arm_table(place.model))
+    for name, own in zip(place.model.joints, joints, strict=True):
+        words = "The factor by which this joint's loop changes what the model leaves."
+        page.picture(f"Sensitivity of {name}", words, sensitivity_picture(own))
     return page
 
 

@@ -49,6 +49,10 @@ class CoupledPlant:
 
 def _designed(settings: Plant, joints: int) -> tuple[System, float]:
     design = load_design(settings.design)
+    if design.arm:
+        raise ParameterError(
+            "plant.design is a whole arm's, which is not linear. Use plant.mujoco."
+        )
     if not (isinstance(design, JointDesigns) and len(design.joints) == joints):
         raise ParameterError(f"plant.design is not for {joints} joints.")
     if settings.dt and not math.isclose(settings.dt, design.dt):

@@ -22,6 +22,7 @@ class MujocoPlant:
             import mujoco
 
             from ddor_ros.sim.mujoco_actuators import servo_of, switch_off_actuators
+            from ddor_ros.sim.mujoco_payload import Payload
         except ImportError:
             raise ParameterError(
                 "plant.mujoco needs MuJoCo. Install this package's mujoco extra."
@@ -46,10 +47,16 @@ class MujocoPlant:
             self._servos = [servo_of(model, joint, wiring.command_interface) for joint in ids]
         else:
             switch_off_actuators(model, set(ids))
-        for name, target in (("friction", model.dof_frictionloss), ("damping", model.dof_damping)):
+        for name, target in (
+            ("friction", model.dof_frictionloss),
+            ("damping", model.dof_damping),
+            ("armature", model.dof_armature),
+        ):
             if getattr(settings, name):
                 target[self._dofs] = wiring.per_joint(f"plant.{name}", getattr(settings, name), 0)
-        self.dt = settings.dt
+        if settings.armature:
+            mujoco.mj_setConst(model, mujoco.MjData(model))
+        self.dt, self._settings, self._payload = settings.dt, settings, Payload(model, max(ids))
         self._substeps = math.ceil(self.dt / min(model.opt.timestep, _LONGEST_STEP) - 1e-9)
         model.opt.timestep = self.dt / self._substeps
         self._model, self._data, self._step = model, mujoco.MjData(model), mujoco.mj_step
@@ -76,4 +83,7 @@ class MujocoPlant:
             self._data.qfrc_applied[self._dofs] = inputs
         for servo, command in zip(self._servos, inputs, strict=False):
             self._data.ctrl[servo.control] = servo.ratio * command
+        if mass := self._settings.payload:
+            turns = sum(time <= self._data.time for time in self._settings.payload_times or (0,))
+            self._payload.carry(mass * (turns % 2))
         self._step(self._model, self._data, self._substeps)

@@ -51,6 +51,8 @@ class Rig:
             raise ParameterError("A linear plant gives the position or the velocity of its joints.")
         if settings.mujoco and (settings.ripple_orders or len(wiring.sensed) > joints):
             raise ParameterError("A MuJoCo plant has no plant.ripple_orders, and only its joints.")
+        if not settings.mujoco and (settings.payload or settings.armature):
+            raise ParameterError("plant.payload and plant.armature are for plant.mujoco.")
         self._is_speed = not settings.mujoco and wiring.interface == "velocity"
         self.plant: MujocoPlant | CoupledPlant | LinearPlant
         if settings.mujoco:

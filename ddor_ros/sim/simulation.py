@@ -99,7 +99,7 @@ def _run(team: Team, references: References | None, prefix: str) -> list[Trace]:
             supervisor.fault,
             interface,
             channel.rules.command,
-            (channel.design.coupling or channel.design.specification).u_rate or np.inf,
+            channel.design.u_rate or np.inf,
         )
         for channel, log in zip(channels, logs, strict=True)
     ]

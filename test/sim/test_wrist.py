@@ -86,13 +86,13 @@ def test_a_groups_joints_are_found_by_name_and_run_only_together(made, tmp_path)
         load_designs({"joints": ["roll"], "designs": [path]})
 
 
-def test_separate_designs_are_not_written_without_a_warning(bag, monkeypatch):
+def test_a_group_whose_design_fails_gets_no_separate_ones(bag, monkeypatch):
     def fail(*_, **__):
         raise GainError("No luck.")
 
     monkeypatch.setattr(design_groups, "design_from_fits", fail)
-    for own in designed([bag], ASKED)[0].joints:
-        assert "do not run them together. No luck." in own.report.warnings[0]
+    with pytest.raises(GainError, match=r"need one design.* That design has failed. No luck."):
+        designed([bag], ASKED)
 
 
 def test_coupled_joints_and_further_loads_on_the_command_line(tmp_path, monkeypatch, capsys):

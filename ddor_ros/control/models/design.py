@@ -149,14 +149,13 @@ def groups_of(designs: Sequence[Design]) -> list[list[int]]:
     Raises:
         ParameterError: A group is not whole.
     """
-    return _wholes(
-        [own.coupling and (own.coupling.decoupler.feedback, own.coupling.index) for own in designs]
-    )
+    couplings = (design.coupling for design in designs)
+    return _wholes([(own.decoupler.feedback, own.index) if own else None for own in couplings])
 
 
 def arms_of(designs: Sequence[Design]) -> list[list[int]]:
     """Return the same for each arm, in its model's order."""
-    return _wholes([own.arm and (own.arm.model.links, own.arm.index) for own in designs])
+    return _wholes([(own.arm.model.links, own.arm.index) if own.arm else None for own in designs])
 
 
 def _wholes(places: Sequence[tuple[Array, int] | None]) -> list[list[int]]:

@@ -44,9 +44,8 @@ class Tracker:
         """Return the command's change."""
         last = len(references) - 1
         ahead = self.preview[:last].dot(references[:last]) if last else 0.0
-        return float(self.feedback.dot(state) + ahead) + self.tails.item(last) * references.item(
-            last
-        )
+        held: float = self.tails.item(last) * references.item(last)
+        return float(self.feedback.dot(state) + ahead) + held
 
 
 @dataclass(frozen=True, eq=False)

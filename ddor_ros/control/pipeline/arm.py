@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from ddor_ros.control.identification.fit import silent
 from ddor_ros.control.identification.nonlinear.deadband import count_deadband
 from ddor_ros.control.identification.screening import named
 from ddor_ros.control.models.arm.rigid_arm import ArmJoint, RigidArm
-from ddor_ros.control.models.design import Design
+from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.design import Binding, Design
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
@@ -34,6 +36,10 @@ _FITTED_LIMIT = 0.85
 #: From this ‖Δ‖ on, a payload leaves the loops too little gain that is safe both with and without.
 _HEAVIEST = 0.85
 
+#: After a limit, a joint is brought back at a pace at which its limits allow a swing of this size,
+#: in rad or m.
+_THROWN = 0.2
+
 
 def arm_band(dt: float) -> tuple[float, float]:
     """Return the band in Hz for an arm that is given none."""
@@ -52,20 +58,30 @@ def design_arm(
     found = fit_arm(records, prior, "gravity" not in chosen, request.progress)
     warnings = [*found.notes, *_screen(found.model)]
     poses = found.poses[:: max(len(found.poses) // _POSES, 1)]
-    arm, asked = found.model, found.model.payload
+    arm, stated = found.model, found.model.payload
     while (disc := payload_disc(arm, poses)).centre + disc.radius > _HEAVIEST:
         arm = replace(arm, payload=_rounded(0.85 * arm.payload))
-    if arm.payload < asked and "payload" in chosen:
+    if arm.payload < stated and "payload" in chosen:
         raise GainError(
-            f"No loop is safe both with and without a payload of {asked:g} kg: that is too heavy "
+            f"No loop is safe both with and without a payload of {stated:g} kg: that is too heavy "
             f"for this arm's inertia. State at most {arm.payload:g} kg, or record with the tool on."
         )
     request.progress("measuring what the model leaves")
     error, designs = inertia_error(arm, found.draws, poses), []
-    for index, response in enumerate(responses_of(found, poses, request.band, error)):
+    responses = list(responses_of(found, poses, request.band, error))
+    pairs = enumerate(zip(request.specifications, responses, strict=True))
+    joints = [_place(arm, index, own, response.damping) for index, (own, response) in pairs]
+    units = np.transpose([own.inertia for own in responses]) / np.abs(arm.scale)[:, None]
+    rooms = _shared(units, [np.ptp(own.u_limits or (0, math.inf)) / 2 for own in joints])
+    rates = _shared(units, [own.u_rate or math.inf for own in joints])
+    for index, joint in enumerate(joints):
         request.progress(f"shaping the loops, {arm.joints[index]}")
-        joint = _place(arm, index, request.specifications[index], response.damping)
-        loop = _loop(found, joint, response, request.specifications[index])
+        own_limits: dict[str, Any] = {
+            "u_limits": (-rooms[index], rooms[index]) if rooms[index] < math.inf else None,
+            "u_rate": rates[index] if rates[index] < math.inf else None,
+        }
+        asked = replace(request.specifications[index], constant=True, **own_limits)
+        loop = _loop(found, index, responses[index], asked)
         with named(arm.joints[index], warnings) as own:
             design = shape_loop(replace(loop, payload=disc), request.paper, silent)
             own += design.report.warnings
@@ -76,7 +92,8 @@ def design_arm(
             friction=float(arm.dry[index] / abs(arm.scale[index])),
             warnings=tuple(warnings),
         )
-        designs.append(replace(design, report=report, arm=joint))
+        binding = Binding(arm.joints[index], "position", "effort", is_exclusive=True)
+        designs.append(replace(design, report=report, binding=binding, arm=joint))
         warnings = []
     return tuple(designs)
 
@@ -110,24 +127,26 @@ def _place(arm: RigidArm, index: int, asked: Specification, damping: float) -> A
     )
 
 
-def _loop(
-    found: ArmFit, joint: ArmJoint, response: JointResponse, asked: Specification
-) -> LoopProblem:
+def _shared(units: Array, bounds: Sequence[float]) -> list[float]:
+    """Turn bounds on the commands into accelerations that all loops may have at once, at random."""
+    shares = units / np.array(bounds)[:, None]
+    if not shares.any():
+        return list(bounds)
+    alone = 1 / shares.max(axis=0).clip(1e-12)
+    return list((alone / np.linalg.norm(shares * alone, axis=1).max()).tolist())
+
+
+def _loop(found: ArmFit, index: int, response: JointResponse, asked: Specification) -> LoopProblem:
     """Write what one loop sees as a single joint, whose command is an acceleration."""
-    arm, index, dt = joint.model, joint.index, response.fit.model.dt
-    unit, (low, high) = (
-        abs(arm.scale.item(index)) / response.inertia,
-        joint.u_limits or (-math.inf, math.inf),
+    dt = response.fit.model.dt
+    friction = Friction(
+        found.model.dry.item(index) / response.inertia.item(index) + 1e-9, "position"
     )
-    room = unit * (high - low) / 2
-    asked = replace(
-        asked,
-        constant=True,
-        u_limits=(-room, room) if room < math.inf else None,
-        u_rate=asked.u_rate and unit * asked.u_rate,
-    )
-    friction = Friction(arm.dry.item(index) / response.inertia + 1e-9, "position")
     drift = (2 * friction.size) ** 2 * asked.band_hz[0] * dt
     deadband = count_deadband(found.motions[0].readings[:, index], response.fit.run)
     loop = LoopProblem(response.fit, asked, None, response.excitation, drift, friction=friction)
-    return replace(loop, deadband=deadband)
+    swing = min(
+        (asked.room(math.inf) / _THROWN) ** (1 / 2),
+        ((asked.u_rate or math.inf) / _THROWN) ** (1 / 3),
+    )
+    return replace(loop, deadband=deadband, recovery=min(swing * dt, asked.band(dt)[1]))

@@ -18,6 +18,7 @@ from ddor_ros.control.pipeline.fit_screening import screen_fit, screen_scores
 from ddor_ros.control.pipeline.loads import PlantFit, choices_of_model, joint_loop, too_far_apart
 from ddor_ros.control.pipeline.loops import shape_loop
 from ddor_ros.control.pipeline.request import Request, check_alike
+from ddor_ros.control.synthesis.filter_selection import too_uncertain
 from ddor_ros.errors import DdorError, GainError
 
 
@@ -140,6 +141,8 @@ def _design(
             design = shape_loop(loop, request.paper, silent if groups else request.progress)
             own += design.report.warnings
         report = replace(design.report, plants=len(fits), warnings=tuple(warnings))
+        if groups and (report.robustness or 1) < 1:
+            raise too_uncertain()
         if groups:
             score = float(groups[0].scores[index])
             report = replace(report, validation_fit=score, validation_fit_in_band=None)

@@ -16,7 +16,7 @@ from ddor_ros.control.models.spread import PlantSpread
 from ddor_ros.control.models.uncertainty import SIGMAS
 from ddor_ros.control.paper.design import PaperOptions, design_from_fit
 from ddor_ros.control.synthesis.filter_selection import FilterChoice, select_filters, too_uncertain
-from ddor_ros.control.synthesis.gain_selection import SETTLED
+from ddor_ros.control.synthesis.gain_selection import SETTLED, loop_paths
 from ddor_ros.control.synthesis.learning_plan import first_gain, for_spread, plan_learning
 from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import GainError
@@ -41,6 +41,7 @@ class LoopProblem:
         warnings: Those that concern this loop alone.
         deadband: The one that the record calls for.
         payload: See `LearningPlan`.
+        recovery: A bandwidth in radians per sample that the limits are known to allow, or 0.
     """
 
     fit: Fit
@@ -54,6 +55,7 @@ class LoopProblem:
     warnings: tuple[str, ...] = ()
     deadband: float = 0.0
     payload: GainDisc | None = None
+    recovery: float = 0.0
 
 
 def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> Design:
@@ -61,6 +63,7 @@ def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> De
     design = design_for_tones(loop.fit, loop.specification, paper, [*loop.warnings], progress)
     if loop.specification.learn:
         progress("shaping the first loop")
+        design = _recovering_at(design, loop.recovery) if loop.recovery else design
         design = with_learning(
             design, loop.fit, loop.excitation, loop.load_drift, loop.spread, loop.payload
         )
@@ -80,6 +83,15 @@ def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> De
         coupling=loop.coupling,
         deadband=usual if asked.deadband is None else asked.deadband,
     )
+
+
+def _recovering_at(design: Design, bandwidth: float) -> Design:
+    """Let the stiffest feedback that is no faster than this bring the plant back from its limits."""
+    assert isinstance(design.plan, TuningPlan)
+    feedbacks = design.plan.feedbacks
+    sensitivities = np.abs(loop_paths(design.model, np.array([bandwidth]), feedbacks)[3][:, 0])
+    row = np.flatnonzero(sensitivities > math.sqrt(0.5)).max(initial=0)
+    return replace(design, plan=replace(design.plan, recovery=feedbacks[row]))
 
 
 def design_for_tones(

@@ -26,7 +26,8 @@ def described_arm(
     """Return the URDF's arm for a record of `count` joints, or raise a DdorError."""
     pinocchio()
     text = read_urdf(urdf)
-    if joints is None and len(joints := moving_joints(text)) != count:
+    is_named, joints = joints is not None, moving_joints(text) if joints is None else joints
+    if not is_named and len(joints) != count:
         raise ParameterError(
             f"The record has {count} joint(s). Name them in joints, in the order of its columns. "
             f"The URDF has: {', '.join(joints)}."

@@ -127,7 +127,7 @@ class Regulator:
             urdf: That of an arm under torque, whose model is fitted to the record and fed forward.
                 `u_limits` can only narrow its limits, and the constant is always removed.
             joints: As for `ArmModel.fit`, like `held` and `gravity`.
-            payload: The most kilograms that the arm will pick up. By default a fifth of its mass.
+            payload: The most kilograms that the arm will pick up. By default a third of its mass.
 
         Raises:
             DdorError: The record or an argument cannot be used; the message says why.
@@ -136,7 +136,12 @@ class Regulator:
             DdorWarning: The design is usable, but the record or the fit is poor.
         """
         records = check_alike(record if isinstance(record, list | tuple) else [record])
-        of_arm = {"payload": payload, "held": held, "gravity": gravity, "joints": joints}
+        of_arm: dict[str, Any] = {
+            "payload": payload,
+            "held": held,
+            "gravity": gravity,
+            "joints": joints,
+        }
         chosen = [name for name, value in of_arm.items() if value is not None]
         if urdf is None and chosen:
             raise ParameterError(f"{chosen[0]} applies only together with urdf.")

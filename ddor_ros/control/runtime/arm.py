@@ -47,7 +47,7 @@ class ArmState:
 
 
 def drive(arm: ArmState) -> None:
-    """Set each joint's drive, and its loop's limits to the accelerations that the drive allows."""
+    """Set each joint's drive, and its loop's limits to the accelerations that are within reach."""
     q, v, a, chosen, others = arm.q, arm.v, arm.a, [], []
     for index, joint in enumerate(arm.joints):
         tracker, speed, way, wanted = joint.tracker, 0.0, 0.0, joint.wanted
@@ -55,8 +55,6 @@ def drive(arm: ArmState) -> None:
             end_rest_if_disturbed(joint)
         if joint.mode:
             wanted = joint.hold
-        if joint.slew < math.inf:
-            wanted = min(max(wanted, joint.command - joint.slew), joint.command + joint.slew)
         if tracker is not None and joint.mode not in STOPPED:
             speed, way = tracker.motion / arm.dt, tracker.direction
         # This is the reading, or its prediction if that was lost or wrong.
@@ -122,13 +120,15 @@ def _drive_limited(arm: ArmState, chosen: list[float], commands: list[float]) ->
                 changes[index], is_settled = change, False
         if is_settled:
             break
-    reached = [wanted + change for wanted, change in zip(chosen, changes, strict=True)]
-    _send(arm, reached, [*map(min, map(max, commands, lows), highs)])
-    for joint, change, acceleration in zip(arm.joints, changes, reached, strict=True):
-        if change < 0:
-            joint.low, joint.high = min(joint.low, acceleration), acceleration
-        elif change > 0:
-            joint.low, joint.high = acceleration, max(joint.high, acceleration)
+    for index, change in enumerate(changes):
+        low, high = lows[index], highs[index]
+        is_high = change * arm.inertia[index][index] < 0
+        commands[index] = (
+            (high if is_high else low) if change else min(max(commands[index], low), high)
+        )
+    _send(arm, [wanted + change for wanted, change in zip(chosen, changes, strict=True)], commands)
+    for joint, own, change in zip(arm.joints, drives, changes, strict=True):
+        own.is_cut = bool(change) and not joint.mode
 
 
 def _send(arm: ArmState, accelerations: list[float], commands: list[float]) -> None:
@@ -138,5 +138,6 @@ def _send(arm: ArmState, accelerations: list[float], commands: list[float]) -> N
         # Gravity would throw a joint that is wired backwards.
         own.command = min(max(0.0, own.low), own.high) if joint.mode == Mode.REVERSED else command
         low, high = (own.low, own.high) if inertia > 0 else (own.high, own.low)
-        joint.low = accelerations[index] + (low - command) / inertia
-        joint.high = accelerations[index] + (high - command) / inertia
+        own.reached, own.is_cut = (reached := accelerations[index]), False
+        joint.low = reached + (low - command) / inertia
+        joint.high = reached + (high - command) / inertia

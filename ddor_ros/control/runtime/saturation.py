@@ -36,8 +36,11 @@ class Windup:
         self.state, self._peak, self._side, self.reversals = 0 * self._drive, 0.0, 0.0, 0
         self.is_active = self.is_swinging = False
 
-    def advance(self, recovering: tuple[Array, ...], cut: float) -> None:
-        """Take what the limits have added to this sample's command. See `Feedback.recovering`."""
+    def advance(self, recovering: tuple[Array, ...], cut: float, at_once: bool = False) -> None:
+        """Take what the limits have added to this sample's command. See `Feedback.recovering`.
+
+        With `at_once`, the recovery gain does not wait for the command to swing.
+        """
         if not recovering or not math.isfinite(cut):
             return
         self.state = recovering[self.is_swinging].dot(self.state)
@@ -50,7 +53,7 @@ class Windup:
         self.is_active = bool(cut) or power > _SETTLED * self._peak
         if not self.is_active:
             self.state[:] = self._peak = self._side = self.reversals = 0
-        self.is_swinging = self.reversals >= _SWINGING
+        self.is_swinging = self.reversals >= _SWINGING or (at_once and self.is_active)
 
 
 class ChatterAlarm:

@@ -90,12 +90,17 @@ class Detour:
 
 @dataclass(slots=True, eq=False)
 class Drive:
-    """The command of an arm's joint, its limits, and its most change in a sample."""
+    """The command of an arm's joint, its limits, and its most change in a sample.
+
+    `reached` is the loop's command that this amounts to, and `is_cut` whether a limit changed that.
+    """
 
     command: float
-    low: float
-    high: float
-    slew: float
+    low: float = -math.inf
+    high: float = math.inf
+    slew: float = math.inf
+    reached: float = 0.0
+    is_cut: bool = False
 
 
 @dataclass(slots=True, init=False, eq=False, repr=False)
@@ -191,7 +196,7 @@ class JointState:
         self.program, self.group = program, (self,)
         self.is_mixed, self.has_tables = design.coupling is not None, design.has_tables
         if design.arm:
-            self.drive, (self.low, self.high, self.slew) = Drive(start, 0, 0, 0), program.limits
+            self.drive, (self.low, self.high, self.slew) = Drive(start), program.limits
         self.confine(low, high)
         limited = self.drive or self
         limited.command = min(max(start, limited.low), limited.high)

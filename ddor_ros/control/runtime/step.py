@@ -83,7 +83,7 @@ def step(
     if mixers:
         _mix(mixers)
 
-    # Turn an arm's accelerations into its commands, whose limits become those of the loops.
+    # Turn an arm's accelerations into its commands, within their limits.
     if arms and not held:
         for arm in arms:
             drive(arm)
@@ -92,7 +92,9 @@ def step(
         # Limit.
         if not held:
             command, joint.saturated = joint.wanted, False
-            if joint.mode:
+            if joint.drive:
+                command, joint.saturated = joint.drive.reached, joint.drive.is_cut
+            elif joint.mode:
                 command = _guarded(joint)
             elif not (
                 joint.low < command < joint.high and abs(command - joint.command) < joint.slew
@@ -180,7 +182,9 @@ def _play(joint: JointState, error: float) -> float:
 def _unwind(joint: JointState) -> None:
     """Follow what the limits have cut off, and fall back if the command chatters between them."""
     cut = joint.command - joint.wanted
-    joint.windup.advance(joint.filters.feedback.recovering, cut)
+    # Under a limit on its rate, an arm's first swing would already be a wide one.
+    at_once = joint.drive is not None and joint.drive.slew < math.inf
+    joint.windup.advance(joint.filters.feedback.recovering, cut, at_once)
     if joint.saturated:
         joint.clipped_at, is_upper = joint.samples, joint.command == joint.high
         can_help = (is_upper or joint.command == joint.low) and joint.can_retreat

@@ -96,12 +96,13 @@ class Channel:
     @property
     def can_resume(self) -> bool:
         """Whether what it has learned can outlast a pause."""
-        return isinstance(self.loop.gain.internal, ToneModel) and not self.design.coupling
+        is_alone = not (self.design.coupling or self.design.arm)
+        return isinstance(self.loop.gain.internal, ToneModel) and is_alone
 
     @property
     def command(self) -> float:
         """The last command."""
-        return self.loop.command
+        return self.loop.sent
 
     @property
     def believed_error(self) -> float:
@@ -275,6 +276,7 @@ class Channel:
             self._load += pace * (loop.demand - loop.feedforward - self._load)
         if math.isfinite(loop.error):
             health.add(loop.error - loop.aside, self.wanted, loop.saturated)
+            health.away = loop.aside
             self._believed = self._reading[1]
         if loop.restarts != self._restarts:  # it was blocked, and is led back within its limits
             loop.rejoin_speed = 0.0

@@ -42,10 +42,12 @@ class ExperimentSequence:
         finished: Whether every joint has had its turn.
         failure: Why the experiment was aborted, or "".
         holds: What gives the safe commands.
+        rules: Each joint's.
+        news: What a user must be told before anything moves, or "".
     """
 
     def __init__(self, rules: Sequence[JointRules], programme: ExcitationPlan) -> None:
-        self._rules, self._plan = rules, programme
+        self.rules, self._plan = rules, programme
         self.holds = safe_commands(rules, None)
         self._last: list[float] | None = None
         self._times: list[float] = []
@@ -55,7 +57,7 @@ class ExperimentSequence:
         self.dt: float | None = None
         self.excited = ""
         self.finished = False
-        self.failure = ""
+        self.failure = self.news = ""
 
     def prepare(self) -> None:
         """Compute the excitation once dt is known. This is slow: call it off the control thread."""
@@ -79,7 +81,7 @@ class ExperimentSequence:
 
     def let_go(self) -> None:
         """Forget where the joints were held, so that they are not pulled back there later."""
-        self.holds = safe_commands(self._rules, self._last)
+        self.holds = safe_commands(self.rules, self._last)
 
     def parting_holds(self) -> list[SafeCommand]:
         """Return holds that go on from the last command, for an experiment that is broken off."""
@@ -105,19 +107,19 @@ class ExperimentSequence:
         return self._last
 
     def _commands(self, time: float, readings: Sequence[Reading]) -> list[float]:
-        for joint, reading in zip(self._rules, readings, strict=True):
+        for joint, reading in zip(self.rules, readings, strict=True):
             crossed = joint.violation(reading)
             if crossed:
                 self.abort(crossed)
         if not (self.failure or self.finished):
-            is_anchored = self._rules[0].is_positioned and bool(self._times)
+            is_anchored = self.rules[0].is_positioned and bool(self._times)
             commands = [
                 # A servo's hold would take the excitation for someone else's doing.
                 hold.blind() if is_anchored else hold.unlimited(reading, time)
                 for hold, reading in zip(self.holds, readings, strict=True)
             ]
             self._excite(time, commands, readings)
-            for joint, command in zip(self._rules, commands, strict=True):
+            for joint, command in zip(self.rules, commands, strict=True):
                 low, high = joint.command
                 if math.isnan(command):
                     self.abort(f"{joint.name} is not where a command within its limits holds it.")
@@ -132,8 +134,8 @@ class ExperimentSequence:
 
     def lacking(self, readings: Sequence[Reading]) -> str:
         """Say what a measurement lacks that the experiment needs, or return ""."""
-        interface, speeds = self._plan.interface, self._plan.speeds or [0.0] * len(self._rules)
-        for joint, reading, speed in zip(self._rules, readings, speeds, strict=True):
+        interface, speeds = self._plan.interface, self._plan.speeds or [0.0] * len(self.rules)
+        for joint, reading, speed in zip(self.rules, readings, speeds, strict=True):
             needed = [
                 interface,
                 joint.missing(reading),
@@ -144,13 +146,15 @@ class ExperimentSequence:
                     return f"{joint.name} has no finite {field}"
         return ""
 
+    def _take_time(self, time: float) -> None:
+        self._times.append(time)
+        if len(self._times) > _TIMING_SAMPLES:
+            pairs = zip(self._times, self._times[1:], strict=False)
+            self.dt = usual_interval([later - earlier for earlier, later in pairs])[0]
+
     def _excite(self, time: float, commands: list[float], readings: Sequence[Reading]) -> None:
         if self.dt is None:
-            self._times.append(time)
-            if len(self._times) > _TIMING_SAMPLES:
-                pairs = zip(self._times, self._times[1:], strict=False)
-                self.dt = usual_interval([later - earlier for earlier, later in pairs])[0]
-            return
+            return self._take_time(time)
         if self._signal is None:
             return
         rest = round(self._plan.ramp / self.dt) + 1
@@ -169,11 +173,11 @@ class ExperimentSequence:
             share = min(sample, moving - 1 - sample, spin) / spin
             commands[index] += self._turn_on(index, raised_cosine(share), self.dt)
         if 0 <= sample - spin < len(self._signal):
-            self.excited = self._rules[index].name
+            self.excited = self.rules[index].name
             commands[index] += self._plan.amplitudes[index] * float(self._signal[sample - spin])
 
     def _check_travel(self, index: int, position: float, seconds: float) -> None:
-        joint, speed = self._rules[index], self._plan.speeds[index]
+        joint, speed = self.rules[index], self._plan.speeds[index]
         end = position + speed * seconds
         if end < joint.position[0] or end > joint.position[1]:
             self.abort(
@@ -186,7 +190,7 @@ class ExperimentSequence:
 
     def _turn_on(self, index: int, share: float, dt: float) -> float:
         """Move a joint's hold on, and return what else it takes to keep up with that."""
-        joint, speed = self._rules[index], share * self._plan.speeds[index]
+        joint, speed = self.rules[index], share * self._plan.speeds[index]
         self.holds[index].move(speed * dt)
         if joint.is_positioned:
             return speed * dt

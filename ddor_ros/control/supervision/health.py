@@ -9,9 +9,18 @@ import numpy as np
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import TuningPlan
+from ddor_ros.control.synthesis.program import compile_joint
 
-#: Locked means that the error is under this share of the signal, or down to the sensor's noise.
-_LOCKED = 0.05
+#: Locked means that the error is under this share of the signal, or down to the sensor's noise. An
+#: arm's moves are long beside the errors that matter, so it gets the second share.
+_LOCKED, _LOCKED_ON_AN_ARM = 0.05, 0.005
+#: However strong the load or the noise, an error is not locked from this many times the motion
+#: under which the joint counts as standing.
+_LARGE = 8.0
+#: An error under this is none in any unit.
+_NONE = 1e-9
+#: White noise has a roughness of its own power, and a chatter up to 8/3 of that.
+_CHATTER = 2.0
 #: Growth is judged over this many doublings, which noise does not make, once its own size has shown
 #: in this many samples.
 _DOUBLINGS, _FIRST_SAMPLES = 4, 16
@@ -31,6 +40,7 @@ class _Block(NamedTuple):
     roughness: float
     lowest: float
     highest: float
+    residual: float
     residual_square: float
     saturated: float
 
@@ -41,6 +51,7 @@ class Health:
     Attributes:
         divergence: Why the loop is taken to be diverging, or "".
         is_swinging_up: Whether there is an oscillation, which a softer gain may end.
+        away: The error that is left out of the samples, since the joint is being led back from it.
     """
 
     def __init__(self, design: Design, batch: int, saturation_timeout: float) -> None:
@@ -50,6 +61,9 @@ class Health:
         plan = design.plan
         # The paper's method promises no margin, and its error peaks at many times the reference.
         self._peak = plan.max_sensitivity if isinstance(plan, TuningPlan) else 20.0
+        probe = compile_joint(design).guard.probe
+        self._large, self.away = _LARGE * probe.still if probe else math.inf, 0.0
+        self._share, self._deadband = _LOCKED_ON_AN_ARM if design.arm else _LOCKED, design.deadband
         self._timeout = saturation_timeout or math.inf
         self._errors: list[float] = []
         self._references: list[float] = []
@@ -90,6 +104,7 @@ class Health:
             float(bends @ bends) / len(bends) / 6,
             min(self._references),
             max(self._references),
+            float(residuals.sum()) / max(len(residuals), 1),
             float(residuals @ residuals) / max(len(residuals), 1),
             self._saturated / len(errors),
         )
@@ -131,10 +146,16 @@ class Health:
             return "saturated", f"the command is limited {mean.saturated:.0%} of the time"
         # The residual also grows when the plant does not respond, and then the error stays.
         has_fallen = mean.error < self._worst / 4
-        signal = max(self._swing**2 / 2, mean.residual_square * has_fallen)
+        # A steady load says nothing of how small the error ought to be.
+        load = (mean.residual_square - mean.residual**2) * has_fallen
+        noise = _NOISE * mean.roughness * (mean.roughness < _CHATTER * mean.error)
+        excused = min(max(_LOCKED**2 * load, noise), self._large**2)
         tones = ", ".join(f"{tone:.5g}" for tone in frequencies_hz)
         where = f"at {tones} Hz" if tones else "with no tone found"
-        locked = mean.error <= max(_LOCKED**2 * signal, _NOISE * mean.roughness)
+        allowed = max((self._share * self._swing) ** 2 / 2, excused, self._deadband**2, _NONE**2)
+        if self.away**2 > allowed:
+            return "adapting", f"on its way back from an error of {self.away:.3g}"
+        locked = mean.error <= allowed
         return "locked" if locked else "adapting", f"RMS error {error:.3g} {where}"
 
     def _note_doubling(self, error: float) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from ddor_ros.control.supervision.arm.holder import ArmHolder
 from ddor_ros.control.supervision.safety import JointRules, Reading
 
 
@@ -13,6 +14,9 @@ class SafeCommand:
         self._rules = rules
         self._anchor = math.nan
         self._last = math.nan, math.nan
+
+    def see(self, reading: Reading) -> None:
+        """Take a reading before any joint is asked for its command, which may depend on it."""
 
     def unlimited(self, reading: Reading, time: float) -> float:
         """Return the command before its limits. A reading that lacks the position gets no hold."""
@@ -98,6 +102,27 @@ class PositionHold(SafeCommand):
         self._command, self._goal = self._command + distance, self._goal + distance
 
 
+class ArmHold(SafeCommand):
+    """One joint's part of the hold of a whole arm. It is NaN while no safe command is known."""
+
+    def __init__(self, rules: JointRules, holder: ArmHolder) -> None:
+        super().__init__(rules)
+        assert rules.arm is not None
+        self._holder, self._index = holder, rules.arm.index
+
+    def see(self, reading: Reading) -> None:
+        """Take this joint's reading."""
+        self._holder.readings[self._index] = reading
+
+    def unlimited(self, reading: Reading, time: float) -> float:
+        """Return the command for the readings that all joints have been shown."""
+        return float(self._holder.commands(time)[self._index])
+
+    def blind(self) -> float:
+        """Return the command for when there is no measurement."""
+        return float(self._holder.blind()[self._index])
+
+
 def sag_of(rules: JointRules) -> float:
     """Return how far a position command may lie from the joint, and still count as holding it."""
     return 2 * rules.correction_step
@@ -111,7 +136,19 @@ def safe_command(rules: JointRules, last: float = math.nan) -> SafeCommand:
 def safe_commands(rules: Sequence[JointRules], last: Sequence[float] | None) -> list[SafeCommand]:
     """Return that for each joint. The last commands may be unknown."""
     known = last if last is not None and len(last) == len(rules) else [math.nan] * len(rules)
-    return list(map(safe_command, rules, known))
+    holds = list(map(safe_command, rules, known))
+    for model in {own.arm.model for own in rules if own.arm}:
+        places = [[own.name for own in rules].index(name) for name in model.joints]
+        holder = ArmHolder([rules[place] for place in places], [known[place] for place in places])
+        for place in places:
+            holds[place] = ArmHold(rules[place], holder)
+    return holds
+
+
+def show(holds: Sequence[SafeCommand], readings: Sequence[Reading]) -> None:
+    """Let each hold see its joint's reading."""
+    for hold, reading in zip(holds, readings, strict=False):
+        hold.see(reading)
 
 
 def sendable(commands: list[float]) -> list[float] | None:

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from ddor_ros.control.models.arm.rigid_arm import ArmJoint
 
 
 class Reading(NamedTuple):
@@ -32,6 +35,7 @@ class JointRules:
         is_servoed: Whether it is a position or a velocity.
         correction: The most that feedback may add to such a command.
         correction_step: The most that such a command may move in a sample, beyond its reference.
+        arm: Its place in an arm that is held by its model, in place of the constant and the gains.
     """
 
     name: str
@@ -47,6 +51,7 @@ class JointRules:
     correction: float = 0.1
     correction_step: float = 0.01
     is_servoed: bool = False
+    arm: "ArmJoint | None" = None
 
     def difference(self, position: float, other: float) -> float:
         """Return position - other, the short way round for a continuous joint."""
@@ -88,3 +93,5 @@ def warnings_about(rules: Sequence[JointRules]) -> Iterator[str]:
         )
     if any(joint.is_positioned and (joint.constant or joint.kp or joint.kd) for joint in rules):
         yield "safe_command and hold are not used: a position servo is held where it is."
+    if any(joint.arm and (joint.constant or joint.kp or joint.kd) for joint in rules):
+        yield "safe_command and hold are not used: an arm is held by its model."

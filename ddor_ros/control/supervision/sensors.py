@@ -10,6 +10,8 @@ from ddor_ros.control.supervision.safety import Reading
 
 #: A change of the command by this share of the record's RMS shows in a joint that is free.
 _FELT = 0.5
+#: On an arm, one by this share of its range does.
+_FELT_ON_AN_ARM = 0.02
 
 
 class Sensors:
@@ -29,6 +31,8 @@ class Sensors:
 
     def _watch_of(self, channel: Channel) -> FrozenWatch:
         felt, rules = _FELT * channel.loop.program.guard.excitation, channel.rules
+        if channel.design.arm:  # its loop's command is an acceleration
+            felt = _FELT_ON_AN_ARM * (rules.command[1] - rules.command[0])
         felt = min(felt, rules.correction_step) if rules.is_positioned else felt
         return FrozenWatch(channel.screen, self._field, felt, rules.correction_step)
 

@@ -8,13 +8,14 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.batch import Batch
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.regulation.loop import Loop
+from ddor_ros.control.runtime.arm import ArmState
 from ddor_ros.control.runtime.guards.state import Mode
 from ddor_ros.control.runtime.state import MixerState
 from ddor_ros.control.runtime.step import step
 from ddor_ros.control.supervision import faults
 from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.following import Follower
-from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable
+from ddor_ros.control.supervision.holds import SafeCommand, safe_commands, sag_of, sendable, show
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import FEWEST_SAMPLES, SampleClock, Timeliness
 from ddor_ros.control.supervision.sensors import Sensors
@@ -73,6 +74,7 @@ class Supervisor:
         designs = [channel.design for channel in channels]
         self._program = compile_program(designs)
         self._mixers: list[MixerState] = []
+        self._arms: list[ArmState] = []
         self.dt = designs[0].dt
         self.batch = shared_batch(designs)
         self.timeout = max(policy.measurement_timeout, FEWEST_SAMPLES * self.dt)
@@ -94,6 +96,7 @@ class Supervisor:
         self.commands: list[float] | None = None
         self.run = self.usable_samples = 0
         self.timeliness = Timeliness(self.dt)
+        self._hold(None)
 
     @property
     def lost_samples(self) -> int:
@@ -204,10 +207,13 @@ class Supervisor:
     def _hold(self, last: list[float] | None) -> None:
         # A hold would run away with a reversed joint, so that gets the constant alone.
         rules = [
-            replace(own.rules, kp=0.0, kd=0.0) if own.is_reversed else own.rules
+            replace(own.rules, command=(own.rules.constant,) * 2)
+            if own.is_reversed and not own.rules.is_positioned
+            else own.rules
             for own in self.channels
         ]
-        for channel, hold in zip(self.channels, safe_commands(rules, last), strict=True):
+        show(holds := safe_commands(rules, last), self._readings)
+        for channel, hold in zip(self.channels, holds, strict=True):
             channel.safe = hold
 
     def measure(
@@ -339,6 +345,7 @@ class Supervisor:
         else:
             loops = [Loop(own.design, command, own.rules.command) for own, command, _ in starts]
             self._mixers = [MixerState(mixer, loops) for mixer in self._program.mixers]
+            self._arms = [ArmState(arm, loops, takes_over=True) for arm in self._program.arms]
             for (channel, command, measured), loop in zip(starts, loops, strict=True):
                 if channel.reference_lag(stamp) > self._policy.reference_timeout:
                     channel.reference.clear()
@@ -361,7 +368,7 @@ class Supervisor:
             channel.loop.angle = angle
         for channel, reading in zip(self.channels, readings, strict=True):
             channel.before_step(stamp, reading[self._field], (on_grid, period))
-        step(loops, self._mixers, late)
+        step(loops, self._mixers, late, self._arms)
         for channel in self.channels:
             channel.after_step()
             timeout = self._policy.reference_timeout
@@ -373,6 +380,7 @@ class Supervisor:
     ) -> list[float] | None:
         """Return the safe commands or, before the start, those that were holding the joints."""
         pairs = list(zip(self.channels, readings, strict=False))
+        show([channel.safe for channel in self.channels], readings)
         safe = [channel.safe(reading, stamp / 1e9) for channel, reading in pairs]
         if self._holding is None or is_safe or self.fault or self.running:
             return sendable(safe)

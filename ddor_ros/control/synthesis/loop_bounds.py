@@ -121,7 +121,7 @@ class Bounds:
         if self.weakest < 1:
             discs.append(calm_on(PlantChange(self.weakest, 0), 0.0))
         if payload is not None and payload.radius:
-            # |1 - c·T| > r·|T| is a disc for T. Where it is nearly a half plane, a smaller one does.
+            # |1 - c·T| > r·|T| is a disc for T. For nearly a half plane, a smaller one does.
             c, r = payload.centre, payload.radius
             radius = min(r / max(r * r - c * c, 1e-9), _RADIUS / (r + c))
             discs.append(np.array([(complementary - (1 / (r + c) - radius) * one) / radius, *risk]))

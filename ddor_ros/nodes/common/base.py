@@ -28,6 +28,7 @@ class BaseNode(Node):
         values: The parameters by name.
         given: The names of those that were not left at their defaults.
         wiring: Those that all nodes share.
+        also_announced: What an announcement holds beside the parameters.
         done: Set this to end the process.
     """
 
@@ -44,7 +45,7 @@ class BaseNode(Node):
             descriptor = _describe(item, item.is_live and role == "regulator")
             self.declare_parameter(item.name, stored, descriptor, ignore_override=True)
         self.wiring = build(Wiring, self.values)
-        self.given = set(given)
+        self.given, self.also_announced = set(given), dict[str, Any]()
         self._announcements = self.create_publisher(String, PARAMETERS_TOPIC, LATCHED)
         self.announce()
         self.done = self._is_interrupted = self._is_interruptible = False
@@ -53,7 +54,8 @@ class BaseNode(Node):
 
     def announcement(self) -> str:
         """Return the node's name and the parameters in force, as JSON."""
-        return json.dumps({"node": self.get_fully_qualified_name(), "parameters": self.values})
+        own = {"node": self.get_fully_qualified_name(), "parameters": self.values}
+        return json.dumps(own | self.also_announced)
 
     def announce(self) -> None:
         """Publish the parameters in force."""

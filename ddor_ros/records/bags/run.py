@@ -137,7 +137,9 @@ def _from_state(bag: Bag, space: str, joint: str, parameters: dict[str, Any]) ->
             (low, high), design = content[joint]["limits"], content[joint]["design"]
             low = -math.inf if low is None else float(low)
             high = math.inf if high is None else float(high)
-            rate = (design.get("coupling") or design["specification"])["u_rate"]
+            rate = (design.get("arm") or design.get("coupling") or design["specification"])[
+                "u_rate"
+            ]
             trace = replace(trace, limits=(low, high), rate_limit=float(rate or math.inf))
     return trace
 

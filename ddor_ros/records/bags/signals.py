@@ -11,7 +11,7 @@ from ddor_ros.control.models.design import Binding
 from ddor_ros.errors import RecordError
 from ddor_ros.records.bags.reader import Bag, read_bag
 from ddor_ros.records.signals.series import Series, find_name
-from ddor_ros.topics import MARKER_TOPIC
+from ddor_ros.topics import MARKER_TOPIC, PARAMETERS_TOPIC
 
 
 def read_bag_series(
@@ -55,6 +55,13 @@ def experiment_parameters(bag: Bag) -> dict[str, Any]:
     return next((nodes[name] for name in nodes if name.endswith("/experiment")), {})
 
 
+def experiment_urdf(bag: Bag) -> str:
+    """Return the text of the URDF by which the experiment node moved a whole arm, or ""."""
+    topics = (topic for topic in bag.texts if topic.endswith(PARAMETERS_TOPIC))
+    found = (own for topic in topics for _, own in bag.documents(topic) if isinstance(own, dict))
+    return next((str(own["urdf"]) for own in found if own.get("urdf")), "")
+
+
 def during_turns(bag: Bag, series: Series, outputs: Sequence[Series], source: str) -> Series:
     """Cut a series to the time in which an experiment excited the joints of these outputs."""
     markers = [
@@ -75,7 +82,7 @@ def during_turns(bag: Bag, series: Series, outputs: Sequence[Series], source: st
         own = [
             t
             for (start, joint), end in turns
-            if joint and owner.endswith(f"/{joint}")
+            if joint and any(owner.endswith(f"/{own}") for own in (joint, *joint.split(", ")))
             for t in (start, end)
         ]
         if not own:

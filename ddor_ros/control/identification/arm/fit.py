@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
@@ -19,7 +20,7 @@ from ddor_ros.control.models.record import Record
 _CLEARLY, _BEYOND_CHANCE = 0.15, 40.0
 #: The deviation of the log of a fitted scale, and of gravity's direction in radians.
 _SCALE, _TILT = 0.7, 0.5
-#: The least inertia of a rotor as a share of the URDF's for its joint. It keeps M positive definite.
+#: A rotor takes at least this share of its joint's command, which keeps M positive definite.
 _LEAST_ROTOR = 1e-6
 #: The share of a log that is fitted for the score, and the models that stand for the fit's scatter.
 _FITTED, _DRAWS = 0.75, 12
@@ -191,9 +192,8 @@ def _best_hypothesis(regression: ArmRegression, prior: RigidArm, finds_gravity: 
     """Take the commands for torques, and gravity for the given one, unless the log refutes it."""
     rows, columns = regression.compressed(), regression.columns
     # Each of a joint's own parameters could by itself account for all of its command.
-    sizes = np.sqrt(
-        (regression.commands**2).mean(axis=1)[:, None] / (columns[..., -4:] ** 2).mean(1)
-    )
+    powers = np.mean(regression.commands**2, axis=1, keepdims=True)
+    sizes = np.sqrt(powers / np.mean(columns[..., -4:] ** 2, axis=1))
 
     def fitted(gravity: Array) -> _Problem:
         arm = replace(prior, gravity=gravity)
@@ -230,7 +230,7 @@ def _on_the_urdf(arm: RigidArm, regression: ArmRegression) -> tuple[Array, Array
     ):
         terms = np.column_stack([torque, own[:, -4:-1]])
         terms, u = terms - terms.mean(axis=0), u - u.mean()
-        fits = [(*optimize.nnls(terms, sign * u), sign) for sign in (1, -1)]
+        fits: list[tuple[Any, ...]] = [(*optimize.nnls(terms, sign * u), sign) for sign in (1, -1)]
         weights, left, sign = min(fits, key=lambda fit: fit[1])
         share = np.var(weights[0] * torque) / np.var(u)
         found.append((sign * max(weights[0], 1e-300), share, np.log(left + 1e-300)))

@@ -44,11 +44,12 @@ class LinkFamily:
         centres = self._centres + _CENTRE * self._sizes[:, None] * changes[:, 1:4]
         moments = extents @ extents.transpose(0, 2, 1) + centres[..., None] * centres[:, None]
         inertias = np.einsum("lii->l", moments)[:, None, None] * np.eye(3) - moments
-        return masses[:, None] * np.column_stack(
-            [1 + 0 * masses, centres, inertias[:, _ROWS, _COLUMNS]]
-        )
+        per_mass = np.column_stack([1 + 0 * masses, centres, inertias[:, _ROWS, _COLUMNS]])
+        return np.asarray(masses[:, None] * per_mass)
 
     def slopes(self, changes: Array) -> Array:
         """Return the derivative of `links`: [link, parameter, change]."""
         steps = 1e-5 * np.eye(10)
-        return np.dstack([self.links(changes + s) - self.links(changes - s) for s in steps]) / 2e-5
+        return np.dstack(
+            [(self.links(changes + s) - self.links(changes - s)) / 2e-5 for s in steps]
+        )

@@ -77,14 +77,16 @@ def motions_of(records: Sequence[Record], joints: Kinematics) -> list[Motion]:
         )
     if min(map(len, records)) < max(_SHORTEST / dt, _FEWEST):
         raise RecordError(
-            f"An arm's log needs at least {_SHORTEST:g} s and {_FEWEST} samples. Record half a minute."
+            f"An arm's log needs at least {_SHORTEST:g} s and {_FEWEST} samples. Record "
+            "half a minute."
         )
     turns = np.array([kind != "prismatic" for kind in joints.kinds])
     pieces = [[side.reshape(len(own), -1) for side in (own.u, own.y)] for own in records]
     pieces = [[u, _despiked(np.where(turns, np.unwrap(y, axis=0), y))] for u, y in pieces]
     u, y = max(pieces, key=lambda piece: len(piece[0]))
     noise = np.diff(y, 4, axis=0).std(axis=0) / math.sqrt(70)
-    _check(*(np.vstack(side) for side in zip(*pieces, strict=True)), noise, names)
+    commands, positions = map(np.vstack, zip(*pieces, strict=True))
+    _check(commands, positions, noise, names)
     cutoff = _cutoff(y, noise, dt)
     motions = []
     for u, y in pieces:

@@ -35,13 +35,13 @@ class JointResponse:
     Attributes:
         fit: From the loop's command to the position.
         damping: See `ArmJoint`.
-        inertia: The usual torque for an acceleration of 1, while the other joints stand.
+        inertia: The usual torque of each joint while this one alone has an acceleration of 1.
         excitation: The RMS of the loop's command in the log.
     """
 
     fit: Fit
     damping: float
-    inertia: float
+    inertia: Array
     excitation: float
 
 
@@ -67,7 +67,8 @@ def responses_of(
     for index, damping in enumerate(dampings.tolist()):
         u, y = asked[:, index], q[:, index]
         fit = _fit(u, y, dt, band, (damping, arm.delay / dt), (float(drifts), inertia_error))
-        yield JointResponse(fit, damping, float(np.median(inertias[:, index, index])), u.std())
+        usual = np.sqrt(np.mean(inertias[:, index] ** 2, axis=0))
+        yield JointResponse(fit, damping, usual, float(u.std()))
 
 
 def _fit(
@@ -117,7 +118,7 @@ def _fit(
 def _model(
     dt: float, damping: float, delay: float, lag: float, band: tuple[float, float]
 ) -> tuple[PlantModel, Array]:
-    """Return 1/(s·(s + damping)·(lag·dt·s + 1)) behind a hold and a delay, and its filters' poles."""
+    """Return 1/(s·(s + damping)·(lag·dt·s + 1)) behind a hold and a delay, and its filters."""
     order, share = 2 + bool(lag), delay % 1
     rates = np.eye(order + 1, k=1)  # in units of the sample time, with the command last
     rates[1, 1] = -damping * dt

@@ -15,9 +15,9 @@ from ddor_ros.control.models.arrays import Array, finite_array
 from ddor_ros.control.models.record import MAX_JOINTS
 from ddor_ros.errors import ParameterError
 
-#: Unless a payload is stated, it is this share of the mass that the joints move. The ratings of
-#: common collaborative arms lie from 0.17 to 0.4 of it.
-_PAYLOAD = 0.2
+#: Unless a payload is stated, it is this share of the mass that the joints move. A UR5e is rated
+#: for 0.3 of it.
+_PAYLOAD = 1 / 3
 #: The speed from which the URDF's friction has its size, in rad/s or m/s.
 _CREEP = 0.01
 #: The length of gravity may be given as zero, or up to this multiple of the Earth's.

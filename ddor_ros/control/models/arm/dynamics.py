@@ -66,12 +66,12 @@ class Dynamics:
         """Return M(q)·a + h(q, v), with the rotors and without friction."""
         into = self._into
         of_links: Array = self.rnea(self.model, self.data, q[into], v[into], a[into])[self._back]
-        return of_links + self.arm.rotor * a
+        return np.asarray(of_links + self.arm.rotor * a)
 
     def inertia(self, q: Array) -> Array:
         """Return M(q), with the rotors."""
         links: Array = self._crba(self.model, self.data, q[self._into])
-        return links.take(self._back, 0).take(self._back, 1) + self._rotors
+        return np.asarray(links.take(self._back, 0).take(self._back, 1) + self._rotors)
 
     def accelerations(self, q: Array, v: Array, torques: Array) -> Array:
         """Return those that these torques cause."""

@@ -1,0 +1,1 @@
+"""Holding a whole arm under torque by its model, and the experiment on one."""
