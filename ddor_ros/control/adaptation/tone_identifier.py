@@ -28,6 +28,9 @@ _RESEED, _RESEED_SWEEP = 0.02, 1.0
 #: most that can be saved up for a change, and what a look costs beyond its fits.
 _EARNED, _SAVED, LOOK_SECONDS = 2.5e-4, 1.3, 3e-3
 
+#: The joints of an arm together earn and save as much as this many single ones.
+_OF_AN_ARM = 2.0
+
 
 class ToneIdentifier:
     """Keeps the internal model on the residual's tones. By itself it serves a design for tones
@@ -55,7 +58,8 @@ class ToneIdentifier:
         self._chosen: list[Tone] = []
         self._theta: Array | None = None
         self._decay = 0.0
-        self._look_at, self._earned, self.refusal = float(_FIRST_LOOK), _SAVED, ""
+        self._share = min(_OF_AN_ARM / len(design.arm.model), 1.0) if design.arm else 1.0
+        self._look_at, self._earned, self.refusal = float(_FIRST_LOOK), self._share * _SAVED, ""
 
     @property
     def excitation(self) -> float:
@@ -88,8 +92,8 @@ class ToneIdentifier:
 
     def _take(self, batch: Batch) -> bool:
         """Take a batch, and say whether it calls for a look whatever that costs."""
-        earned = self._earned + _EARNED * len(batch.residuals)
-        self._earned = min(earned, self._effort.seconds + _SAVED)
+        earned = self._earned + self._share * _EARNED * len(batch.residuals)
+        self._earned = min(earned, self._effort.seconds + self._share * _SAVED)
         if self.history.add(batch):
             self._start_over()
         return False

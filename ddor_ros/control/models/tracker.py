@@ -40,6 +40,10 @@ class Tracker:
     commands: Array
     lag: float
 
+    def weights(self, count: int) -> Array:
+        """Return f for this many references, of which the last is taken to stay."""
+        return np.append(self.preview[: count - 1], self.tails[count - 1])
+
     def change(self, state: Array, references: Array) -> float:
         """Return the command's change."""
         last = len(references) - 1

@@ -86,7 +86,7 @@ def shape_loop(loop: LoopProblem, paper: PaperOptions, progress: Progress) -> De
 
 
 def _recovering_at(design: Design, bandwidth: float) -> Design:
-    """Let the stiffest feedback that is no faster than this bring the plant back from its limits."""
+    """Let the stiffest feedback within this bandwidth bring the plant back from its limits."""
     assert isinstance(design.plan, TuningPlan)
     feedbacks = design.plan.feedbacks
     sensitivities = np.abs(loop_paths(design.model, np.array([bandwidth]), feedbacks)[3][:, 0])

@@ -52,8 +52,10 @@ def columns(reference: Any, joints: int) -> list[Array]:
             f"The reference must have {joints} values, or a row of as many for this "
             f"sample and each coming one, not {reference!r:.80}."
         )
-    each = rows[:HORIZON].T
-    return list(each) if np.abs(each).max() < LARGEST else [*map(known, each)]
+    each, flat = rows[:HORIZON].T, rows[:HORIZON].ravel()
+    # Unlike a product of arrays, this does not warn of an overflow.
+    is_known = abs(np.vdot(flat, flat)) < LARGEST * LARGEST
+    return list(each) if is_known else [*map(known, each)]
 
 
 def known(reference: Any) -> Array:

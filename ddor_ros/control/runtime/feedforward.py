@@ -71,16 +71,25 @@ class Feedforward:
         # On an arm, friction is a torque on one joint, and no acceleration of it.
         self._dry = design.friction.size if design.friction and not design.arm else 0.0
         self.motion = self.direction = 0.0
-        # [x; the command's change] -> [x⁺; the output once that has acted].
-        onward = np.column_stack([ladder.transition, ladder.input])
-        ahead = self._friction.ahead if self._friction else ladder.output
-        self._matrix, self._level = np.vstack([onward, ahead @ onward]), 0
-        self._state = np.zeros(len(self._matrix))
+        self._ahead = self._friction.ahead if self._friction else ladder.output
+        self._state, self._count = np.zeros(len(ladder.rest) + 2), 0
+        self._use(0)
+
+    def _use(self, level: int) -> None:
+        """Go on with this tracker. Most samples then take only two products."""
+        ladder, tracker, self._level = self._ladder, self._ladder.trackers[level], level
+        # [x; unused; the references' part of the change] -> [x⁺; the output once that acts; 0].
+        closed = ladder.transition + np.outer(ladder.input, tracker.feedback)
+        onward = np.column_stack([closed, 0 * ladder.input, ladder.input])
+        self._matrix = np.vstack([onward, self._ahead @ onward, 0 * onward[0]])
+        self._weights, self._lag = tracker.weights(max(self._count, 1)), tracker.lag
+        #: The roughness within which no other tracker is to be considered.
+        self._calmest = _CALMER**2 * self._roughest[level - 1] if level else -1.0
 
     @property
     def is_jumping(self) -> bool:
         """Whether the model is on its way to a jump."""
-        return self._approach.is_under_way
+        return self._approach.start > 0 and self._approach.is_under_way
 
     def step(
         self, references: Array, headroom: tuple[float, float], is_continuous: bool = False
@@ -94,34 +103,45 @@ class Feedforward:
             headroom: How far the last command lay from its two limits.
             is_continuous: Whether the references are known to have no jump.
         """
-        finder, ladder = self._finder, self._ladder
-        largest = math.inf if is_continuous else self._largest[self._level]
-        rest = finder.split(references[:HORIZON] - self._origin, largest)
-        state, approach = self._state, self._approach
-        state[-1] = self._change(state[:-1], rest)
+        finder, approach, state = self._finder, self._approach, self._state
+        rest = finder.split(
+            references[:HORIZON] - self._origin,
+            math.inf if is_continuous else self._largest[self._level],
+        )
+        if len(rest) != self._count:
+            self._count = len(rest)
+            self._weights = self._ladder.trackers[self._level].weights(self._count)
+        if not self._calmest <= finder.roughness <= self._roughest[self._level]:
+            self._choose(state[:-2], rest)
+        state[-1] = self._weights.dot(rest)
         state = self._state = self._matrix.dot(state)
-        goal = finder.total + self._early() if finder.pending else finder.total
-        command, output = approach.step(goal, headroom)
-        if friction := self._friction:
-            ahead = state.item(-1) + approach.goal
-            if approach.is_active:
-                ahead += float(friction.ahead.dot(approach.state))
-            noise, lag = math.sqrt(finder.roughness / _WHITE), ladder.trackers[self._level].lag
-            self.motion, self.direction = friction.step(ahead, noise, lag)
+        goal, ahead = (
+            finder.total + self._early() if finder.pending else finder.total,
+            state.item(-2),
+        )
+        if goal != approach.goal or approach.start:
+            command, output = approach.step(goal, headroom)
+            ahead += float(self._ahead.dot(approach.state))
+        else:
+            command, output = approach.held * goal, goal
+        if self._friction:
+            self.motion, self.direction = self._friction.step(
+                ahead + goal, finder.roughness, self._lag
+            )
             command += self._dry * self.direction
-        return state.item(-2) + command, self._origin + rest.item(0) + output
+        return state.item(-3) + command, self._origin + finder.now + output
 
-    def _change(self, state: Array, rest: Array) -> float:
-        roughness, trackers = self._finder.roughness, self._ladder.trackers
-        while roughness > self._roughest[self._level]:
-            self._level += 1
-        level = self._level
-        change = trackers[level].change(state, rest)
+    def _choose(self, state: Array, rest: Array) -> None:
+        roughness, trackers, level = self._finder.roughness, self._ladder.trackers, self._level
+        while roughness > self._roughest[level]:
+            level += 1
         if level and roughness < _CALMER**2 * self._roughest[level - 1]:
-            stiffer = trackers[level - 1].change(state, rest)
-            if abs(stiffer - change) < _SMOOTHLY * self._room:
-                self._level, change = level - 1, stiffer
-        return change
+            stiffer, own = (
+                tracker.change(state, rest) for tracker in trackers[level - 1 : level + 1]
+            )
+            level -= abs(stiffer - own) < _SMOOTHLY * self._room
+        if level != self._level:
+            self._use(level)
 
     def _early(self) -> float:
         """Return the sum of the coming jumps whose moves must begin, to be half done on time."""
@@ -163,18 +183,20 @@ class FrictionFeedforward:
         running = float(np.clip(origin * _SHARP / (_RUNNING * self._sharp), -1, 1))
         self._first = running * self._is_speed * is_held
 
-    def step(self, output: float, noise: float, lag: float) -> tuple[float, float]:
+    def step(self, output: float, roughness: float, lag: float) -> tuple[float, float]:
         """Return the motion, and the share of the friction to add.
 
         Args:
             output: What `ahead` gives, counted from the origin.
-            noise: The standard deviation of the reference's noise.
+            roughness: `JumpFinder.roughness`, which shows the reference's noise.
             lag: The samples by which the model follows the reference, which smooth that noise.
         """
         pace = 2 / (lag - self._delay) if lag > self._delay + 2 else 1.0
         if self._is_speed:
-            motion, noise = self._origin + (output + self._last) / 2, noise * pace**0.5
+            motion, variance = self._origin + (output + self._last) / 2, roughness * pace
         else:
-            motion, noise = output - self._last, noise * pace**1.5
-        self._last = output
-        return motion, motion / max(self._sharp, _SIGMAS * noise, abs(motion)) - self._first
+            motion, variance = output - self._last, roughness * pace * pace * pace
+        self._last, least = output, _SIGMAS * math.sqrt(variance / _WHITE)
+        least = least if least > self._sharp else self._sharp
+        share = 1.0 if motion > least else -1.0 if motion < -least else motion / least
+        return motion, share - self._first

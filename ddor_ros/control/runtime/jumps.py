@@ -1,6 +1,7 @@
 """Takes the jumps out of a reference, and turns each into a move that the command can make."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -29,13 +30,15 @@ class JumpFinder:
         roughness: The mean square of the rest's third differences.
         pending: The jumps that are in sight, as [samples from now, size].
         total: The sum of those that have passed.
+        now: The rest in this sample.
     """
 
     def __init__(self) -> None:
-        self.roughness = self.total = 0.0
+        self.roughness = self.total = self.now = 0.0
         self.pending: list[tuple[int, float]] = []
         # The rest's last six values: before now, and up to the end of what has been scanned.
-        self._past = self._front = [0.0] * 6
+        self._past = deque([0.0] * 6, 6)
+        self._front = tuple(self._past)
         self._seen = np.zeros(0)
         self._edge, self._last = 0, (0, 0.0)
 
@@ -53,14 +56,15 @@ class JumpFinder:
             abs(references.item(0) - seen.item(1)) > tolerance
             or abs(references.item(known - 1) - seen.item(known)) > tolerance
         ):
-            known, self._front, self.pending = 0, self._past, []
+            known, self._front, self.pending = 0, tuple(self._past), []
             self._last = self._last if len(references) == 1 else (0, 0.0)
         offset, count = self.total, len(references) - known
+        memory = count if count > _MEMORY else _MEMORY
         if self.pending:
             self.pending = [(ahead - 1, size) for ahead, size in self.pending]
             offset += sum(size for _, size in self.pending)
-        for ahead, value in enumerate(references[known:].tolist(), known):
-            if size := self._scan(value - offset, largest, max(count, _MEMORY)):
+        for ahead in range(known, known + count):
+            if size := self._scan(references.item(ahead) - offset, largest, memory):
                 self.pending.append((ahead, size))
                 offset += size
         self._seen = references
@@ -69,7 +73,8 @@ class JumpFinder:
         rest = references - self.total if self.total or self.pending else references
         for ahead, size in self.pending:
             rest[ahead:] -= size
-        self._past = [*self._past[1:], rest.item(0)]
+        self.now = rest.item(0)
+        self._past.append(self.now)
         return rest
 
     def _scan(self, value: float, largest: float, memory: int) -> float:
@@ -80,16 +85,19 @@ class JumpFinder:
         if self._edge or largest == math.inf:
             is_jump = size > largest and self._edge < _WIDEST_EDGE
         else:
-            is_jump = size * size > _ISOLATED**2 * self.roughness and size > _ISOLATED * max(
-                abs(a - 3 * (b - c) - d), abs(b - 3 * (c - d) - e), abs(c - 3 * (d - e) - f)
+            is_jump = (
+                size * size > _ISOLATED * _ISOLATED * self.roughness
+                and size
+                > _ISOLATED
+                * max(abs(a - 3 * (b - c) - d), abs(b - 3 * (c - d) - e), abs(c - 3 * (d - e) - f))
             )
             age, last = self._last
             self._last = (0, size) if is_jump else (age + 1, last)
             is_jump &= age > _STAIRS or size > _STEEPER * last
         jump = miss if is_jump else 0.0
         self._edge = self._edge + 1 if is_jump else 0
-        self._front = [e, d, c, b, a, value - jump]
-        self.roughness += ((miss - jump) ** 2 - self.roughness) / memory
+        self._front = e, d, c, b, a, value - jump
+        self.roughness += ((miss - jump) * (miss - jump) - self.roughness) / memory
         return jump
 
 
@@ -99,6 +107,8 @@ class Approach:
     Attributes:
         goal: The sum of the jumps so far.
         state: The model's, less the one that it ends in.
+        start: The square of that at its largest in this move, or 0 if there is none.
+        held: The command that holds a goal of 1.
     """
 
     def __init__(self, ladder: TrackerLadder, room: float, slew: float) -> None:
@@ -106,18 +116,13 @@ class Approach:
         self._commands = np.array([tracker.commands for tracker in ladder.trackers])
         self._changes = np.array([tracker.changes for tracker in ladder.trackers])
         self.state = np.zeros(len(ladder.rest))
-        self._start = self.goal = 0.0
-        self._held: float = ladder.rest.item(-1)
-
-    @property
-    def is_active(self) -> bool:
-        """Whether anything of a move is left."""
-        return bool(self._start)
+        self.start = self.goal = 0.0
+        self.held: float = ladder.rest.item(-1)
 
     @property
     def is_under_way(self) -> bool:
         """Whether more than a hundredth of the move is left."""
-        return bool(self._start and self.state @ self.state > 1e-4 * self._start)
+        return bool(self.state @ self.state > 1e-4 * self.start)
 
     def lead(self, size: float) -> float:
         """Return the samples by which a move of this size should start before its jump."""
@@ -126,16 +131,14 @@ class Approach:
 
     def step(self, goal: float, headroom: tuple[float, float]) -> tuple[float, float]:
         """Return the command and the model's output. `headroom` is that of the last command."""
-        if goal == self.goal and not self._start:
-            return self._held * goal, goal
         ladder, state = self._ladder, self.state
-        held, last = self._held, state.item(-1)
+        held, last = self.held, state.item(-1)
         jump, self.goal = goal - self.goal, goal
         if jump:
             state = state - jump * ladder.rest
-            self._start = max(self._start, float(state @ state))
+            self.start = max(self.start, float(state @ state))
             last = state.item(-1)
-        if not self._start:
+        if not self.start:
             return held * goal, goal
         least = _LEAST * self._room
         below, above = (
@@ -144,8 +147,8 @@ class Approach:
         level = self._level(state, -max(_SHARE * below, least), max(_SHARE * above, least))
         change = ladder.trackers[level].feedback @ state
         self.state = ladder.transition @ state + ladder.input * change
-        if self.state @ self.state < _ENDED**2 * self._start:
-            self.state, self._start = 0 * state, 0.0
+        if self.state @ self.state < _ENDED**2 * self.start:
+            self.state, self.start = 0 * state, 0.0
         return held * goal + self.state.item(-1), goal + float(ladder.output @ state)
 
     def _level(self, state: Array, low: float, high: float) -> int:

@@ -61,9 +61,9 @@ class Health:
         plan = design.plan
         # The paper's method promises no margin, and its error peaks at many times the reference.
         self._peak = plan.max_sensitivity if isinstance(plan, TuningPlan) else 20.0
-        probe = compile_joint(design).guard.probe
-        self._large, self.away = _LARGE * probe.still if probe else math.inf, 0.0
-        self._share, self._deadband = _LOCKED_ON_AN_ARM if design.arm else _LOCKED, design.deadband
+        guard, self.away = compile_joint(design).guard, 0.0
+        self._large = _LARGE * guard.probe.still if guard.probe else math.inf
+        self._share, self._least = _LOCKED_ON_AN_ARM if design.arm else _LOCKED, guard.resolution
         self._timeout = saturation_timeout or math.inf
         self._errors: list[float] = []
         self._references: list[float] = []
@@ -152,7 +152,7 @@ class Health:
         excused = min(max(_LOCKED**2 * load, noise), self._large**2)
         tones = ", ".join(f"{tone:.5g}" for tone in frequencies_hz)
         where = f"at {tones} Hz" if tones else "with no tone found"
-        allowed = max((self._share * self._swing) ** 2 / 2, excused, self._deadband**2, _NONE**2)
+        allowed = max((self._share * self._swing) ** 2 / 2, excused, self._least**2, _NONE**2)
         if self.away**2 > allowed:
             return "adapting", f"on its way back from an error of {self.away:.3g}"
         locked = mean.error <= allowed

@@ -1,5 +1,6 @@
 """Fits an arm's parameters to a log, drawn towards the URDF's where the log says little."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,8 +28,12 @@ _FITTED, _DRAWS = 0.75, 12
 #: A joint's command shows its scale if the URDF's torque explains this share of its variance.
 _SHOWN = 0.3
 
-#: The speeds at which friction may reach its size, as shares of the joint's usual one.
-_CREEPS = np.geomspace(0.002, 0.3, 16)
+#: Where rigid bodies miss more than this share of the commands, the arm may flex. The cutoff is
+#: then halved while that lowers the miss to the second share, down to the last figure in Hz.
+_RIGID, _CALMER, _LOWEST = 0.1, 0.6, 1.8
+#: The speeds at which friction may reach its size, as shares of the joint's usual one, and the
+#: seconds by which it may be early or late.
+_CREEPS, _LEADS = np.geomspace(0.004, 0.3, 9), (-0.008, -0.004, 0.0, 0.003, 0.006, 0.01, 0.015)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,7 @@ class ArmFit:
         motions: The log.
         poses: Positions from all over it.
         draws: Other arms that the log allows about as well.
+        leads: The seconds by which each joint's friction turns round before the joint does.
         notes: What a user should know of the fit.
     """
 
@@ -47,6 +53,7 @@ class ArmFit:
     motions: list[Motion]
     poses: Array
     draws: list[RigidArm]
+    leads: Array
     notes: list[str]
 
 
@@ -156,6 +163,11 @@ def fit_arm(
     progress("fitting the arm")
     motions = motions_of(records, prior.kinematics)
     regression = ArmRegression.of(motions, prior)
+    while regression.miss > _RIGID and motions[0].cutoff >= 2 * _LOWEST:
+        slower = [replace(own, cutoff=own.cutoff / 2) for own in motions]
+        if (other := ArmRegression.of(slower, prior)).miss > _CALMER * regression.miss:
+            break
+        motions, regression = slower, other
     best = _best_hypothesis(regression, prior, finds_gravity)
     model, draws = best.arm(best.unknowns), best.draws()
     progress("checking the arm's fit")
@@ -165,27 +177,35 @@ def fit_arm(
     miss = predicted(partial, regression.columns[:, seen:]) - wanted
     spread = np.maximum(wanted.std(axis=1), regression.commands.std(axis=1) / 2)
     q, v = (np.vstack([own.states()[kind] for own in motions]) for kind in (0, 1))
+    creep, leads = _turning(model, regression, motions)
     model = replace(
         model,
         delay=max(regression.delay, 0.0),
-        creep=_creep(model, regression, motions),
+        creep=creep,
         validation_fit=100 * (1 - np.sqrt((miss**2).mean(axis=1)) / spread),
         covered_positions=np.column_stack([q.min(axis=0), q.max(axis=0)]),
         covered_speeds=np.column_stack([v.min(axis=0), v.max(axis=0)]),
     )
-    return ArmFit(model, motions, regression.poses, draws, _notes(model, prior))
+    return ArmFit(model, motions, regression.poses, draws, leads, _notes(model, prior))
 
 
-def _creep(arm: RigidArm, regression: ArmRegression, motions: Sequence[Motion]) -> Array:
-    """Return the speeds over which friction turns round, as the slow samples show them."""
+def _turning(
+    arm: RigidArm, regression: ArmRegression, motions: Sequence[Motion]
+) -> tuple[Array, Array]:
+    """Return the speeds over which friction turns round, and the seconds by which it is early.
+
+    A log that shakes a joint would make a friction that is only early or late look soft.
+    """
     bare = predicted(replace(arm, dry=0 * arm.dry), regression.columns)
     friction = ((regression.commands - bare) * arm.scale[:, None]).T
-    tried, misses = np.outer(_CREEPS, regression.columns[..., -3].std(axis=1)), []
-    for creep in tried:
+    usual, tried, misses = regression.columns[..., -3].std(axis=1), [], []
+    for share, lead in itertools.product(_CREEPS, _LEADS):
         pieces = zip(motions, regression.instants, strict=True)
-        directions = np.vstack([own.smooth(own.directions(creep))[at] for own, at in pieces])
-        misses.append(np.abs(friction - arm.dry * directions).mean(axis=0))
-    return np.asarray(tried[np.argmin(misses, axis=0), range(len(arm))])
+        ways = [own.smooth(own.directions(share * usual, lead))[at] for own, at in pieces]
+        misses.append(np.abs(friction - arm.dry * np.vstack(ways)).mean(axis=0))
+        tried.append((share, lead))
+    shares, leads = np.array(tried)[np.argmin(misses, axis=0)].T
+    return shares * usual, leads
 
 
 def _best_hypothesis(regression: ArmRegression, prior: RigidArm, finds_gravity: bool) -> _Problem:
@@ -195,21 +215,22 @@ def _best_hypothesis(regression: ArmRegression, prior: RigidArm, finds_gravity: 
     powers = np.mean(regression.commands**2, axis=1, keepdims=True)
     sizes = np.sqrt(powers / np.mean(columns[..., -4:] ** 2, axis=1))
 
-    def fitted(gravity: Array) -> _Problem:
+    def fitted(gravity: Array, frees_tilt: bool = False) -> _Problem:
         arm = replace(prior, gravity=gravity)
-        scaled = _Problem(replace(arm, scale=_first_scales(arm, regression)), sizes, True)
-        return _simpler(_Problem(arm, sizes).solve(rows), scaled.solve(rows))
+        scaled = _Problem(
+            replace(arm, scale=_first_scales(arm, regression)), sizes, True, frees_tilt
+        )
+        return _simpler(_Problem(arm, sizes, False, frees_tilt).solve(rows), scaled.solve(rows))
 
     best = fitted(prior.gravity)
     if not finds_gravity:
         return best
-    axes = GRAVITY * np.vstack([np.eye(3), -np.eye(3)])
-    nearest = min(axes, key=lambda axis: _unexplained(replace(prior, gravity=axis), regression))
-    mounted = best if np.array_equal(nearest, prior.gravity) else fitted(nearest)
-    tilted = _Problem(mounted.prior, sizes, bool((mounted.prior.scale != 1).any()), True)
-    tilted.unknowns = mounted.unknowns
-    other = _simpler(mounted, tilted.solve(rows))
-    return _simpler(best, _simpler(fitted(0 * nearest), other))
+    steps = np.array([own for own in itertools.product(range(-2, 3), repeat=3) if any(own)])
+    ways = np.unique(GRAVITY * steps / np.linalg.norm(steps, axis=1)[:, None], axis=0)
+    way = min(ways, key=lambda own: _unexplained(replace(prior, gravity=own), regression))
+    axis = GRAVITY * np.sign(way) * (np.arange(3) == np.abs(way).argmax()) + 0.0
+    mounted = best if np.array_equal(axis, prior.gravity) else fitted(axis)
+    return _simpler(best, _simpler(fitted(0 * axis), _simpler(mounted, fitted(way, True))))
 
 
 def _simpler(simple: _Problem, free: _Problem) -> _Problem:

@@ -52,9 +52,10 @@ class Motion:
         """Whether each joint is fast enough for its friction to be known."""
         return np.asarray(np.abs(self.speeds) > _SLOW * self.speeds.std(axis=0))
 
-    def directions(self, creep: Array) -> Array:
-        """Return each joint's share of its dry friction, with its sign. See `RigidArm.creep`."""
-        return np.asarray(np.clip(self.speeds / creep, -1, 1))
+    def directions(self, creep: Array, lead: Array | float) -> Array:
+        """Return each joint's share of its dry friction, which turns `lead` seconds before it."""
+        speeds = self.speeds + lead * np.gradient(self.speeds, self.dt, axis=0)
+        return np.asarray(np.clip(speeds / creep, -1, 1))
 
     def smooth(self, values: Array) -> Array:
         """Return signals after the low pass, which has no lag."""

@@ -34,6 +34,7 @@ class ArmRegression:
         commands: [joint, instant].
         weights: Likewise, such that the squared misses of a good model sum to a χ².
         delay: The seconds by which the commands have been shifted, beyond half a sample.
+        miss: The usual share of a joint's command that no parameters at all would explain.
         instants: Their samples in each piece of the log.
     """
 
@@ -42,6 +43,7 @@ class ArmRegression:
     commands: Array
     weights: Array
     delay: float
+    miss: float
     instants: list[Array]
 
     @classmethod
@@ -84,8 +86,10 @@ class ArmRegression:
             costs = [np.log(np.abs(misses(delay)).mean(axis=1) + 1e-300).sum() for delay in delays]
             delay, step = float(delays[np.argmin(costs)]), delays[1] - delays[0]
             delays = np.linspace(max(delay - step, -dt / 2), delay + step, 21)
-        weights = weights * np.array([*map(_weights, misses(delay), commands(delay))])
-        return cls(q, columns, commands(delay), weights, delay, instants)
+        left, shifted = misses(delay), commands(delay)
+        miss = float(np.median(left.std(axis=1) / shifted.std(axis=1)))
+        weights = weights * np.array([*map(_weights, left, shifted)])
+        return cls(q, columns, shifted, weights, delay, miss, instants)
 
     def compressed(self, count: int | None = None) -> Array:
         """Return [columns, commands] for the first instants as a few rows with the same squares."""

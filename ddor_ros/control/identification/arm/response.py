@@ -55,18 +55,19 @@ def responses_of(
     rates = np.linalg.inv(inertias) * arm.viscous
     dampings = np.einsum("pjj->j", rates) / len(poses)
     # Friction that differs from the loop's own also acts where the loop's command does not.
-    drifts = np.abs(np.linalg.eigvals(rates - np.diag(dampings))).max()
+    others = np.abs(rates - np.diag(dampings))
+    drifts = np.sqrt(others * others.transpose(0, 2, 1)).sum(axis=2).max(axis=0)
     q, v = motion.readings[:_MOST_SAMPLES], motion.speeds[:_MOST_SAMPLES]
     # What a command was up against is what the arm did while it acted.
     acting = np.minimum(np.arange(len(q)) + round(arm.delay / dt), len(q) - 2)
     q_then, v_then, way = (
-        (x[acting] + x[acting + 1]) / 2 for x in (q, v, motion.directions(arm.creep))
+        (x[acting] + x[acting + 1]) / 2 for x in (q, v, motion.directions(arm.creep, found.leads))
     )
     left = motion.commands[: len(q)] * arm.scale - arm.viscous * v_then - arm.dry * way - arm.offset
     asked = dampings * v_then + [*map(dynamics.accelerations, q_then, v_then, left)]
     for index, damping in enumerate(dampings.tolist()):
         u, y = asked[:, index], q[:, index]
-        fit = _fit(u, y, dt, band, (damping, arm.delay / dt), (float(drifts), inertia_error))
+        fit = _fit(u, y, dt, band, (damping, arm.delay / dt), (drifts[index], inertia_error))
         usual = np.sqrt(np.mean(inertias[:, index] ** 2, axis=0))
         yield JointResponse(fit, damping, usual, float(u.std()))
 
