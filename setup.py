@@ -68,7 +68,7 @@ setup(
             "ros-jazzy-trajectory-msgs==5.3.6",
             "ros-jazzy-ament-index-python==1.8.1",
         ],
-        "arm": ["pin>=2.7"],
+        "arm": ["pin>=3.1"],
         "mujoco": ["mujoco>=3.0.1"],
         "xlsx": ["openpyxl>=3.1"],
         "hdf5": ["h5py"],

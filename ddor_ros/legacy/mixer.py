@@ -32,7 +32,7 @@ class Mixer:
         self._joints: list[Any] = []
         for own, command in zip(couplings, start or [0.0] * len(couplings), strict=True):
             limits = *(own.u_limits or (-math.inf, math.inf)), (own.u_rate or math.inf) * dt
-            program = SimpleNamespace(limits=limits, unit=decoupler.units[own.index])
+            program = SimpleNamespace(sent_limits=limits, unit=decoupler.units[own.index])
             joint: Any = SimpleNamespace(program=program, is_mixed=True, hidden=0.0, target=0.0)
             joint.shift = joint.mode = 0
             JointState.confine(joint, *limits)

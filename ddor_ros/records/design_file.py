@@ -136,8 +136,9 @@ def design_content(design: Design, decouplers: list[Decoupler] | None = None) ->
         "friction": design.friction and asdict(design.friction),
         "coupling": design.coupling and coupling_content(design.coupling, known),
         "deadband": design.deadband,
-        "arm": design.arm and arm_joint_content(design.arm),
     }
+    if design.arm:
+        content["arm"] = arm_joint_content(design.arm)
     return {key: _plain(value) for key, value in content.items()}
 
 

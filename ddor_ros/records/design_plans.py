@@ -19,6 +19,8 @@ def plan_content(plan: PaperPlan | TuningPlan) -> dict[str, Any]:
     if isinstance(plan, LearningPlan):
         content["poles"] = np.column_stack([plan.poles.real, plan.poles.imag])
         content["spread"] = plan.spread and spread_content(plan.spread)
+        if plan.payload is None:
+            del content["payload"]
     return content
 
 

@@ -57,6 +57,11 @@ def design_arm(
     request.check_for_arm()
     found = fit_arm(records, prior, "gravity" not in chosen, request.progress)
     warnings = [*found.notes, *_screen(found.model)]
+    if (found.model.scale != 1).any() and not request.asked.u_limits:
+        warnings.append(
+            "The commands are not in N·m and N, so their limits are estimated from the URDF's "
+            "masses and efforts, and may be far off. State the limits."
+        )
     poses = found.poses[:: max(len(found.poses) // _POSES, 1)]
     arm, stated = found.model, found.model.payload
     while (disc := payload_disc(arm, poses)).centre + disc.radius > _HEAVIEST:

@@ -63,7 +63,8 @@ class Health:
         self._peak = plan.max_sensitivity if isinstance(plan, TuningPlan) else 20.0
         guard, self.away = compile_joint(design).guard, 0.0
         self._large = _LARGE * guard.probe.still if guard.probe else math.inf
-        self._share, self._least = _LOCKED_ON_AN_ARM if design.arm else _LOCKED, guard.resolution
+        self._least = guard.probe.still if guard.probe and design.arm else guard.resolution
+        self._share = _LOCKED_ON_AN_ARM if design.arm else _LOCKED
         self._timeout = saturation_timeout or math.inf
         self._errors: list[float] = []
         self._references: list[float] = []

@@ -120,6 +120,20 @@ def test_a_plant_that_does_not_respond_is_never_locked(motor_design):
     assert supervisor.channels[0].health.status(np.zeros(0))[0] == "adapting"
 
 
+@pytest.mark.parametrize(
+    ("errors", "load", "away"),
+    [(0.47, 40.0, 0.0), (0.47 * (-1) ** np.arange(50), 0.0, 0.0), (0.0, 0.0, 0.47)],
+    ids=["beside a large steady load", "chattering", "on a detour"],
+)
+def test_a_large_error_is_never_locked(motor_design, errors, load, away):
+    health, health.away = Health(motor_design, 50, 0), away
+    for block in range(40):
+        for error in np.broadcast_to(errors, 50) * (1 if block else 10):
+            health.add(error, 0.0, False)
+        health.close_block(np.full(50, load))
+    assert health.status(np.zeros(0))[0] == "adapting"
+
+
 TIME = np.arange(5000) * 0.002
 GROWTH = {
     "swinging apart": (1e-3 * np.exp(TIME) * np.sin(30 * TIME), True),
