@@ -34,7 +34,7 @@ class Mixer:
             limits = *(own.u_limits or (-math.inf, math.inf)), (own.u_rate or math.inf) * dt
             program = SimpleNamespace(sent_limits=limits, unit=decoupler.units[own.index])
             joint: Any = SimpleNamespace(program=program, is_mixed=True, hidden=0.0, target=0.0)
-            joint.shift = joint.mode = 0
+            joint.shift, joint.mode, joint.drive = 0, 0, None
             JointState.confine(joint, *limits)
             joint.command = min(max(command, joint.low), joint.high)
             joint.log, joint.samples, joint.capacity = [[0.0]] * 3, 0, 1

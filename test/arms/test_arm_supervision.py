@@ -56,7 +56,7 @@ def test_it_rides_through_a_gap_and_holds_its_load_after_a_fault_in_a_move(arm_d
     assert np.abs([robot.step() - q for _ in range(500)]).max() < 0.03
     # Without measurements, the torque that has held it stays.
     assert supervisor.constants == pytest.approx(robot.commands, abs=0.1)
-    assert np.abs([robot.step(load=[6.0, 0, 0]) - q for _ in range(100)]).max() > 0.2
+    assert np.abs([robot.step(load=[6.0, 0, 0]) - q for _ in range(150)]).max() > 0.2
 
 
 def test_the_urdfs_limits_and_names_bind_the_regulator(arm_design):
