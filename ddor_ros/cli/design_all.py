@@ -45,25 +45,25 @@ def execute(options: argparse.Namespace) -> int:
         raise ParameterError(f"With --params the file names all that is needed. Leave out {name}.")
     values = merged_values(options.params)
     wiring, urdf = build(Wiring, values), options.urdf or build(Description, values).urdf
-    is_torque = wiring.command_interface in ("", "effort") and wiring.interface == "position"
-    is_arm = options.urdf or moves_whole_arm(values) or (urdf and is_torque)
-    if options.payload is not None and not is_arm:
-        raise ParameterError("--payload applies only to a whole arm.")
-    # A stand-in for an arm's band lets all else be checked before its rate is known.
-    asked = _specifications(values, options, (1, 2) if is_arm else ())
+    # A stand-in for an arm's band lets all else be checked before the bag is read.
+    may_be_arm = urdf or moves_whole_arm(values)
+    asked = _specifications(values, options, (1, 2) if may_be_arm else ())
     outputs = _outputs(values, options, any(own.per_turn for own in asked.values()))
     bags = [
         ExperimentBag(Path(path), wiring) for path in (build(Excitation, values).bag, *options.also)
     ]
     refusals: dict[str, DdorError] = {}
-    if is_arm:
-        if not (urdf or bags[0].urdf):
-            raise ParameterError(f"{bags[0].name} holds no URDF. Set urdf.")
+    recorded = bags[0].binding(wiring.joints[0])
+    is_torque = recorded.command_interface in ("", "effort") and recorded.interface == "position"
+    if options.urdf or bags[0].urdf or (urdf and is_torque):
         records = [bag.whole() for bag in bags]
         each = list(_specifications(values, options, arm_band(records[0].dt)).values())
         arm = arm_outcome(records, each, urdf or bags[0].urdf, values, options, bags[0].name)
         outcomes, reasons = {wiring.joints: arm}, list[str]()
+    elif options.payload is not None:
+        raise ParameterError("--payload applies only to a whole arm.")
     else:
+        asked = _specifications(values, options, ())
         outcomes, reasons = coupled_where_needed(
             bags, asked, _alone(bags, asked, refusals), refusals
         )
@@ -133,7 +133,9 @@ def _specifications(
     band = options.band or values.get("design.band_hz") or build(Excitation, values).band_hz
     if not (band := band or usual):
         raise ParameterError("Set experiment.band_hz: the band that the regulator is to cover.")
-    common = specification_of({**({} if usual else _DEFAULTS), **values, "design.band_hz": band})
+    common = specification_of(
+        {**({"design.constant": True} if usual else _DEFAULTS), **values, "design.band_hz": band}
+    )
     common, limits = replace(common, **given_options(options)), build(Limits, values)
     wiring, is_limited = build(Wiring, values), limits.command_min or limits.command_max
     lows = wiring.per_joint("limits.command_min", limits.command_min, -float("inf"))

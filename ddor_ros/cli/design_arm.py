@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,9 @@ def execute(options: argparse.Namespace) -> int:
         raise ParameterError(
             "Name each joint's command with --input, and its position with --output."
         )
-    asked = Specification(**{"band_hz": arm_band(records[0].dt), **given_options(options)})
+    asked = Specification(
+        **{"band_hz": arm_band(records[0].dt), "constant": True, **given_options(options)}
+    )
     limits = options.limits[0] if len(options.limits or ()) == 1 else options.limits
     each = with_limits(asked, records[0].joints, limits, asked.u_rate)
     source = Path(options.record[0]).resolve().name
@@ -73,7 +76,8 @@ def arm_outcome(
                 f"{own.command_interface or 'unknown'} commands. An arm's model is for positions "
                 "under efforts."
             )
-    stated = build(ArmOptions, values).stated()
+    stated, rate = (given := build(ArmOptions, values)).stated(), given.u_rate or None
+    each = [replace(own, u_rate=own.u_rate or rate) for own in each]
     stated |= {} if options.payload is None else {"payload": options.payload}
     joints = options.joints or [own.joint for own in records[0].bindings] or None
     prior = described_arm(urdf, joints, len(each), **stated)

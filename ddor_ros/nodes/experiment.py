@@ -4,6 +4,7 @@ import json
 import math
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from ddor_ros.nodes.common.handshake import Handshake
 from ddor_ros.nodes.common.links.controller import Controller
 from ddor_ros.parameters.factories import make_experiment, moves_whole_arm
 from ddor_ros.records.bags.writer import BagWriter, stored_qos
-from ddor_ros.records.design_arms import arm_content
+from ddor_ros.records.design_arms import arm_joint_content
 from ddor_ros.topics import DESCRIPTION_TOPIC, MARKER_TOPIC, PARAMETERS_TOPIC
 
 #: The timeout in seconds while the sample time is not yet known.
@@ -96,7 +97,8 @@ class ExperimentNode(BaseNode):
             and sequence.holder.dynamics.arm is not self._announced
         ):
             self._announced = arm = sequence.holder.dynamics.arm
-            self.also_announced = {"arms": [arm_content(arm)]}
+            places = (replace(own.arm, model=arm) for own in self._rules if own.arm)
+            self.also_announced = {"arm_joints": [*map(arm_joint_content, places)]}
             self.announce()
 
     def _on_urdf(self, message: Any) -> None:

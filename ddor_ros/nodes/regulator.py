@@ -27,13 +27,13 @@ from ddor_ros.nodes.common.links.live_parameters import LiveParameters
 from ddor_ros.nodes.common.links.trajectory_port import TrajectoryPort
 from ddor_ros.nodes.common.status import Status
 from ddor_ros.parameters.factories import (
-    arm_models,
+    arm_joints,
     command_interface,
     load_designs,
     make_supervisor,
     rules_for,
 )
-from ddor_ros.records.design_arms import arm_content
+from ddor_ros.records.design_arms import arm_joint_content
 from ddor_ros.records.design_file import design_from_json
 from ddor_ros.topics import DESIGN_TOPIC
 
@@ -118,8 +118,8 @@ class RegulatorNode(LifecycleNode, BaseNode):
         self._controller = Controller(self, self._port.publisher, self._interface)
         self._supervisor, self._status = supervisor, Status(self, supervisor)
         self._server.attach(supervisor)
-        if (arms := [*map(arm_content, arm_models(designs))]) or self.also_announced:
-            self.also_announced = {"arms": arms}
+        if (arms := [*map(arm_joint_content, arm_joints(designs))]) or self.also_announced:
+            self.also_announced = {"arm_joints": arms}
             self.announce()
         return TransitionCallbackReturn.SUCCESS
 

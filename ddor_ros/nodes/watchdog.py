@@ -2,14 +2,13 @@
 
 import json
 import time
-from contextlib import suppress
 from typing import Any
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from ddor_ros.control.models.arm.dynamics import pinocchio
-from ddor_ros.control.models.arm.rigid_arm import RigidArm
+from ddor_ros.control.models.arm.rigid_arm import ArmJoint
 from ddor_ros.control.supervision.holds import (
     SafeCommand,
     last_commands,
@@ -27,7 +26,7 @@ from ddor_ros.nodes.common.links.controller import Controller
 from ddor_ros.parameters.declaration import parameters_of
 from ddor_ros.parameters.joint_rules import joint_rules
 from ddor_ros.parameters.robot import Hold, Limits
-from ddor_ros.records.design_arms import read_arm_model
+from ddor_ros.records.design_arms import read_arm_joints
 from ddor_ros.topics import PARAMETERS_TOPIC
 
 #: A watchdog that is ending gives the other nodes this many seconds to end too. Then it listens,
@@ -54,7 +53,7 @@ class WatchdogNode(BaseNode):
         self._is_orderly = False
         self._is_position: bool | None = None
         self._leaders: dict[str, dict[str, Any]] = {}
-        self._arms: dict[str, list[RigidArm]] = {}
+        self._arms: dict[str, list[ArmJoint]] = {}
         topic, qos = self.wiring.commands_topic, messages.listening(False, 5)
         self._publisher = self.create_publisher(Float64MultiArray, topic, messages.RELIABLE)
         self._controller = Controller(self, self._publisher, self.wiring.command_interface)
@@ -86,14 +85,18 @@ class WatchdogNode(BaseNode):
 
     def _on_parameters(self, message: Any) -> None:
         """Take from the node in command what this one was not given, and what changes there."""
-        with suppress(DdorError, ValueError, TypeError, KeyError, AttributeError):
+        try:
             content = json.loads(message.data)
             name, theirs = content["node"].rpartition("/")[2], content["parameters"]
             if name in ("regulator", "experiment") and theirs["joints"] == list(self.wiring.joints):
                 before, self._leaders[name] = self._leaders.get(name, theirs), theirs
-                self._arms[name] = [*map(read_arm_model, content.get("arms", ()))]
+                self._arms[name] = read_arm_joints(content.get("arm_joints", []))
                 names = (n for n in _SHARED if n not in self.given or theirs[n] != before[n])
                 self._set_rules({**self.values, **{n: theirs[n] for n in names}})
+        except DdorError as error:
+            self.get_logger().error(f"The safe command may be wrong. {error}")
+        except (ValueError, TypeError, KeyError, AttributeError):
+            return  # not an announcement of ours
         if any(self._arms.values()):
             pinocchio()  # which is slow to load, and without which this node is of no use
 

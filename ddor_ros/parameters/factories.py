@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ddor_ros.control.identification.arm.urdf import read_arm
-from ddor_ros.control.models.arm.rigid_arm import RigidArm
+from ddor_ros.control.models.arm.rigid_arm import ArmJoint
 from ddor_ros.control.models.arrays import interval
 from ddor_ros.control.models.design import Design, arms_of, groups_of
 from ddor_ros.control.supervision.arm.experiment import ArmSequence
@@ -56,14 +57,15 @@ def load_designs(values: Mapping[str, Any]) -> list[Design]:
     return designs
 
 
-def arm_models(designs: Sequence[Design]) -> list[RigidArm]:
-    """Return the model of each arm among these joints."""
-    return [own.arm.model for own in designs if own.arm and not own.arm.index]
+def arm_joints(designs: Sequence[Design]) -> list[ArmJoint]:
+    """Return the place of each joint that is part of an arm, with one model for each arm."""
+    models = {own.arm.model.joints: own.arm.model for own in designs if own.arm}
+    return [replace(own.arm, model=models[own.arm.model.joints]) for own in designs if own.arm]
 
 
 def rules_for(values: Mapping[str, Any], designs: Sequence[Design]) -> list[JointRules]:
     """Return each joint's rules, within its design's limits."""
-    return joint_rules(values, [design.u_limits for design in designs], arm_models(designs))
+    return joint_rules(values, [design.u_limits for design in designs], arm_joints(designs))
 
 
 def set_points_for(values: Mapping[str, Any], rules: Sequence[JointRules]) -> list[float]:
@@ -200,7 +202,9 @@ def _arm_experiment(values: Mapping[str, Any], description: str) -> ExperimentSe
     if not (file or description):
         return ExperimentSequence(joint_rules(values), plan)
     arm = read_arm(description or read_urdf(file), wiring.joints, **options)
-    return ArmSequence(joint_rules(values, (), [arm]), plan, box)
+    rate = build(ArmOptions, values).u_rate or None
+    places = [ArmJoint(arm, index, u_rate=rate) for index in range(len(arm))]
+    return ArmSequence(joint_rules(values, (), places), plan, box)
 
 
 def make_experiment(values: Mapping[str, Any], description: str = "") -> ExperimentSequence:

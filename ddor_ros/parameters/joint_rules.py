@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ddor_ros.control.identification.arm.urdf import limits_of, read_joints
-from ddor_ros.control.models.arm.rigid_arm import ArmJoint, RigidArm
+from ddor_ros.control.models.arm.rigid_arm import ArmJoint
 from ddor_ros.control.supervision.safety import JointRules
 from ddor_ros.errors import ParameterError
 from ddor_ros.files import read_urdf
@@ -27,22 +27,20 @@ class _Described(NamedTuple):
     arm: ArmJoint | None = None
 
 
-def _described(values: Mapping[str, Any], arms: Sequence[RigidArm]) -> dict[str, _Described]:
+def _described(values: Mapping[str, Any], arms: Sequence[ArmJoint]) -> dict[str, _Described]:
     """Return what the arms' models say of their joints, and the file `urdf` of the others."""
     found, wiring, file = {}, build(Wiring, values), build(Description, values).urdf
-    for arm in arms:
-        own = arm.kinematics
+    for place in arms:
+        own, index = place.model.kinematics, place.index
         if missing := set(own.names) - set(wiring.joints):
             raise ParameterError(
                 f"The arm's model has the joint {min(missing)}, and joints has not."
             )
-        rows = zip(own.ranges.tolist(), own.speeds, own.efforts / abs(arm.scale), strict=True)
-        for index, ((low, high), speed, effort) in enumerate(rows):
-            limits, wraps = (
-                (low, high, float(speed), float(effort)),
-                own.kinds[index] == "continuous",
-            )
-            found[own.names[index]] = _Described(*limits, wraps, ArmJoint(arm, index))
+        (low, high), speed = own.ranges[index].tolist(), own.speeds.item(index)
+        effort = own.efforts.item(index) / abs(place.model.scale.item(index))
+        found[own.names[index]] = _Described(
+            low, high, speed, effort, own.kinds[index] == "continuous", place
+        )
     others = [name for name in wiring.joints if name not in found]
     for joint in read_joints(read_urdf(file), others) if file and others else ():
         low, high, speed, effort = limits_of(joint)
@@ -53,7 +51,7 @@ def _described(values: Mapping[str, Any], arms: Sequence[RigidArm]) -> dict[str,
 
 
 def joint_rules(
-    values: Mapping[str, Any], designed: Sequence[Bounds] = (), arms: Sequence[RigidArm] = ()
+    values: Mapping[str, Any], designed: Sequence[Bounds] = (), arms: Sequence[ArmJoint] = ()
 ) -> list[JointRules]:
     """Return the rules of each joint, within the command limits `designed` for and the URDF's."""
     described = _described(values, arms)
@@ -70,8 +68,9 @@ def joint_rules(
     kp, kd = wiring.per_joint("hold.kp", hold.kp, 0.0), wiring.per_joint("hold.kd", hold.kd, 0.0)
     rules = []
     for index, name in enumerate(wiring.joints):
-        widest = (designed[index] if designed else None) or _ENDLESS
         urdf = described.get(name, _Described())
+        widest = (designed[index] if designed else None) or _ENDLESS
+        widest = urdf.arm.u_limits or widest if urdf.arm else widest
         low = max(limit("command_min", -math.inf)[index], widest[0], -urdf.effort)
         high = min(limit("command_max", math.inf)[index], widest[1], urdf.effort)
         position = (

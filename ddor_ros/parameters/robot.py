@@ -103,6 +103,9 @@ class ArmOptions(Group):
         "In the frame of the URDF's root; zeros if the driver compensates it. By default the "
         "experiment takes -z, and the design what the log shows.",
     )
+    u_rate: float = parameter(
+        0.0, "The most that a command may change in a second. 0 for any.", low=0
+    )
     held_joints: Names = parameter((), "Other joints of the URDF that do not stand at zero.")
     held_positions: Floats = parameter((), "Where those stand.")
 

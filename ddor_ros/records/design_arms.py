@@ -1,7 +1,7 @@
 """An arm's model as a design file and the nodes' announcements hold it, read back and checked."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ddor_ros.records.design_fields import LARGEST, number, numbers, read, requi
 _ROUND_OFF = 1e-6
 
 
-def arm_content(arm: RigidArm) -> dict[str, Any]:
+def _model_content(arm: RigidArm) -> dict[str, Any]:
     """Return a model in the types of JSON, with null for a limit that is infinite."""
 
     def plain(value: Any) -> Any:
@@ -30,13 +30,12 @@ def arm_content(arm: RigidArm) -> dict[str, Any]:
 
 def arm_joint_content(joint: ArmJoint) -> dict[str, Any]:
     """Return what is stored of a joint's place, with the whole model."""
-    return {**vars(joint), "model": arm_content(joint.model)}
+    return {**vars(joint), "model": _model_content(joint.model)}
 
 
 def read_arm_joint(stored: dict[str, Any]) -> ArmJoint:
     """Read a joint's place, or raise a DdorError."""
-    model = read(stored, "model", read_arm_model)
-    require(len(model.validation_fit), "model.validation_fit", "The model must have been fitted.")
+    model = read(stored, "model", _model)
     return ArmJoint(
         model,
         whole("index", stored["index"], 0, len(model) - 1),
@@ -46,7 +45,14 @@ def read_arm_joint(stored: dict[str, Any]) -> ArmJoint:
     )
 
 
-def read_arm_model(stored: dict[str, Any]) -> RigidArm:
+def read_arm_joints(stored: list[Any]) -> list[ArmJoint]:
+    """Read the places of several joints, of which those of one arm get the same model."""
+    places = [*map(read_arm_joint, stored)]
+    models = {own.model.joints: own.model for own in places}
+    return [replace(own, model=models[own.model.joints]) for own in places]
+
+
+def _model(stored: dict[str, Any]) -> RigidArm:
     """Read a model, or raise a DdorError."""
     kinematics = read(stored, "kinematics", _kinematics)
     each = (len(kinematics.names),)

@@ -44,6 +44,7 @@ def check_design(design: Design) -> None:
         _equal(gain.injection, gain.internal.input, "gain.injection gain.time_unit dt")
     if design.arm:
         is_apt = isinstance(plan, LearningPlan) and design.friction and not design.coupling
+        require(len(design.arm.model.validation_fit), "arm.model", "It must have been fitted.")
         require(is_apt, "arm plan friction", "An arm's loop must learn, and know its friction.")
     if isinstance(plan, TuningPlan):
         _equal(gain.recovery, plan.recovery, "gain.recovery plan.recovery")

@@ -65,3 +65,12 @@ def test_the_urdfs_limits_and_names_bind_the_regulator(arm_design):
     assert [own.command[1] for own in rules] == [15, 10, 8] and rules[1].position == (-1.6, 1.6)
     with pytest.raises(ParameterError, match="was recorded on base"):
         make_supervisor({"joints": JOINTS[::-1]}, arm_design.joints)
+
+
+@pytest.mark.parametrize(("gravity", "news"), [(0.0, "compensated"), (9.81, "upside down")])
+def test_an_experiment_that_was_not_told_of_its_gravity_finds_it(gravity, news):
+    machine = Machine(DESK, DT)
+    machine.model.opt.gravity[2] = gravity
+    sequence, _, path = experiment_on(machine, URDF, VALUES | {"experiment.duration": 1})
+    assert news in sequence.news and not sequence.failure and np.abs(path - path[0]).max() < 0.5
+    assert sequence.holder.dynamics.arm.gravity[2] == gravity

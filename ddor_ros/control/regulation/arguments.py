@@ -74,3 +74,16 @@ def known(reference: Any) -> Array:
     values = values[:HORIZON].astype(float)
     is_known = np.abs(values) < LARGEST
     return values if is_known.all() else values[: is_known.argmin()]
+
+
+def on_one_turn(measured: float, references: Array, last: float) -> tuple[float, Array]:
+    """Return a continuous joint's angles without wraps, each within half a turn of the `last`
+    reference or of the one before it."""
+    if len(references) and references.max() - references.min() > math.pi:
+        references = np.unwrap(references)
+    near = last if math.isfinite(last) else measured
+    if len(references) and math.pi < abs(apart := near - references.item(0)) < LARGEST:
+        references = references + math.tau * round(apart / math.tau)
+    if math.pi < abs(measured - near) < LARGEST:
+        measured = near + math.remainder(measured - near, math.tau)
+    return measured, references

@@ -19,7 +19,13 @@ from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.pipeline.arm import arm_band, design_arm
 from ddor_ros.control.pipeline.designer import design_from_records
 from ddor_ros.control.pipeline.request import Request, check_alike
-from ddor_ros.control.regulation.arguments import columns, commands_in_force, known, one_for_each
+from ddor_ros.control.regulation.arguments import (
+    columns,
+    commands_in_force,
+    known,
+    on_one_turn,
+    one_for_each,
+)
 from ddor_ros.control.regulation.arm_model import ArmModel, described_arm
 from ddor_ros.control.regulation.forecast import Forecast, make_forecast
 from ddor_ros.control.regulation.identifier import make_identifier
@@ -65,6 +71,13 @@ class Regulator:
         is_part = self._is_single and (
             design.coupling or (design.arm and len(design.arm.model) > 1)
         )
+        self._is_arm = any(own.arm for own in designs)
+        places = enumerate(own.arm for own in designs)
+        self._turning = [
+            joint
+            for joint, own in places
+            if own and own.model.kinematics.kinds[own.index] == "continuous"
+        ]
         self._program = compile_program(() if is_part else designs)
         self._batch, self._needs_angle = designs[0].batch, any(own.ripple for own in designs)
         self._is_frozen, self._group, self._told = False, self, ""
@@ -152,7 +165,7 @@ class Regulator:
         specification = Specification(
             band_hz,
             tones,
-            constant,
+            constant or urdf is not None,
             order,
             None,
             None,
@@ -183,8 +196,8 @@ class Regulator:
         A NaN or infinite error counts as a lost sample, which the regulator runs through.
         `angle` is the shaft's in radians, wrapped or not. A design without `per_turn` ignores it.
         """
-        if self._follows or self._arms:
-            raise RunError(_NO_POSE if self._arms else _MIXED)
+        if self._follows or self._is_arm:
+            raise RunError(_NO_POSE if self._is_arm else _MIXED)
         loops = self._loops
         first = loops[0]
         if self._needs_angle:
@@ -217,6 +230,11 @@ class Regulator:
         wanted = [known(reference)] if self._is_single else columns(reference, len(loops))
         if not self._follows and loops[0].samples:
             raise RunError(_MIXED)
+        if self._is_arm and not self._arms:
+            raise RunError("The joints of an arm run only together. Call their regulator's follow.")
+        for index in self._turning:
+            last = self._last_references[index]
+            measured[index], wanted[index] = on_one_turn(measured[index], wanted[index], last)
         if self._needs_angle:
             self._set_angles(angle)
         if not self._follows:

@@ -386,6 +386,8 @@ class Supervisor:
             return sendable(safe)
         for index, (channel, reading) in enumerate(pairs):
             rules, held = channel.rules, self._holding[index]
+            if rules.arm and not any(self._holding):  # then it is the brakes that have held it
+                continue
             left_at = self._left[index].position if self._left else math.nan
             has_stayed = abs(rules.difference(left_at, reading.position)) <= sag_of(rules)
             reach = sag_of(rules) if self._is_holding_old and not has_stayed else rules.correction

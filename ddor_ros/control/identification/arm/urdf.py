@@ -97,7 +97,9 @@ def read_arm(
 
 
 def _robot(text: str) -> Element:
-    text = re.sub(r"<\?xml.*?\?>|<!--.*?-->", "", text, flags=re.DOTALL).strip()
+    text = re.sub(
+        r"<\?xml.*?\?>|<!--.*?-->|\sxmlns\s*=\s*\S[^'\"]*.", "", text, flags=re.DOTALL
+    ).strip()
     xacro = re.search(r"<xacro:\w+|\$\{[^}\n]*\}", text)
     if xacro is None:
         try:

@@ -42,6 +42,7 @@ def start_probe(joint: JointState, now: Mark, is_standing: bool) -> None:
         own.mode, own.hold, own.watch_at = Mode.WAITING, own.command, 0
     joint.mode = Mode.PROBING
     guard.entered, guard.probed, guard.probed_standing = now, [], is_standing
+    guard.was_limited = not joint.low < now.command < joint.high
     guard.dip = -math.copysign(probe.size, now.command - holding_command(joint, now))
 
 
@@ -68,10 +69,10 @@ def go_on_probing(joint: JointState, probe: Probe, now: Mark) -> None:
         joint.mode, joint.hold, guard.notice = Mode.REVERSED, guard.first_command, REVERSED
     elif was_releasing or math.isnan(now.output):
         _clear(joint, now, is_open=True)
+    elif _is_wedged(joint, probe, gain):  # even a hard obstacle springs back from such a push
+        block(joint, probe, now._replace(output=guard.entered.output), is_soft=True)
     elif abs(gain) < _DEAD and (guard.probed_standing or joint.tracker is None):
         block(joint, probe, now, is_soft=False)
-    elif _is_wedged(joint, probe, gain):
-        block(joint, probe, now._replace(output=guard.entered.output), is_soft=True)
     else:
         _clear(joint, now, is_open=math.isnan(gain))
 
@@ -80,10 +81,9 @@ def _is_wedged(joint: JointState, probe: Probe, gain: float) -> bool:
     """Say whether a joint that would coast is held at a limit. No load is just that large by
     chance, so it is the spring of an obstacle, which yields a little to the dip."""
     guard = joint.guard
-    is_limited = not joint.low < guard.entered.command < joint.high
     travel = np.ptp([mark.output for mark in guard.probed if math.isfinite(mark.output)])
     is_held = guard.probed_standing or (travel < _HELD * probe.travel and not gain > 2 * _HELD)
-    return bool(is_held and is_limited and joint.tracker and joint.program.guard.coasts)
+    return bool(is_held and guard.was_limited and joint.tracker and joint.program.guard.coasts)
 
 
 def _clear(joint: JointState, now: Mark, is_open: bool) -> None:

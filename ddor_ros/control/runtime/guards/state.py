@@ -75,6 +75,8 @@ class GuardState:
     probed: list[Mark] = field(default_factory=list)
     dip: float = 0.0
     is_releasing: bool = False
+    #: Whether the command was at a limit when the probe began.
+    was_limited: bool = False
     cleared: int = 0
     #: Whether the output has stood or run away in the last probe of this push, or None before it.
     probed_standing: bool | None = None

@@ -15,8 +15,9 @@ from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSe
 from ddor_ros.control.supervision.holds import ArmHold
 from ddor_ros.control.supervision.safety import JointRules, Reading
 
-#: The seconds for which the box is shown before anything moves.
-NOTICE = 3.0
+#: The seconds for which the box is shown before anything moves, and those of them after which the
+#: hold shows the arm's weight.
+NOTICE, _SETTLING = 3.0, 0.4
 #: The moves keep within this share of the box, and the box within that of the way to a limit.
 _INSIDE = 0.85
 #: Where the limits are the box, it reaches at most this far: in radians, and in metres.
@@ -76,6 +77,7 @@ class ArmSequence(ExperimentSequence):
         self._home = self._box = np.zeros(0)
         self._unshaken = self.holder.dynamics.order.copy()
         self._shake: Shake | None = None
+        self._is_weighed = False
         self._amplitudes, self._move = np.zeros(len(rules)), _Move(self._home, self._home, 0.0)
         self._random = np.random.default_rng(programme.seed)
         self._clock, self._time, self._move_at = -NOTICE, math.nan, 0.0
@@ -125,6 +127,7 @@ class ArmSequence(ExperimentSequence):
         elif self.excited and self._signal is not None and self._sample < len(self._signal):
             commands = commands + self._amplitudes * self._signal[self._sample]
             self._sample += 1
+        commands = holder.paced(commands, self._last)
         return list(np.clip(commands, self._low, self._high).tolist())
 
     def _mark_out(self) -> None:
@@ -141,7 +144,8 @@ class ArmSequence(ExperimentSequence):
         self.news = "\n".join(
             [
                 f"In {NOTICE:g} s the arm will move through this box. It knows nothing of "
-                "obstacles, nor of its own links: press Ctrl-C unless every pose in it is free.",
+                "obstacles, nor of its own links: press the robot's stop button unless every "
+                "pose in it is free.",
                 *lines,
             ]
         )
@@ -159,12 +163,18 @@ class ArmSequence(ExperimentSequence):
             self.abort(
                 f"{self.rules[index].name} has left its {'box' if is_outside[index] else 'path'}, "
                 f"at {holder.pose[index]:.4g}. Something is in its way, or the URDF's gravity is "
-                "not the arm's: check the masses and arm.gravity, and that a command is a torque."
+                "not the arm's: check the masses and arm.gravity, and that a command is a torque. "
+                "Under 125 Hz, the hold is too soft for most arms."
             )
 
     def _go_on(self, dt: float) -> None:
         """Start the next shake or move, and lead the hold along."""
         holder, ranges = self.holder, self._high - self._low
+        if not self._is_weighed and self._clock > _SETTLING - NOTICE:
+            self._is_weighed, factor = True, holder.weigh()
+            if factor != 1:
+                found = "upside down" if factor else "compensated by the driver"
+                self.news = f"Gravity is {found}. Set arm.gravity, for a start without a jolt."
         if self._clock < 0 or self._shake is not None:
             return
         if self._unshaken:
@@ -175,7 +185,7 @@ class ArmSequence(ExperimentSequence):
         assert self._signal is not None
         if not self.excited:
             self.excited, holder.patience = ", ".join(own.name for own in self.rules), 1.0
-            self._move, self._move_at = _Move(self._home, self._home, 0.0), self._clock
+            self._move, self._move_at = _Move(holder.anchor, holder.anchor, 0.0), self._clock
         if self._clock >= self._move_at + self._move.seconds:
             is_over = self._sample >= len(self._signal)
             if is_over and self._move.end is self._home:

@@ -23,8 +23,12 @@ _STRENGTH = 0.3
 _GIVE = 0.1, 0.03
 #: The sample time that is assumed at first, and the interval from which there has been a gap.
 _FIRST_PERIOD, _GAP = 0.01, 0.1
+#: The sample time by which the first command keeps to its rate.
+_SHORTEST = 0.001
 #: The share of each interval that goes into the sample time.
 _PACE = 0.1
+#: Gravity shows beside friction from this share of that strength.
+_WEIGHTY = 0.2
 #: The last command may show a load from the first to the second multiple of the payload.
 _CARRIED = -0.5, 1.5
 
@@ -52,12 +56,13 @@ class ArmHolder:
         arm = self.dynamics.arm
         self._strength = _STRENGTH * (self._high - self._low) / 2 * np.abs(arm.scale)
         self._give = np.array([_GIVE[kind == "prismatic"] for kind in arm.kinematics.kinds])
+        self._rates = np.array([(own.arm and own.arm.u_rate) or math.inf for own in rules])
         self.readings = [Reading()] * len(rules)
         self._last, self._is_steady = np.array(last), False
         self.anchor = self.pose = self._load = np.full(len(rules), math.nan)
         self.speed = self.bend = np.zeros(len(rules))
         self._time, self._period, self._commands = -math.inf, _FIRST_PERIOD, self._last
-        self.patience = 1.0
+        self.patience, self._interval = 1.0, _SHORTEST
 
     @property
     def is_overpowered(self) -> Array:
@@ -67,7 +72,8 @@ class ArmHolder:
 
     def take_over(self, commands: Sequence[float]) -> None:
         """Start from commands that have been holding the arm still."""
-        self._last, self._is_steady = np.array(commands), True
+        self._commands = self._last = np.array(commands)
+        self._is_steady = True
 
     def let_go(self) -> None:
         """Hold the arm wherever it is next seen."""
@@ -80,6 +86,21 @@ class ArmHolder:
         rotors[index], frictions[index] = rotor, dry
         self.dynamics = Dynamics(replace(arm, rotor=rotors, dry=frictions))
 
+    def weigh(self) -> int:
+        """Return the factor of 1, 0 or -1 on gravity that holds the arm, and go on with it.
+
+        It is 0 if the driver compensates gravity, and -1 on a ceiling.
+        """
+        arm, weights = self.dynamics.arm, self._weights(self.dynamics)
+        if not (np.abs(weights) > _WEIGHTY * self._strength).any():
+            return 1
+        factor = round(np.clip(weights @ (self._commands * arm.scale) / (weights @ weights), -1, 1))
+        if factor != 1:
+            self.dynamics = Dynamics(replace(arm, gravity=factor * arm.gravity + 0.0))
+            self._load = self._commands * arm.scale - factor * weights
+            self.let_go()
+        return int(factor)
+
     def commands(self, time: float) -> Array:
         """Return each joint's for the newest readings, which were taken at `time` seconds."""
         if time == self._time:
@@ -90,7 +111,10 @@ class ArmHolder:
         self.anchor = self.pose if np.isnan(self.anchor).any() else self.anchor
         speeds = np.array([reading.velocity for reading in self.readings])
         if 0 < interval < _GAP:
-            self._period += _PACE * (interval - self._period)
+            self._period, self._interval = (
+                self._period + _PACE * (interval - self._period),
+                interval,
+            )
             derived = (self.pose - before) / max(interval, self._period / 2)
         else:
             interval, derived = 0.0, self.speed
@@ -105,8 +129,16 @@ class ArmHolder:
         if self.speed.any():
             torques += arm.dry * np.clip(self.speed / arm.creep, -1, 1)
         self.anchor, self._time = self.pose + error, time
-        self._commands = self._limited(torques + np.clip(self._load + spring, -most, most))
+        commands = self._limited(torques + np.clip(self._load + spring, -most, most))
+        self._commands = self.paced(commands, self._commands)
         return self._commands
+
+    def paced(self, commands: Array, last: Sequence[float] | Array | None) -> Array:
+        """Return the commands as far as their rate lets them go from the last, if any."""
+        if last is None or not np.any(last):
+            return commands
+        step = self._rates * min(self._period, self._interval)
+        return np.asarray(np.fmin(np.fmax(commands, last - step), last + step))
 
     def blind(self) -> Array:
         """Return what holds the last pose that was seen or, without any, the last commands."""
@@ -117,17 +149,22 @@ class ArmHolder:
     def _locate(self) -> bool:
         """Take the pose from the readings, and say whether they have one."""
         pose = np.array([reading.position for reading in self.readings])
-        if not np.isfinite(pose).all():
+        is_known = np.isfinite(pose)
+        pose = np.where(is_known, pose, self.pose)  # the others are still held
+        if not (is_known.any() and np.isfinite(pose).all()):
             return False
         if np.isnan(self.pose).any():
             self.pose = pose
             self._load = self._first_load()
         self.pose = self.pose + [*map(JointRules.difference, self._rules, pose, self.pose)]
+        self.anchor = np.where(is_known, self.anchor, self.pose + 0 * self.anchor)
         return True
 
     def _first_load(self) -> Array:
         """Return what the last commands held beyond gravity, as far as a payload explains it."""
         arm = self.dynamics.arm
+        if not self._last.any():  # then it is the brakes that have held it
+            return np.zeros(len(arm))
         beyond = np.nan_to_num(self._last * arm.scale - arm.offset - self._weights(self.dynamics))
         if self._is_steady:
             return np.asarray(np.clip(beyond, -self._strength, self._strength))
