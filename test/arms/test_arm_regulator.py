@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks.arms.machines import Machine, ModelPid, run
-from ddor_ros import DdorWarning, DesignFileError, Regulator, RunError
+from ddor_ros import DdorWarning, DesignFileError, Experiment, Regulator, RunError
 from ddor_ros.control.models.arm.dynamics import Dynamics, payload_alone
+from ddor_ros.control.models.tracker import minimum_jerk
 from ddor_ros.records.design_file import design_from_json, design_to_json
 from ddor_ros.report.summary import rms
 from support.arms import DESK, DT, URDF
@@ -65,6 +66,20 @@ def test_it_takes_over_a_loaded_arm_without_a_bump_and_a_copy_runs_alike(arm_des
     assert copy.deepcopy(regulator).follow(q, q).tolist() == regulator.follow(q, q).tolist()
     with pytest.raises(RunError, match="Use follow"):
         Regulator(arm_design).step(q)
+    with pytest.raises(RunError, match="only together"):
+        regulator.joints[1].follow(0.5, 0.5)
+
+
+def test_a_continuous_joint_may_wrap(experiment):
+    urdf = URDF.replace('"base" type="revolute', '"base" type="continuous')
+    record = Experiment(experiment[1].u, np.angle(np.exp(1j * (experiment[1].y + [3, 0, 0]))), DT)
+    regulator = Regulator.from_experiment(record, tones=0, urdf=urdf, gravity=(0, 0, -9.81))
+    regulator.frozen, machine = True, Machine(DESK, DT)
+    path = machine.read() + np.outer(np.pad(minimum_jerk(300), (0, 50), "edge"), [0.5, 0, 0])
+    for k in range(300):
+        seen, ahead = (np.angle(np.exp(1j * (x + [3, 0, 0]))) for x in (machine.read(), path[k:]))
+        assert np.abs(machine.read() - path[k]).max() < 0.01
+        machine.advance(regulator.follow(seen, ahead))
 
 
 def test_a_reversed_joint_is_named_and_gets_no_torque(arm_design):

@@ -1,12 +1,19 @@
 """The experiment on a whole arm, and its supervisor, in one process."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.arms.machines import Machine
 from benchmarks.arms.supervised import Supervised, experiment_on
 from ddor_ros import ParameterError
+from ddor_ros.control.supervision.holds import safe_commands, show
+from ddor_ros.control.supervision.safety import Reading
 from ddor_ros.parameters.factories import make_experiment, make_supervisor
+from ddor_ros.parameters.joint_rules import joint_rules
+from ddor_ros.records.design_arms import arm_joint_content, read_arm_joints
 from support.arms import DESK, DT, JOINTS, URDF, VALUES
 
 
@@ -74,3 +81,34 @@ def test_an_experiment_that_was_not_told_of_its_gravity_finds_it(gravity, news):
     sequence, _, path = experiment_on(machine, URDF, VALUES | {"experiment.duration": 1})
     assert news in sequence.news and not sequence.failure and np.abs(path - path[0]).max() < 0.5
     assert sequence.holder.dynamics.arm.gravity[2] == gravity
+
+
+def test_a_joint_that_springs_back_from_a_stop_stays_blocked_until_that_is_gone(arm_design):
+    robot, commands = Supervised(Machine(DESK, DT), arm_design, learns=False), []
+    model, goal = robot.machine.model, robot.machine.read() - 0.4
+    model.jnt_limited[0], model.jnt_range[0] = 1, (-0.1, 9)
+    robot.supervisor.move_to(goal)
+    for k in range(1100):
+        model.jnt_limited[0], q = k < 600, robot.step()
+        commands.append(abs(robot.commands[0]))
+    assert max(commands[250:]) < 3 and q == pytest.approx(goal, abs=1e-3)
+
+
+def test_the_hold_keeps_its_rate_distrusts_zeros_and_outlasts_one_joints_sensor(arm_design):
+    places = [replace(own.arm, u_rate=60.0) for own in arm_design.joints]
+    rules, machine = joint_rules({"joints": JOINTS}, (), places), Machine(DESK, DT)
+    holds, home, sent = safe_commands(rules, [0.0] * 3), machine.read(), []
+    for k in range(500):
+        readings = [*map(Reading, machine.read() * [np.nan if k > 200 else 1, 1, 1])]
+        show(holds, readings)
+        sent.append([hold(own, k * DT) for hold, own in zip(holds, readings, strict=True)])
+        machine.payload.carry(0.2 * (k > 250))
+        machine.advance(np.array(sent[-1]), np.array([0, 9, 0]) * (100 < k < 103))
+        assert np.abs(machine.read() - home).max() < 0.05
+    assert np.abs(np.diff(sent, axis=0)).max() == pytest.approx(60 * DT)
+
+
+def test_the_watchdog_is_told_the_designs_limits(arm_design):
+    places = [replace(own.arm, u_limits=(-7.0, 5.0)) for own in arm_design.joints]
+    told = read_arm_joints(json.loads(json.dumps([*map(arm_joint_content, places)])))
+    assert {own.command for own in joint_rules({"joints": JOINTS}, (), told)} == {(-7, 5)}

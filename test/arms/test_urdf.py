@@ -69,7 +69,7 @@ def test_a_urdf_is_refused_with_its_cause(text, names, cause):
     "text",
     [
         plus(FINGERS + joint("loop", "a", "b")),
-        plus("<!-- ${old} --><gazebo><sensor:camera/></gazebo>"),
+        plus("<!-- ${old} --><gazebo><a:camera/></gazebo>").replace("<robot", '<robot xmlns="a"'),
         URDF.replace(
             "<inertial>",
             '<visual><geometry><mesh filename="package://gone/a.dae"/></geometry></visual><inertial>',

@@ -41,6 +41,8 @@ _SIMPLER = 0.6
 _SAME_GAIN = 1.15
 #: What a joint looks like that friction holds still.
 _STUCK = PlantChange(0.0, 0)
+#: The deadbands over which play lets the output differ from the model's: both ways, and twice that.
+_PLAY = 4.0
 #: A jump bends the load this many times as much as any sample in its past: ten standard deviations.
 _JUMP = 6.0
 #: The share of a Gram matrix's trace that is added to keep it positive under round-off.
@@ -55,10 +57,15 @@ _SPLINE = 5
 
 
 class ChangeDetector:
-    """Tries each gain and delay on a stretch of the run."""
+    """Tries each gain and delay on a stretch of the run.
 
-    def __init__(self, model: PlantModel, uncertainty: Uncertainty) -> None:
+    Within its `deadband` a joint has play or sticks, which looks like any gain and delay.
+    """
+
+    def __init__(self, model: PlantModel, uncertainty: Uncertainty, deadband: float = 0.0) -> None:
         self._omegas = omegas = uncertainty.omegas
+        #: The range of the residual that the output's motion within the deadband can cause.
+        self.play = _PLAY * deadband * float(np.abs(model.factors(omegas)[0]).max())
         self._uncertainty = np.minimum(uncertainty.of_gain(model, omegas), 1.0) ** 2
 
     def evident_change(
@@ -66,7 +73,10 @@ class ChangeDetector:
     ) -> PlantChange | None:
         """Return the plant that these samples clearly show, if it is not the one that is held."""
         found, evidence = _likeliest(residuals, driven, held, self._model_error(driven))
-        if _is_same(found, held):
+        explained = found.corrected(residuals, driven) - held.corrected(residuals, driven)
+        if _is_same(found, held) or (
+            np.ptp(explained) < self.play and not _is_same(found, UNCHANGED)
+        ):
             return None
         # Too little gain is what a model's error at high frequencies most often looks like.
         is_riskier = found.delay > held.delay + 1 or found.gain > held.gain
@@ -80,14 +90,23 @@ class ChangeDetector:
         powers = np.array([np.var(signals, axis=1), np.var(np.diff(signals), axis=1)])
         return found if np.any(_DOMINANT * powers[:, 0] < powers[:, 1:].min(axis=1)) else None
 
-    def has_returned(self, residuals: Array, driven: Array, held: PlantChange) -> bool:
+    def has_returned(
+        self, residuals: Array, driven: Array, held: PlantChange, poles: Array
+    ) -> bool:
         """Say whether a long stretch shows the recorded plant again.
 
         A loop that is too soft says little of its plant in each sample. But of all plants on offer,
-        chance hardly picks just that one, so less evidence will do.
+        chance hardly picks just that one, so less evidence will do. But the loop remembers a
+        step of the load for longer than the lags do, so its command seems to predict it. The
+        recorded plant must therefore also win if the load's past goes through the loop's `poles`.
         """
         found, evidence = _likeliest(residuals, driven, held, self._model_error(driven))
-        return _is_same(found, UNCHANGED) and len(driven) * math.log(evidence) > _RETURNED
+        if not (_is_same(found, UNCHANGED) and len(driven) * math.log(evidence) > _RETURNED):
+            return False
+        ours, theirs = (
+            _innovation(own.corrected(residuals, driven), poles) for own in (held, UNCHANGED)
+        )
+        return len(driven) * math.log(ours / theirs) > _RETURNED
 
     def is_driven(self, load: Array, driven: Array) -> bool:
         """Say whether the command helps to predict what is taken for the load, in any way."""
@@ -121,6 +140,14 @@ def innovations(rest: Array, cause: Array, shares: Array, added: Array | float =
     grams = rest @ rest.T + added - more * (mixed + mixed.T) + more**2 * (cause @ cause.T)
     floor = _ROUND_OFF * (np.vdot(rest, rest) + more**2 * np.vdot(cause, cause)) + 1e-300
     return np.asarray(np.linalg.cholesky(grams + floor * np.eye(len(rest)))[:, -1, -1] ** 2)
+
+
+def _innovation(load: Array, poles: Array) -> float:
+    """Return the sum of squares that the load's past cannot predict, through these filters."""
+    load = load - load.mean()
+    rows = np.vstack([run_bank(np.append(poles, np.zeros(_LAGS)), load), load])
+    rows = rows[:, round(_LEAD_IN * len(load)) :]
+    return float(innovations(rows, 0 * rows, np.zeros(1))[0])
 
 
 def _after_jumps(load: Array) -> Array:

@@ -51,7 +51,9 @@ class LearningIdentifier(ToneIdentifier):
     def __init__(self, design: Design, plan: LearningPlan) -> None:
         super().__init__(design, plan)
         self._plan, self._spectrum = plan, plan.prior
-        self._monitor = PlantMonitor(design.model, plan.uncertainty, self.history, plan)
+        self._monitor = PlantMonitor(
+            design.model, plan.uncertainty, self.history, plan, design.deadband
+        )
         self._shaper = LoopShaper(design.model, plan, self._band, self._effort)
         self._shaped: ShapedGain | None = None
         self.history.is_harmed = self._is_harmed

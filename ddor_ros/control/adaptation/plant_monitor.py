@@ -65,10 +65,12 @@ class PlantMonitor:
         uncertainty: Uncertainty,
         history: ResidualHistory,
         plan: LearningPlan | None = None,
+        deadband: float = 0.0,
     ) -> None:
-        self._detector = ChangeDetector(model, uncertainty)
+        self._detector = ChangeDetector(model, uncertainty, deadband)
         self._model, self._history = model, history
         self._loads = plan if isinstance(plan, LearningPlan) and plan.axis else None
+        self._poles = plan.poles if isinstance(plan, LearningPlan) else np.zeros(0)
         self._suspect: Oscillation | None = None
         self._ringing: Oscillation | None = None
         self._proven: RollOff | None = None
@@ -151,7 +153,7 @@ class PlantMonitor:
         history = self._history
         stretch = history.residuals[-_RETURN:], history.driven[-_RETURN:], history.change
         is_due = history.change != UNCHANGED and len(history) > _JUDGED[1]
-        return UNCHANGED if is_due and self._detector.has_returned(*stretch) else None
+        return UNCHANGED if is_due and self._detector.has_returned(*stretch, self._poles) else None
 
     def _relax(self, proven: RollOff) -> bool:
         """Take one step of softening back. If the cause remains, the next try comes later."""

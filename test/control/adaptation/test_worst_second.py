@@ -1,5 +1,6 @@
 """Bursts, sudden loads, a plant that changes and comes back, and jitter."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from benchmarks.worst import timing
 from benchmarks.worst.surprises import run_changing
 from benchmarks.worst.worst_second import seconds_of
 from ddor_ros import Regulator
+from ddor_ros.control.adaptation.change_detection import ChangeDetector
 from ddor_ros.control.models.gain import Retune
+from ddor_ros.control.models.plant_model import UNCHANGED
 from ddor_ros.control.supervision.sample_clock import SampleClock
 from ddor_ros.errors import DdorError
 from ddor_ros.nodes.common import gain_messages
@@ -98,3 +101,25 @@ def test_a_loop_with_a_tone_does_not_ring_up_on_a_weaker_plant():
     task = joint.task(load_of("tone and rough", 1)[:8500], seed=1)
     seconds = seconds_of(run_changing(task, joint.regulator(1), 0.4, 0, 6000))
     assert seconds[7:].max() < 2 * seconds[:7].max()  # it was ten times
+
+
+@pytest.mark.slow
+def test_steps_of_the_load_are_not_taken_for_a_return_to_the_recorded_plant():
+    joint = JOINTS["resonant drive"]
+    task, regulator = joint.task(load_of("steps", 1)[:10_000], seed=1), joint.regulator(1)
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        run_changing(task, regulator, 2.4, 0, 3000)
+    assert len(told) == 1 and regulator.identifier.change.gain == pytest.approx(2.4, rel=0.15)
+
+
+def test_no_gain_is_read_from_a_motion_within_the_play(made):
+    driven = 1e-3 * np.random.default_rng(0).normal(size=300)
+    residuals = -0.7 * driven + 1e-5 * np.random.default_rng(1).normal(size=300)
+    found = [
+        ChangeDetector(made.model, made.plan.uncertainty, deadband).evident_change(
+            residuals, driven, UNCHANGED, False
+        )
+        for deadband in (0.0, 5e-3)
+    ]
+    assert found[0].gain == pytest.approx(0.3, rel=0.05) and found[1] is None
