@@ -51,11 +51,13 @@ def _stands(joint: JointState, probe: Probe, now: Mark) -> bool:
     # Without the reference, the crest of a slow error looks like a joint that stands.
     wait = program.reaction if joint.tracker else max(program.reaction, probe.crest)
     has_risen = abs(now.command - guard.standing.command) > program.excitation
+    is_limited = not joint.low < now.command < joint.high
     return (
         now.sample - guard.standing.sample >= wait << guard.cleared
-        and (has_risen or not joint.low < now.command < joint.high)
+        and (has_risen or is_limited)
         and abs(joint.error) > _LARGE * probe.still
-        and not guard.probed_standing
+        # A soft obstacle yields to a dip like a free joint, and shows only at the limit.
+        and (not guard.probed_standing or (is_limited and not guard.was_limited))
     )
 
 
