@@ -61,5 +61,5 @@ $(VENV)/bench.stamp: setup.py | $(BIN)/pip
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,ros-test,)arm,mujoco,test,colcon,lint]"
+	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,ros-test,)arm,logs,mujoco,test,colcon,lint]"
 	@touch $@

@@ -72,6 +72,7 @@ setup(
         "mujoco": ["mujoco>=3.0.1"],
         "xlsx": ["openpyxl>=3.1"],
         "hdf5": ["h5py"],
+        "logs": ["pyarrow>=14", "pyulog>=1.1", "npTDMS>=1.7"],
         "test": [
             "pytest",
             "pytest-xdist",

@@ -37,7 +37,7 @@ def test_a_page_calls_a_signal_by_its_name(tmp_path, monkeypatch, motor_record):
 
 
 def test_running_out_of_memory_is_one_line(tmp_path, monkeypatch):
-    monkeypatch.setattr(experiment, "read_file", lambda *_: np.empty(2**58))
+    monkeypatch.setattr(experiment, "read_files", lambda *_: np.empty(2**58))
     with pytest.raises(RecordError, match="not enough memory to read"):
         Experiment.load(tmp_path / "run.csv", "u", "y")
 

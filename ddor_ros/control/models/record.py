@@ -1,5 +1,7 @@
 """One recorded experiment."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,13 +23,23 @@ class Record:
         dt: The sample time in seconds.
         angle: For ripple that follows a shaft, its angle in radians at each measurement. It may
             wrap, and is kept unwrapped.
+        reference: What a controller was making the measurements follow, if there was one.
+        breaks: For a record in pieces, the samples at which the second and later ones begin. The
+            plant's state is unknown there.
 
     Raises:
         DdorError: The signals are not two finite series of one length, or dt is not positive.
     """
 
     def __init__(
-        self, u: ArrayLike, y: ArrayLike, dt: float, angle: ArrayLike | None = None
+        self,
+        u: ArrayLike,
+        y: ArrayLike,
+        dt: float,
+        angle: ArrayLike | None = None,
+        *,
+        reference: ArrayLike | None = None,
+        breaks: Sequence[int] = (),
     ) -> None:
         self.u = _series("input u", u, MAX_JOINTS)
         self.y = _series("output y", y, MAX_JOINTS)
@@ -48,6 +60,31 @@ class Record:
                 f"The angle has {len(self.angle)} samples and the output {len(self.y)}. "
                 "Give one angle for each measurement."
             )
+        self.reference = None if reference is None else _references(reference, self.y.shape)
+        self.breaks = _breaks(breaks, len(self.y))
+
+    def changed(self, u: Array | None = None, y: Array | None = None) -> "Record":
+        """Return the same run with another input or output."""
+        signals = self.u if u is None else u, self.y if y is None else y
+        return Record(*signals, self.dt, self.angle, reference=self.reference, breaks=self.breaks)
+
+    def within(self, stretches: Sequence[tuple[int, int]]) -> "Record":
+        """Return the samples from each first to before each last, as the pieces of one record."""
+        kept = np.concatenate([np.arange(*ends) for ends in stretches])
+        breaks = np.flatnonzero((np.diff(kept) != 1) | np.isin(kept[1:], self.breaks)) + 1
+        angle, wanted = (None if s is None else s[kept] for s in (self.angle, self.reference))
+        signals = self.u[kept], self.y[kept], self.dt, angle
+        return Record(*signals, reference=wanted, breaks=breaks.tolist())
+
+    def pieces(self) -> list["Record"]:
+        """Return each piece as a record of its own."""
+        ends = pairwise([0, *self.breaks, len(self)])
+        return [self.within([own]) for own in ends] if self.breaks else [self]
+
+    @property
+    def is_following(self) -> bool:
+        """Whether there is a reference, and it moves."""
+        return self.reference is not None and bool(np.ptp(self.reference, axis=0).any())
 
     @property
     def joints(self) -> int:
@@ -59,6 +96,25 @@ class Record:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self)} samples, dt={self.dt:g})"
+
+
+def _references(values: Any, shape: tuple[int, ...]) -> Array:
+    series = _series("reference", np.full(shape, values) if np.isscalar(values) else values, MAX_JOINTS)
+    if series.shape != shape:
+        raise RecordError(
+            f"The reference has the shape {series.shape} and the output {shape}. Give one "
+            "reference for each measurement."
+        )
+    return series
+
+
+def _breaks(samples: Any, count: int) -> tuple[int, ...]:
+    is_whole = np.iterable(samples) and all(isinstance(k, int | np.integer) for k in samples)
+    if not (is_whole and all(first < last for first, last in pairwise([0, *samples, count]))):
+        raise RecordError(
+            f"breaks must be rising numbers of samples, from 1 to {count - 1}, not {samples!r:.80}."
+        )
+    return tuple(map(int, samples))
 
 
 def _series(name: str, values: Any, columns: int = 1) -> Array:

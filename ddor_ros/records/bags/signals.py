@@ -22,12 +22,12 @@ def read_bag_series(
 
 
 def read_signals(
-    paths: Sequence[Path], wanted: Sequence[str | int], outputs: int, notes: list[str]
+    paths: Sequence[Path], wanted: Sequence[str | int], outputs: int, notes: list[str], has_angle: bool = False
 ) -> tuple[list[Series], list[Binding]]:
     """Return the wanted series, and the joints of the last ones if all are a joint's.
 
-    Those last ones are the outputs, and are cut to the time in which their joints were excited. A
-    series between as many inputs and them is an angle.
+    Those last ones are the outputs, and are cut to the time in which their joints were excited. An
+    angle comes straight after as many inputs.
     """
     bag, source = read_bag(paths, [str(name) for name in wanted]), " and ".join(map(str, paths))
     notes += bag.notes
@@ -36,7 +36,7 @@ def read_signals(
     series[-outputs:] = [during_turns(bag, output, own, source) for output in own]
     meaning = str(experiment_parameters(bag).get("command_interface", ""))
     joint = _joint_pattern(bag)
-    shaft = joint.fullmatch(series[outputs].name) if len(series) > 2 * outputs else None
+    shaft = joint.fullmatch(series[outputs].name) if has_angle else None
     matches = [match for output in own if (match := joint.fullmatch(output.name))]
     bindings = [Binding(m[1], m[2], meaning, angle=shaft[1] if shaft else "") for m in matches]
     return series, bindings * (len(bindings) == outputs)

@@ -1,6 +1,7 @@
 """Puts a command and a measurement on one even grid, with cause before effect."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Resampled(NamedTuple):
     dt: float
     angle: Array | None
     start: float
+    reference: Array | None = None
 
 
 def on_one_grid(
@@ -43,10 +45,23 @@ def on_one_grid(
 def in_columns(
     commands: Sequence[Series], measurements: Sequence[Series], dt: float | None, notes: list[str]
 ) -> tuple[Array, Array, float]:
-    """Return the same for several joints, over the time that all their signals share."""
-    said: list[str] = []
-    pairs = [with_angle(u, y, None, dt, said) for u, y in zip(commands, measurements, strict=True)]
-    notes += dict.fromkeys(said)
+    """Return the same for several joints."""
+    return resampled(commands, measurements, None, (), dt, notes)[:3]
+
+
+def resampled(
+    commands: Sequence[Series],
+    measurements: Sequence[Series],
+    angle: Series | None,
+    references: Sequence[Series],
+    dt: float | None,
+    notes: list[str],
+) -> Resampled:
+    """Return the signals of any number of joints, over the time that they all share."""
+    joints = zip_longest(commands, measurements, references)
+    pairs = [with_angle(u, y, angle, dt, notes, wanted) for u, y, wanted in joints]
+    if len(pairs) == 1:
+        return pairs[0]
     step, names = pairs[0].dt, ", ".join(repr(series.name) for series in measurements)
     firsts = [round((pair.start - pairs[0].start) / step) for pair in pairs]
     first = max(firsts)
@@ -54,13 +69,22 @@ def in_columns(
     if any(abs(pair.dt / step - 1) * len(pair.u) > 0.5 for pair in pairs) or last - first < 2:
         raise RecordError(f"{names} are not sampled together. Coupled joints need one clock.")
     parts = [slice(first - start, last - start) for start in firsts]
-    u = np.column_stack([pair.u[part] for pair, part in zip(pairs, parts, strict=True)])
-    y = np.column_stack([pair.y[part] for pair, part in zip(pairs, parts, strict=True)])
-    return u, y, step
+
+    def columns(field: str) -> Array:
+        own = zip(pairs, parts, strict=True)
+        return np.column_stack([getattr(pair, field)[part] for pair, part in own])
+
+    wanted = columns("reference") if references else None
+    return Resampled(columns("u"), columns("y"), step, None, pairs[0].start + first * step, wanted)
 
 
 def with_angle(
-    command: Series, measurement: Series, angle: Series | None, dt: float | None, notes: list[str]
+    command: Series,
+    measurement: Series,
+    angle: Series | None,
+    dt: float | None,
+    notes: list[str],
+    reference: Series | None = None,
 ) -> Resampled:
     """Return one joint's signals, with the unwrapped angle at each measurement if there is one."""
     if dt is None and (command.times is None or measurement.times is None):
@@ -68,21 +92,24 @@ def with_angle(
             "The record has no time column that is plainly one. Name it with time (--time), or "
             "give the sample time with dt (--dt)."
         )
-    if not _can_align(command, measurement):
-        raise RecordError(
-            f"{command.name!r} has {len(command.values)} samples and {measurement.name!r} has "
-            f"{len(measurement.values)}, and there is no time to align them by."
-        )
-    if angle is None and (step := _even_step(command, measurement, dt, notes)):
+    held = [command] if reference is None else [command, reference]
+    for series in held:
+        if not _can_align(series, measurement):
+            raise RecordError(
+                f"{series.name!r} has {len(series.values)} samples and {measurement.name!r} has "
+                f"{len(measurement.values)}, and there is no time to align them by."
+            )
+    if angle is None and (step := _even_step(held, measurement, dt, notes)):
         _compare(step, dt, measurement, notes)
         start = 0.0 if measurement.times is None else float(measurement.times[0])
-        return Resampled(command.values, measurement.values, dt or step, None, start)
+        wanted = None if reference is None else reference.values
+        return Resampled(command.values, measurement.values, dt or step, None, start, wanted)
     _, u_times, u = _clean(command, dt, notes, by_stamp=False)
     clock, times, y = _clean(measurement, dt, notes, by_stamp=True)
     rows = [y] if angle is None else [y, _angles_at(clock, angle, measurement, dt, notes)]
     if angle is not None and angle.name == measurement.name:
         rows[0] = rows[1]
-    step, slots = grid_of(clock, notes)
+    step, slots = grid_of(clock, notes, measurement.stamps is not None)
     _compare(step, dt, measurement, notes)
     part = _longest_stretch(measurement.name, slots, notes)
     rows = [row[part] for row in rows]
@@ -108,7 +135,22 @@ def with_angle(
         notes.append(f"{(~covered).sum()} sample(s) outside the commands' time were dropped.")
     start = float(np.interp(grid[covered.argmax()], slots, times))
     angles = None if angle is None else rows[1][covered]
-    return Resampled(u[covered], rows[0][covered], dt or step, angles, start)
+    wanted = None
+    if reference is not None:
+        wanted = _in_force(reference, np.interp(grid[covered] + 0.5, slots, times), dt)
+    return Resampled(u[covered], rows[0][covered], dt or step, angles, start, wanted)
+
+
+def _in_force(reference: Series, moments: Array, dt: float | None) -> Array:
+    """Return the last value at each moment. A set point may be logged only when it changes."""
+    count = len(reference.values)
+    times = np.arange(count) * (dt or 1.0) if reference.times is None else reference.times
+    known = np.flatnonzero(np.isfinite(reference.values) & np.isfinite(times))
+    if not len(known):
+        raise RecordError(f"{reference.name!r} is empty.")
+    known = known[np.argsort(times[known], kind="stable")]
+    index = np.searchsorted(times[known], moments, side="right") - 1
+    return np.asarray(reference.values[known[np.maximum(index, 0)]])
 
 
 def _can_align(one: Series, other: Series) -> bool:
@@ -127,12 +169,12 @@ def _compare(step: float, dt: float | None, measurement: Series, notes: list[str
         )
 
 
-def _even_step(command: Series, measurement: Series, dt: float | None, notes: list[str]) -> float:
+def _even_step(held: list[Series], measurement: Series, dt: float | None, notes: list[str]) -> float:
     """Return the step of a long table that is even already, or 0. Resampling takes memory."""
-    times, both = measurement.times, (command, measurement)
+    times, both = measurement.times, (*held, measurement)
     if (
         len(measurement.values) < _LONG
-        or command.times is not times
+        or any(series.times is not times for series in held)
         or measurement.stamps is not None
     ):
         return 0.0
@@ -144,7 +186,7 @@ def _even_step(command: Series, measurement: Series, dt: float | None, notes: li
     mean = float(times[-1] - times[0]) / len(steps)
     if not 0.5 * mean < steps.min() <= steps.max() < 1.5 * mean:
         return 0.0
-    step, slots = grid_of(times[:_LONG], said)
+    step, slots = grid_of(times[:_LONG], said, False)
     if slots[-1] >= _LONG or is_sampled_unevenly(times[:_LONG], measurement.values[:_LONG], slots):
         return 0.0
     notes += said

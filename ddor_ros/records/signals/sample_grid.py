@@ -11,8 +11,12 @@ LONGEST_HOLE = 20
 _FEWEST = 50
 
 
-def grid_of(times: Array, notes: list[str]) -> tuple[float, Array]:
-    """Return the sample time, and each sample's number on that grid."""
+def grid_of(times: Array, notes: list[str], are_stamps: bool = True) -> tuple[float, Array]:
+    """Return the sample time, and each sample's number on that grid.
+
+    That time is the mean step. Of a message's stamps it leaves out the cycles that overran, as the
+    regulator does when it checks their rate.
+    """
     steps = np.diff(times)
     # Samples that arrive in bursts leave the median of single steps near zero.
     span = min(8, len(steps))
@@ -38,9 +42,8 @@ def grid_of(times: Array, notes: list[str]) -> tuple[float, Array]:
             return float(line[0]), np.arange(len(times))
     short = counts <= LONGEST_HOLE
     step = float(steps[short].sum() / counts[short].sum())
-    # A cycle that overruns and is not made up for lengthens the mean, and is no sample time.
     single = steps[(counts == 1) & (steps > step / 4)]
-    if len(single) > max(len(steps) / 2, _FEWEST):
+    if are_stamps and len(single) > max(len(steps) / 2, _FEWEST):
         usual_step, error = usual_interval(single)
         step = usual_step if abs(step - usual_step) > 4 * error + 1e-6 * step else step
     rounded = float(f"{step:.5g}")

@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from ddor_ros.errors import RecordError
 
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[{]\s*([^()\[\]{}]*[^\d\s()\[\]{}][^()\[\]{}]*?)\s*[)\]}])$")
 _LISTED = 100
+
+
+class MissingSignalError(RecordError):
+    """A file has no signal of some name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,8 @@ class Series:
         times: Seconds on a clock that the file's signals share, or None.
         stamps: The nanoseconds in the headers of a bag's messages, or None.
         time_name: What the file calls the source of `times`, if it has a name.
+        origin: What the file's own clock shows where `times` are zero. NaN if they only count rows.
+        runs: For a file of several runs, the number of each sample's.
     """
 
     name: str
@@ -32,11 +38,15 @@ class Series:
     times: Array | None
     stamps: Array | None = None
     time_name: str = ""
+    origin: float = 0.0
+    runs: Array | None = None
 
     def part(self, keep: Array) -> "Series":
         """Return the samples that a mask or indices pick."""
-        times, stamps = (None if own is None else own[keep] for own in (self.times, self.stamps))
-        return Series(self.name, self.values[keep], times, stamps, self.time_name)
+        times, stamps, runs = (
+            None if own is None else own[keep] for own in (self.times, self.stamps, self.runs)
+        )
+        return replace(self, values=self.values[keep], times=times, stamps=stamps, runs=runs)
 
     def clock(self) -> Array:
         """Return seconds by the stamps, as the regulator counts them, unless those stand still."""
@@ -82,7 +92,7 @@ def find_name(names: Sequence[str], wanted: str | int, source: str, numbered: bo
     if numbered and text.isascii() and text.isdigit() and 1 <= int(text) <= len(names):
         return int(text) - 1
     if not any(names):
-        raise RecordError(
+        raise MissingSignalError(
             f"{source} has no signal {text!r}. It has no header: give a column's number, "
             f"from 1 to {len(names)}."
         )
@@ -90,7 +100,7 @@ def find_name(names: Sequence[str], wanted: str | int, source: str, numbered: bo
     hint = f" Did you mean {close[0]!r}?" if close else ""
     more = f", and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
     listed = ", ".join(map(repr, names[:_LISTED]))
-    raise RecordError(f"{source} has no signal {text!r}.{hint} It has: {listed}{more}.")
+    raise MissingSignalError(f"{source} has no signal {text!r}.{hint} It has: {listed}{more}.")
 
 
 def _plain(name: str) -> str:

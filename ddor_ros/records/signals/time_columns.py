@@ -14,7 +14,7 @@ _WORDS = (
     r"|tout|x value|x-axis"
 )
 #: These name a time only where nothing else does: T is also a temperature or a torque.
-_WEAK_WORDS = "t|date"
+_WEAK_WORDS = "t|date|now|t (?:now|abs|rel|sim|real|wall|log|ros|cur|current|elapsed|stamp|host)"
 UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
     **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),

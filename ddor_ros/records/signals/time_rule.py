@@ -3,6 +3,7 @@
 What the user says comes first, then a column that is plainly the time, then the file's header.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -68,6 +69,7 @@ class TimeRule:
         dt: The sample time that the user has given, if any.
         notes: Gets each guess and each disagreement.
         columns: Those to read: none, one, or seconds and nanoseconds.
+        origin: Once there are `seconds`, what the chosen columns show where those are zero.
     """
 
     sources: TimeSources
@@ -76,6 +78,7 @@ class TimeRule:
     dt: float | None
     notes: list[str]
     columns: list[int] = field(init=False)
+    origin: float = field(init=False, default=math.nan)
 
     def __post_init__(self) -> None:
         self._others: list[list[int]] = []
@@ -104,7 +107,11 @@ class TimeRule:
         if not self.columns:
             return np.arange(count) * stated.step if stated else None
         times = self._converted(self.columns, columns, self.notes, from_start)
-        steps = np.diff(times[:10_000][np.isfinite(times[:10_000])])
+        known = np.flatnonzero(np.isfinite(times[:10_000]))
+        steps = np.diff(times[known])
+        if len(known):
+            heads = [column[: known[-1] + 1] for column in columns]
+            self.origin = float((self._converted(self.columns, heads, [], False) - times[: known[-1] + 1])[known[0]])
         is_rounded = np.mean(steps == 0) > _REPEATS and steps.min() == 0
         is_dense = all(
             np.isfinite(head).all()
@@ -127,7 +134,8 @@ class TimeRule:
     ) -> Array:
         sources, values = self.sources, columns[0]
         if len(indices) == 2:
-            return np.asarray(values - values[np.isfinite(values).argmax()] + 1e-9 * columns[1])
+            first = values[np.isfinite(values).argmax()] * from_start
+            return np.asarray(values - first + 1e-9 * columns[1])
         if indices[0] in (*sources.clocks, *sources.durations):
             return values
         name, known = sources.label(indices[0]), values[:1000][np.isfinite(values[:1000])]

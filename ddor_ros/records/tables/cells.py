@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timezone
 
 import numpy as np
@@ -145,6 +146,16 @@ def clock_times(cells: Sequence[str]) -> Array:
     if not readings:
         raise failure
     return min(readings, key=lambda times: float(np.nanmax(np.abs(times))))
+
+
+def clock_origin(cell: str) -> float:
+    """Return the whole seconds of a date since 1970, or those of a time alone since midnight."""
+    match = _clock(cell)
+    epoch = "1970-01-01 00:00:00" if match and match[1] else "00:00:00"
+    for day_first in (True, False):
+        with suppress(CellError):
+            return float(np.floor(_seconds([_clock(epoch), match], day_first)[1]))
+    return math.nan
 
 
 def _seconds(matches: Sequence[re.Match[str] | None], day_first: bool) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ddor_ros.errors import RecordError
 from ddor_ros.files import read_text
+from ddor_ros.records.logs.sysid import sysid_signals
 from ddor_ros.records.tables import cells
 
 #: As Python objects, JSON takes ten times its size or more.
@@ -31,7 +32,7 @@ def read_json(path: Path, notes: list[str]) -> dict[str, Any]:
             raise RecordError(f"{path} is not valid JSON: {error}.") from None
         if len(content) < len(lines):
             notes.append(f"{len(lines) - len(content)} line(s) without a sample were skipped.")
-    found = _columns(content, "")
+    found = sysid_signals(content, path) or _columns(content, "")
     return found if isinstance(found, dict) else {"data": found}
 
 
@@ -73,7 +74,7 @@ def _numbers(items: list[Any], name: str) -> Any:
         return None
     try:
         if cells.is_clock(first):
-            return cells.clock_times(texts).view(Seconds)
+            return Seconds.since(cells.clock_origin(first), cells.clock_times(texts))
         return cells.numbers(texts, cells.decimal_mark(texts) or ".")
     except cells.CellError as error:
         row, reason = error.args
@@ -81,4 +82,13 @@ def _numbers(items: list[Any], name: str) -> Any:
 
 
 class Seconds(np.ndarray):
-    """Marks a column of dates that has been turned into seconds."""
+    """Marks a column of dates that has been turned into seconds, which count from `origin`."""
+
+    origin: float = math.nan
+
+    @classmethod
+    def since(cls, origin: float, seconds: Any) -> "Seconds":
+        """Mark these seconds."""
+        marked: Seconds = np.asarray(seconds).view(cls)
+        marked.origin = origin
+        return marked

@@ -127,7 +127,15 @@ class TableLayout:
                 run = []
         if not run:
             raise RecordError(f"{self._source} holds no rows of numbers.")
-        return run[0]
+        # Rows of NaN above the first numbers are samples too, and no header.
+        start = run[0]
+        for row in split(reversed(self._lines[:start]), self.separator):
+            if not (any(row) and len(row) >= self.count - 1 and all(map(cells.is_empty, row))):
+                break
+            if not any(cell.strip("-") for cell in row):  # a row of units that are all "-"
+                break
+            start -= 1
+        return start
 
     def _skip_numbered_header(self) -> None:
         """Pass over a first row of 0, 1, 2, which pandas writes for columns without names."""

@@ -5,8 +5,9 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
+from copy import copy
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,10 @@ from ddor_ros.records.tables.blocks import LARGEST_TABLE
 from ddor_ros.records.tables.text import Table
 
 _ROWS = 4000
+_TIMES = datetime.datetime, datetime.time, datetime.timedelta
+_SECOND = datetime.timedelta(seconds=1)
+#: What the fifteen digits of a date in days cannot resolve.
+_LAST_DIGIT = datetime.timedelta(microseconds=5)
 
 
 class Workbook:
@@ -96,12 +101,45 @@ def _within(title: str, name: str | int) -> str | int:
 
 def _blocks(sheet: Any) -> Iterator[str]:
     sheet.reset_dimensions()  # some programs state a wrong size
-    rows, width = sheet.iter_rows(values_only=True), 0
+    rows, width = _rows(sheet), 0
     while block := list(islice(rows, _ROWS)):
         width = max(width, *map(len, block))
         yield "".join(
             "\t".join(map(_text, row)) + "\t" * (width - max(len(row), 1)) + "\n" for row in block
         )
+
+
+def _rows(sheet: Any) -> Iterator[Sequence[Any]]:
+    """Yield the values, with times to the microsecond.
+
+    openpyxl rounds those to milliseconds. So a sheet with times is read a second time beside the
+    first, as the numbers of days that it stores.
+    """
+    rows = sheet.iter_rows(values_only=True)
+    head = list(islice(rows, _ROWS))
+    if not any(isinstance(value, _TIMES) for row in head for value in row):
+        yield from chain(head, rows)
+        return
+    plain = copy(sheet)
+    plain.parent = copy(sheet.parent)
+    plain.parent._date_formats = set()
+    for row, days in zip(chain(head, rows), plain.iter_rows(values_only=True), strict=True):
+        yield [*map(_unrounded, row, days)]
+
+
+def _unrounded(value: Any, days: Any) -> Any:
+    if not (isinstance(value, _TIMES) and isinstance(days, float)):
+        return value
+    if isinstance(value, datetime.timedelta):
+        shown = value
+    else:
+        shown = datetime.timedelta(0, value.second, value.microsecond)
+    rest = (datetime.timedelta(days % 1) - shown + _SECOND / 2) % _SECOND - _SECOND / 2
+    if abs(rest) <= _LAST_DIGIT:
+        return value
+    if isinstance(value, datetime.time):
+        return (datetime.datetime.combine(datetime.date(2000, 1, 1), value) + rest).time()
+    return value + rest
 
 
 def _text(value: Any) -> str:

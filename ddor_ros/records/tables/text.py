@@ -54,6 +54,7 @@ class Table:
             next(filter(None, (row[k] for row in rows if k < len(row))), "")
             for k in range(len(self.names))
         ]
+        self._firsts = firsts
         self._durations = [k for k, cell in enumerate(firsts) if cells.is_duration(cell)]
         self._clocks = [k for k, cell in enumerate(firsts) if cells.is_clock(cell)]
 
@@ -98,8 +99,9 @@ class Table:
         next(blocks)
         columns = reader.read(chain([self._first], blocks), notes)
         times = rule.seconds(columns[len(picked) :], len(columns[0]))
-        pairs = zip(picked, columns, strict=False)
-        return [Series(sources.label(k), values, times, time_name=rule.name) for k, values in pairs]
+        pairs, origin = zip(picked, columns, strict=False), rule.origin
+        origin += sum(cells.clock_origin(self._firsts[k]) for k in rule.columns if k in self._clocks)
+        return [Series(sources.label(k), own, times, None, rule.name, origin) for k, own in pairs]
 
 
 class LabelledLines:
@@ -128,7 +130,7 @@ class LabelledLines:
         sources = TimeSources(self.names, lambda index: columns[index][:_HEAD], self._stated)
         rule = TimeRule(sources, picked * are_taken, chosen, dt, notes)
         times = rule.seconds([columns[index] for index in rule.columns], len(columns[0]))
-        return [Series(self.names[k], columns[k], times, time_name=rule.name) for k in picked]
+        return [Series(self.names[k], columns[k], times, None, rule.name, rule.origin) for k in picked]
 
 
 def open_table(path: Path, wanted: Sequence[str | int] = ()) -> Table | LabelledLines:

@@ -1,9 +1,10 @@
-"""Signals in MAT, HDF5, NumPy and JSON files. No reader runs code from the file."""
+"""Signals in MAT, HDF5, NumPy, JSON and binary log files. No reader runs code from the file."""
 
 import struct
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,6 +15,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.errors import RecordError
 from ddor_ros.files import check_file
 from ddor_ros.records.signals.series import Series, find_name
+from ddor_ros.records.signals.stretches import in_runs, on_one_clock
 from ddor_ros.records.signals.time_rule import Stated, TimeRule, TimeSources
 from ddor_ros.records.tables.json_file import Seconds, read_json
 from ddor_ros.records.tables.matlab import LARGEST, OBJECT, read_mat, too_large
@@ -23,24 +25,34 @@ SUFFIXES = (".mat", ".h5", ".hdf5", ".npz", ".npy", *JSON_SUFFIXES)
 #: The scalars that give the sample time, each with the power that turns it into seconds.
 _PACES = {"dt": 1, "ts": 1, "sample_time": 1, "fs": -1, "sample_rate": -1}
 _DAMAGED = (ValueError, OSError, EOFError, TypeError, LookupError, RuntimeError, struct.error)
-#: A wider matrix is no table of signals.
-_WIDEST = 64
+#: A wider matrix, or a longer list of vectors, is no table of signals.
+_WIDEST = 4096
+#: The vector that numbers the runs of a file, as LeRobot calls it.
+_RUNS = "episode_index"
+
+#: A `Series`' times and their origin.
+_Clock = tuple[Array | None, float]
 
 
 class Variables:
     """A file's vectors, or else RecordError is raised.
 
+    Args:
+        path: The file.
+        reader: Gives the content of a log, in which a `Series` has its own time.
+
     Attributes:
         names: Those of the vectors: a variable, a struct's field, or a matrix's column.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reader: Callable[[Path], dict[str, Any]] | None = None) -> None:
         check_file(path, LARGEST, RecordError)
         self._path, self._notes, self._has_objects = path, list[str](), False
         self._vectors: dict[str, Array] = {}
         self._failures: dict[str, RecordError] = {}
+        self._timed: dict[str, Series] = {}
         try:
-            for name, value in self._content().items():
+            for name, value in (reader(path) if reader else self._content()).items():
                 self._collect(name, value)
         except RecordError:
             raise
@@ -54,7 +66,7 @@ class Variables:
 
     @property
     def _hint(self) -> str:
-        return self._has_objects * (
+        return "".join(f" {note}" for note in self._notes) + self._has_objects * (
             " MATLAB's objects, such as a timeseries or a table, cannot be read. Save their "
             "vectors, as in: t = run.Time; y = run.Data; save('run.mat', 't', 'y')."
         )
@@ -90,6 +102,8 @@ class Variables:
             value = {field: value[field] for field in value.dtype.names}
         if isinstance(value, RecordError):
             self._vectors[name], self._failures[name] = np.zeros(2), value
+        elif isinstance(value, Series):
+            self._vectors[name], self._timed[name] = value.values, replace(value, name=name)
         elif isinstance(value, dict):
             for key, item in value.items():
                 if key == "signals" and isinstance(item, list):
@@ -99,21 +113,27 @@ class Variables:
                 if key == "signals" and isinstance(item, dict) and _label(item):
                     self._collect_signals(name, [item])
         elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-            for index, item in enumerate(
-                list(np.ravel(value) if not isinstance(value, list) else value)[:_WIDEST]
-            ):
+            items = value if isinstance(value, list) else list(np.ravel(value))
+            for index, item in enumerate(items if self._is_narrow(name, len(items)) else []):
                 self._collect(f"{name}[{index}]", item)
         elif isinstance(value, np.ndarray | int | float):
-            array = np.squeeze(value)
-            if array.dtype.kind in "mM":
-                array = ((array - array.flat[0]) / np.timedelta64(1, "s")).view(Seconds)
+            array = value if isinstance(value, Seconds) else np.squeeze(value)
+            if array.dtype.kind in "mM" and array.size:
+                first, second = array.flat[0], np.timedelta64(1, "s")
+                origin = (first - np.zeros((), array.dtype)) / second
+                array = Seconds.since(float(origin), (array - first) / second)
             if array.dtype.kind not in "biuf" or not array.size:
                 return
             if array.ndim < 2:
                 self._vectors[name] = np.atleast_1d(array)
-            elif array.ndim == 2 and min(array.shape) <= _WIDEST:
+            elif array.ndim == 2 and self._is_narrow(name, min(array.shape)):
                 for index, column in enumerate(array.T if len(array) > len(array.T) else array):
                     self._vectors[f"{name}[{index}]"] = column
+
+    def _is_narrow(self, name: str, width: int) -> bool:
+        if width > _WIDEST:
+            self._notes.append(f"{name!r} is left out: it has {width} parts, and {_WIDEST} are read.")
+        return width <= _WIDEST
 
     def _collect_signals(self, scope: str, signals: list[Any]) -> None:
         """Add those of a Simulink struct with time, by their labels."""
@@ -136,12 +156,16 @@ class Variables:
             picked = [self._find(name) for name in wanted]
             chosen = None if time is None else self._find(time)
         except RecordError as error:
-            raise RecordError(f"{error}{self._hint}") from None
-        said, shared = list(self._notes), dict[tuple[str, int], Array | None]()
+            raise type(error)(f"{error}{self._hint}") from None
+        said, shared = list(self._notes), dict[tuple[str, int], _Clock]()
         found = [
-            self._with_time(name, picked * are_taken, chosen, dt, said, shared) for name in picked
+            self._timed[name]
+            if name in self._timed and not chosen
+            else self._with_time(name, picked * are_taken, chosen, dt, said, shared)
+            for name in picked
         ]
         notes += dict.fromkeys(said)
+        found = on_one_clock(found)
         u, y = found[0], found[-1]
         starts = [None if item.times is None else item.times[:2].tolist() for item in (u, y)]
         if (
@@ -149,6 +173,7 @@ class Variables:
             and starts[0] == starts[1]
             and abs(len(u.values) - len(y.values)) > 1
             and len(found) == 2
+            and not self._timed
         ):
             raise RecordError(
                 f"{u.name!r} has {len(u.values)} samples and {y.name!r} has {len(y.values)}, at "
@@ -171,7 +196,7 @@ class Variables:
         chosen: str | None,
         dt: float | None,
         notes: list[str],
-        shared: dict[tuple[str, int], Array | None],
+        shared: dict[tuple[str, int], _Clock],
     ) -> Series:
         """Look for the time beside the signal, and then in the structs around it."""
         vectors, values = self._vectors, np.asarray(self._vectors[name], dtype=float)
@@ -203,8 +228,12 @@ class Variables:
             columns = [
                 np.asarray(vectors[near[k]][: len(values)], dtype=float) for k in rule.columns
             ]
-            shared[key] = rule.seconds(columns, len(values), from_start=False)
-        return Series(name, values, shared[key], time_name=rule.name)
+            times = rule.seconds(columns, len(values), from_start=False)
+            marked = (getattr(vectors[near[k]], "origin", 0.0) for k in rule.columns)
+            shared[key] = times, rule.origin + sum(marked)
+        series = Series(name, values, shared[key][0], None, rule.name, shared[key][1])
+        runs = vectors.get(_RUNS, values[:0])
+        return in_runs(series, runs) if len(runs) == len(values) else series
 
     def _stated(self, name: str) -> Stated | None:
         values, power = self._vectors[name], _PACES.get(name.rpartition("/")[2].lower())
