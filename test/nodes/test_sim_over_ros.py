@@ -56,7 +56,7 @@ def test_the_two_mass_plant_locks_and_equals_the_simulation(tmp_path):
 
 @pytest.mark.long
 def test_all_three_followers_lock_on_the_leaders_tone(tmp_path):
-    file = parameter_file(tmp_path / "p.yaml", "followers", duration=3.0)
+    file = parameter_file(tmp_path / "p.yaml", "followers", duration=4.0)
     traces = {trace.name: trace for trace in over_ros(file, tmp_path)}
     assert len(traces) == 3
     for simulated in simulate(Scenario.load("sim", file)):
