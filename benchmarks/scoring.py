@@ -42,7 +42,9 @@ class Score:
         )
 
 
-def design(record: Experiment, band_hz: tuple[float, float] | None, **options: Any) -> Regulator:
+def design(
+    record: Experiment, band_hz: tuple[float, float] | None = None, **options: Any
+) -> Regulator:
     """Design a regulator, leaving its warnings in its report."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DdorWarning)

@@ -47,7 +47,9 @@ class Work:
         reference = CubicSpline(np.arange(len(path)), path)(steps)
         load = signal.lfilter([1], [1, -np.exp(-2 * np.pi * 2 * dt)], rng.normal(size=len(steps)))
         noise = self.noise * rng.normal(size=len(steps))
-        return Task(self.plant, _LOAD * self.limit * load / load.std(), reference, noise, self.limit)
+        return Task(
+            self.plant, _LOAD * self.limit * load / load.std(), reference, noise, self.limit
+        )
 
     @cached_property
     def _best(self) -> Pid:
@@ -78,7 +80,9 @@ class Work:
         y, u = self.run(task, lambda k, y: pid.step(y - task.reference[k]))
         return Experiment(u, y, self.plant.dt, reference=task.reference)
 
-    def error(self, regulator: Regulator, seed: int, preview: int = 0, seconds: float = SECONDS) -> Array:
+    def error(
+        self, regulator: Regulator, seed: int, preview: int = 0, seconds: float = SECONDS
+    ) -> Array:
         """Return the measured error of a new regulator of this design."""
         task, twin = self.task(seed, seconds), Regulator(regulator.design)
         wanted = task.reference

@@ -157,14 +157,18 @@ class Experiment(Record):
         try:
             if is_bag(source):
                 series, bindings = read_signals(
- paths, wanted, len(outputs), notes, angle is not None)
+                    paths, wanted, len(outputs), notes, angle is not None
+                )
             else:
                 series = read_files(paths, wanted, dt, notes, time)
             if len(inputs) != len(outputs):  # only now, so that a wrong name is named first
                 raise miscounted
             count = len(inputs)
             series = between(series, count, *stretch, dt)
-            shaft, own = None if angle is None else series[1], series[-count - len(references) : -count]
+            shaft, own = (
+                None if angle is None else series[1],
+                series[-count - len(references) : -count],
+            )
             experiment = cls.from_series(series[:count], series[-count:], shaft, dt, notes, own)
         except MemoryError:
             raise RecordError(

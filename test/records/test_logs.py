@@ -44,11 +44,16 @@ def write_parquet(path, episodes=1):
 def write_ulog(path):
     ulog = pytest.importorskip("pyulog").ULog
     log, micros = ulog(None), (5e6 + 1e6 * T).round().astype(np.uint64)
-    topics = ("actuator_controls_0", "float[1] control", U, 300), ("vehicle_attitude", "float rollspeed", Y, 0)
+    topics = (
+        ("actuator_controls_0", "float[1] control", U, 300),
+        ("vehicle_attitude", "float rollspeed", Y, 0),
+    )
     for number, (name, field, values, later) in enumerate(topics):
         form = ulog.MessageFormat(f"{name}:uint64_t timestamp;{field};".encode(), None)
         log.message_formats[name] = form
-        added = ulog._MessageAddLogged(bytes([0, number, 0]) + name.encode(), None, log.message_formats)
+        added = ulog._MessageAddLogged(
+            bytes([0, number, 0]) + name.encode(), None, log.message_formats
+        )
         rows = np.array(list(zip(micros + np.uint64(later), values, strict=True)), added.dtype)
         added.buffer = bytearray(rows.tobytes())
         log.data_list.append(ulog.Data(added))
@@ -58,7 +63,11 @@ def write_ulog(path):
 
 def write_tdms(path, is_waveform=True):
     tdms = pytest.importorskip("nptdms")
-    about = {"wf_increment": 0.01, "wf_start_offset": 0.0, "wf_start_time": np.datetime64("2024-05-06")}
+    about = {
+        "wf_increment": 0.01,
+        "wf_start_offset": 0.0,
+        "wf_start_time": np.datetime64("2024-05-06"),
+    }
     signals = {"duty": U, "speed": Y} | ({} if is_waveform else {"Time": T})
     with tdms.TdmsWriter(str(path)) as writer:
         for part in (slice(250), slice(250, None)):
@@ -123,14 +132,19 @@ def test_the_four_tests_of_sysid_are_pieces_of_one_record(tmp_path):
 
 
 def test_no_run_of_a_json_file_is_left_out(tmp_path):
-    runs = {name: [(own * (k == 99)).tolist() for k in range(100)] for name, own in (("u", U), ("y", Y))}
+    runs = {
+        name: [(own * (k == 99)).tolist() for k in range(100)] for name, own in (("u", U), ("y", Y))
+    }
     (path := tmp_path / "runs.json").write_text(json.dumps(runs))
     assert_whole(Experiment.load(path, "u[99]", "y[99]", 0.01))
 
 
 @pytest.mark.parametrize(
     ("name", "head", "tool"),
-    [("LOG1.TXT", b"H Product:Blackbox flight", "blackbox_decode"), ("1.BIN", b"\xa3\x95\x80", "mavlogdump")],
+    [
+        ("LOG1.TXT", b"H Product:Blackbox flight", "blackbox_decode"),
+        ("1.BIN", b"\xa3\x95\x80", "mavlogdump"),
+    ],
 )
 def test_another_binary_log_names_its_converter(name, head, tool, tmp_path):
     (tmp_path / name).write_bytes(head + bytes(100))
@@ -142,7 +156,9 @@ def test_another_binary_log_names_its_converter(name, head, tool, tmp_path):
     "clock",
     [
         lambda t: f"{1.7e9 + t:.3f}",
-        lambda t: (datetime.datetime(2024, 5, 6, 7, 8, 9) + datetime.timedelta(seconds=t)).isoformat(),
+        lambda t: (
+            datetime.datetime(2024, 5, 6, 7, 8, 9) + datetime.timedelta(seconds=t)
+        ).isoformat(),
     ],
 )
 def test_two_tables_are_joined_by_their_clock_and_not_by_their_rows(clock, tmp_path):
@@ -187,7 +203,9 @@ def test_a_set_point_that_is_logged_only_when_it_changes_is_held(tmp_path):
     ],
 )
 def test_odd_heads_and_ends_of_rows(head, options, tmp_path):
-    assert_whole(Experiment.load(table(tmp_path / "run.csv", head, T, U, Y, **options), "duty", "speed"))
+    assert_whole(
+        Experiment.load(table(tmp_path / "run.csv", head, T, U, Y, **options), "duty", "speed")
+    )
 
 
 @pytest.mark.parametrize("kind", ["date", "time", "duration"])
@@ -196,7 +214,12 @@ def test_a_workbook_keeps_times_under_a_millisecond(kind, tmp_path):
     book.active.append(["time", "duty", "speed"])
     for k, values in enumerate(zip(U, Y, strict=True)):
         since = datetime.timedelta(microseconds=500 * k)
-        book.active.append([{"date": first + since, "time": (first + since).time(), "duration": since}[kind], *values])
+        book.active.append(
+            [
+                {"date": first + since, "time": (first + since).time(), "duration": since}[kind],
+                *values,
+            ]
+        )
     book.save(tmp_path / "run.xlsx")
     assert_whole(Experiment.load(tmp_path / "run.xlsx", "duty", "speed"), dt=5e-4)
 

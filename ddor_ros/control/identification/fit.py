@@ -1,10 +1,11 @@
 """From a noisy record to a model with a validation score and error bounds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ddor_ros.control.identification.causality import MADE, controller_in, excitation_in
 from ddor_ros.control.identification.model_error import ModelError
 from ddor_ros.control.identification.order_search import (
     THRIFT,
@@ -24,7 +25,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import run_bank, with_delay
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record
-from ddor_ros.control.models.specification import MAX_ORDER
+from ddor_ros.control.models.specification import MAX_DELAY, MAX_ORDER
 
 #: Told what a long computation is doing.
 Progress = Callable[[str], None]
@@ -88,8 +89,8 @@ class Fit:
 
 
 def most_poles(record: Record) -> int:
-    """Return the highest order that is tried on a record of this length."""
-    return max(1, min(MAX_ORDER, len(record) // SAMPLES_PER_POLE))
+    """Return the highest order that is tried on a record whose pieces have this length."""
+    return max(1, min(MAX_ORDER, len(record) // (1 + len(record.breaks)) // SAMPLES_PER_POLE))
 
 
 def fit_plant(
@@ -98,12 +99,13 @@ def fit_plant(
     order: int | None = None,
     progress: Progress = silent,
     max_order: int = MAX_ORDER,
+    source: Record | None = None,
 ) -> Fit:
     """Fit the plant, choosing the delay, and the order up to `max_order` unless it is given.
 
-    `band` is in radians per sample.
+    `band` is in radians per sample. `source` is the record before any loads were taken out of it.
     """
-    data = Signals.normalised(record.u, record.y)
+    data = Signals.of(record)
     limit = order or min(max_order, most_poles(record))
     seen = _split(record.u)
 
@@ -137,15 +139,18 @@ def fit_plant(
     best, fit = search(data, "fitting the plant")
     shapes = ripple_shapes(undriven_modes(best), len(data))
     if len(shapes) and is_white(best.residuals):
-        data = Signals(data.u, data.y, shapes)
+        data = replace(data, shapes=shapes)
         fit = search(data, "fitting the plant beside a ripple", start=best)[1]
     fitted, validation = data, validate(fit, data)
     if correlation_time(fit.residuals) > _COLOURED and fit.loss > 100 * ROUND_OFF:
         progress("fitting the noise")
-        noises = OrderSearch(data, fit_prediction_error, band, THRIFT, max_delay=fit.delay)
+        # Where only a reference excites the loop, noise makes the fast part of the command. Any of
+        # it that the noise model misses then biases the plant, and its delay most of all.
+        thrift, latest = (0.0, MAX_DELAY) if record.is_following else (THRIFT, fit.delay)
+        noises = OrderSearch(data, fit_prediction_error, band, thrift, max_delay=latest)
         most = min(fit.order + 6, most_poles(record))
         noise = noises.near(fit, most) if _is_close(fit) else noises.best(most)
-        closed = _has_feedback(data.u, noise)
+        closed = record.is_following or _has_feedback(data.u, noise)
         white = _whitened(data, noise, np.pi if closed else 3 * band[1])
         other = search(white, "fitting the plant again", THRIFT * closed, fit)[1]
         runs = validation, validate(other, white)
@@ -160,6 +165,9 @@ def fit_plant(
             fit, fitted, validation = other, white, runs[1]
 
     gain = float(record.y.std() / record.u.std())
+    # With nothing added to the command, only what the reference has driven vouches for the fit.
+    if record.is_following and controller_in(source or record).share > MADE:
+        fitted = replace(fitted, u=excitation_in(fitted, record, band))
     return Fit(
         model=with_delay(fit.model(record.dt, gain), fit.poles, fit.delay),
         order=fit.order,
@@ -193,7 +201,7 @@ def _whitened(data: Signals, noise: Regression, top: float) -> Signals:
     if top < 1:
         zeros, poles = np.append(zeros, 0.0), np.append(poles, np.exp(-top))
     white = data.filtered(zeros, poles)
-    return Signals(white.u / white.u.std(), white.y / white.u.std(), white.shapes)
+    return replace(white, u=white.u / white.u.std(), y=white.y / white.u.std())
 
 
 def _has_feedback(u: Array, noise: Regression) -> bool:

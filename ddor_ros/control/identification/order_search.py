@@ -90,7 +90,9 @@ class OrderSearch:
         """Say whether the fit with more poles explains enough more to be worth them."""
         count, colour = len(self._data), correlation_time(larger.residuals)
         added, thrift = larger.order - smaller.order, max(self._thrift, THRIFT * (colour > _WHITE))
-        if math.log(smaller.loss / larger.loss) <= order_price(count, colour) * added:
+        # A pole also brings an unknown state to each further piece.
+        price = order_price(count, colour) + len(self._data.breaks) * colour / count
+        if math.log(smaller.loss / larger.loss) <= price * added:
             return False
         return not thrift or math.log(self._felt(smaller) / self._felt(larger)) > thrift * added
 

@@ -8,6 +8,7 @@ can fit known shapes and loads beside the plant, and lose no digits on a clean r
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +17,7 @@ from scipy.signal import sosfilt, zpk2sos
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import orthonormal_bank, run_bank, run_poles, stable_poles
 from ddor_ros.control.models.plant_model import PlantModel
+from ddor_ros.control.models.record import Record
 
 #: A mean square under this is round-off, for signals of unit size.
 ROUND_OFF = 1e-20
@@ -37,12 +39,16 @@ class Signals:
         y: The output.
         shapes: Rows that have been added to the output, each with an unknown weight.
         loads: Rows that have pushed the plant, likewise.
+        breaks: The samples at which a further piece begins, from a state that is not known.
+        lingering: The poles of a filter that the signals have passed, across those breaks.
     """
 
     u: Array
     y: Array
     shapes: Array = field(default_factory=lambda: np.zeros((0, 0)))
     loads: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    breaks: tuple[int, ...] = ()
+    lingering: Array = field(default_factory=lambda: np.zeros(0))
 
     def __len__(self) -> int:
         return int(self.y.shape[-1])
@@ -52,13 +58,23 @@ class Signals:
         """Remove each signal's mean and scale it to unit variance."""
         return cls((u - u.mean()) / u.std(), (y - y.mean()) / y.std(), np.zeros((0, len(y))))
 
+    @classmethod
+    def of(cls, record: Record) -> "Signals":
+        """Return one joint's record, normalised."""
+        return replace(cls.normalised(record.u, record.y), breaks=record.breaks)
+
     def head(self, count: int) -> "Signals":
         """Return the first samples."""
         return self.cut(slice(count))
 
     def cut(self, part: slice) -> "Signals":
         """Return some of the samples."""
-        return Signals(*(rows[..., part] for rows in (self.u, self.y, self.shapes, self.loads)))
+        u, y, shapes, loads = (
+            rows[..., part] for rows in (self.u, self.y, self.shapes, self.loads)
+        )
+        first, last, _ = part.indices(len(self))
+        breaks = tuple(sample - first for sample in self.breaks if first < sample < last)
+        return Signals(u, y, shapes, loads, breaks, self.lingering)
 
     def aligned(self, delay: int) -> "Signals":
         """Return each command beside the measurement that is `delay` samples later."""
@@ -69,7 +85,20 @@ class Signals:
         rows, shaped = np.vstack([self.u, self.y, *self.shapes, *self.loads]), 2 + len(self.shapes)
         rows = reshape(rows - rows[:, :1], zeros, poles)
         shapes = np.vstack([transients(poles, len(self)), rows[2:shaped]])
-        return Signals(rows[0], rows[1], shapes, rows[shaped:])
+        return Signals(rows[0], rows[1], shapes, rows[shaped:], self.breaks, poles)
+
+    def restart(self, rows: Array, poles: Array, delay: int) -> None:
+        """Take out of rows of these aligned signals all that each break leaves in such filters.
+
+        That is a free response, after `delay` samples that have another piece's command.
+        """
+        for first, last in pairwise([*self.breaks, len(self)]):
+            rows[..., first : (start := min(first + delay, last))] = 0.0
+            if start < last:
+                free = transients(np.concatenate([poles, self.lingering]), last - start)
+                values, vectors = np.linalg.eigh(free @ free.T)
+                free = (vectors / np.sqrt(np.maximum(values, 1e-12))).T[values > 1e-12] @ free
+                rows[..., start:last] -= rows[..., start:last] @ free.T @ free
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +160,13 @@ def regress(data: Signals, poles: Array, delay: int, noise: Array | None = None)
     if noise is not None:
         run_bank(poles, noise, rows[fixed:-1])
     rows[-1] = data.y
+    data.restart(rows, poles, delay)
     weights, root = _least_squares(rows)
-    return Regression(poles, delay, weights, rows[-1] - weights @ rows[:-1], root)
+    residuals = rows[-1] - weights @ rows[:-1]
+    if data.breaks:  # each has taken up samples, which is no merit of the fit
+        taken = len(data.breaks) * (delay + n + len(data.lingering))
+        residuals /= max(1 - taken / count, 0.01) ** 0.5
+    return Regression(poles, delay, weights, residuals, root)
 
 
 def reshape(signals: Array, zeros: Array, poles: Array) -> Array:

@@ -85,26 +85,30 @@ def screen_signals(
     if len(record) < max(_MIN_SAMPLES, SAMPLES_PER_POLE * (specification.order or 1) // 2):
         raise too_short(record, specification)
     if _is_constant(u):
-        raise RecordError(f"The input is constant, so it gives no excitation. {advice}")
-    stuck = _longest_stuck(u, y) if is_alone else 0
-    if _is_constant(y) or stuck > _STUCK * len(y):
         raise RecordError(
-            "The output stays constant while the input moves: the sensor is dead or stuck, or the "
-            "input is too weak to move the plant. Check the sensor and the output's name, and "
-            "record again."
+            f"The input is constant: it never moved, so it gives no excitation. {advice}"
+        )
+    first, last = (0, len(y)) if _is_constant(y) else _longest_stuck(u, y) if is_alone else (0, 0)
+    if last - first > _STUCK * len(y):
+        raise RecordError(
+            f"The output stays constant from {first * record.dt:.4g} to {last * record.dt:.4g} s, "
+            "while the input moves: the motor was off, the sensor is dead or stuck, or the input "
+            "is too weak to move the plant. Check those and the output's name, or leave that "
+            "stretch out with start and end (--start, --end)."
         )
     if abs(np.corrcoef(u / u.std(), y / y.std())[0, 1]) > 1 - 1e-9:
         raise RecordError(
             "The input and the output are identical, but for scale and offset. Name the command "
             "as the input and the measurement as the output."
         )
-    if is_controllers_law(u, y):
+    if not record.is_following and is_controllers_law(u, y):
         raise RecordError(
             "This is a closed loop without excitation: one signal follows from the other "
             "as a controller's command does from its measurement. It shows that "
             "controller and not the plant, whichever way round the signals are named. Add a "
             f"multisine, chirp or random binary signal over {low:g} to {high:g} Hz to the command "
-            "or to the set point."
+            "or to the set point. If it followed a moving one, name that with reference "
+            "(--reference)."
         )
     warnings = []
     if duration * low < _FEW_PERIODS:
@@ -131,12 +135,13 @@ def _is_constant(signal: Array) -> bool:
     return bool(np.ptp(signal) <= 1e-13 * np.abs(signal).max())
 
 
-def _longest_stuck(u: Array, y: Array) -> int:
-    """Return the longest run of samples in which the output holds and the input keeps changing."""
+def _longest_stuck(u: Array, y: Array) -> tuple[int, int]:
+    """Return the ends of the longest run in which the output holds and the input keeps changing."""
     edges = np.concatenate([[0], np.flatnonzero(np.diff(y)) + 1, [len(y)]])
     travel = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(u)))])
     moved = (travel[edges[1:] - 1] - travel[edges[:-1]]) / travel[-1]
-    return int(np.diff(edges)[moved > _TRAVEL].max(initial=0))
+    run = int((np.diff(edges) * (moved > _TRAVEL)).argmax())
+    return (int(edges[run]), int(edges[run + 1])) if moved[run] > _TRAVEL else (0, 0)
 
 
 def _weakest_mix(records: Sequence[Record], band: tuple[float, float]) -> tuple[Array, Array]:

@@ -45,6 +45,10 @@ class FreeRun:
         measured, simulated = reshape(sides, fit.poles, poles)
         free = np.vstack([transients(stable_poles(poles, 1e-9), count), np.ones(count)])
         left = measured - simulated
+        if data.breaks:
+            for rows in (left, free):
+                data.restart(rows, stable_poles(poles, 1e-9), fit.delay)
+            measured = simulated + left
         if len(data.shapes):
             # A disturbance that ran through the whole record is no fault of the model.
             rows = np.vstack([data.shapes, free])
@@ -60,10 +64,13 @@ class FreeRun:
         return np.asarray(self.measured - self.simulated)
 
     def score(self, last: int | None = None) -> float:
-        """Return 100·(1 - ‖y - ŷ‖/‖y - ȳ‖) over the `last` samples, or over all."""
+        """Return 100·(1 - ‖y - ŷ‖/‖y - ȳ‖) over the `last` samples, or over all.
+
+        ȳ is the mean of the samples before those: the best guess of one who has no model.
+        """
         part = slice(None if last is None else -last, None)
-        measured = self.measured[part]
-        spread = np.linalg.norm(measured - measured.mean())
+        known = self.measured[: part.start or None]
+        spread = np.linalg.norm(self.measured[part] - (known.mean() if len(known) else 0.0))
         return float(100 * (1 - np.linalg.norm(self.miss[part]) / (spread or 1.0)))
 
     def above(self, low: float) -> "FreeRun":

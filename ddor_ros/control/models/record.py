@@ -99,7 +99,9 @@ class Record:
 
 
 def _references(values: Any, shape: tuple[int, ...]) -> Array:
-    series = _series("reference", np.full(shape, values) if np.isscalar(values) else values, MAX_JOINTS)
+    series = _series(
+        "reference", np.full(shape, values) if np.isscalar(values) else values, MAX_JOINTS
+    )
     if series.shape != shape:
         raise RecordError(
             f"The reference has the shape {series.shape} and the output {shape}. Give one "

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.coupled.same_plant import by_plant, joined
 from ddor_ros.control.identification.fit import Progress, fit_plant, silent
+from ddor_ros.control.identification.mending import dead_stretch, without_wrong_readings
 from ddor_ros.control.identification.nonlinear.separation import Separation, separate
 from ddor_ros.control.identification.screening import named, numbered, screen_records
 from ddor_ros.control.models.design import Design
@@ -13,13 +16,19 @@ from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.models.spread import PlantSpread
 from ddor_ros.control.paper.design import PaperOptions, design_in_fixed_filters
+from ddor_ros.control.pipeline.band import advice_on, shown_band
 from ddor_ros.control.pipeline.decoupled import decoupled_loops
-from ddor_ros.control.pipeline.fit_screening import screen_fit, screen_scores
+from ddor_ros.control.pipeline.fit_screening import lacks_gain_at_zero, screen_fit, screen_scores
 from ddor_ros.control.pipeline.loads import PlantFit, choices_of_model, joint_loop, too_far_apart
 from ddor_ros.control.pipeline.loops import shape_loop
 from ddor_ros.control.pipeline.request import Request, check_alike
 from ddor_ros.control.synthesis.filter_selection import too_uncertain
 from ddor_ros.errors import DdorError, GainError
+
+#: A fit's error bounds go by the band's lower edge. It is made again if that moves by this factor.
+_MOVED = 2.0
+#: The most stretches in which the motor may have been off.
+_MOST_DEAD = 3
 
 
 def design_from_records(
@@ -28,6 +37,7 @@ def design_from_records(
     names: Sequence[str] = (),
     paper: PaperOptions | None = None,
     progress: Progress = silent,
+    open: frozenset[str] = frozenset(),
 ) -> tuple[tuple[Design, ...], PlantFit | None]:
     """Return each joint's design, and the fit of the model unless that was the paper's own.
 
@@ -38,13 +48,22 @@ def design_from_records(
     """
     records, joints = check_alike(records), range(1, len(specifications) + 1)
     names = (names or [f"joint {number}" for number in joints]) if joints[1:] else [""]
-    request = Request(specifications, names, records[0].dt, paper or PaperOptions(), progress)
-    request.check(records=len(records))
+    request = Request(specifications, names, records[0].dt, paper or PaperOptions(), progress, open)
+    request.check(records=sum(1 + len(record.breaks) for record in records))
     plants = _sort_by_plant(records, request) if records[1:] else [records]
     request.check(plants=len(plants))
     if len(request.paper.filter_rates):
         return (design_in_fixed_filters(plants[0][0], request.asked, request.paper),), None
     fits, warnings = fit_each_plant(plants, request)
+    if "band_hz" in open:
+        low = request.band[0]
+        request = request.changed(band_hz=shown_band(fits, request.asked.band_hz, request.dt))
+        if not 1 / _MOVED < request.band[0] / low < _MOVED:
+            fits, warnings = fit_each_plant(plants, request)
+    singles = [fit.fit for fit in fits if isinstance(fit, Separation)]
+    if "constant" in open and any(lacks_gain_at_zero(fit, request.band) for fit in singles):
+        request = request.changed(constant=False)
+        warnings.append("The plant has no gain at 0 Hz, so a constant error is left as it is.")
     try:
         return design_from_fits(fits, request, warnings)
     except GainError:
@@ -83,13 +102,35 @@ def fit_each_plant(
     asked, fits, warnings = request.asked, list[PlantFit](), list[str]()
     for index, pieces in enumerate(plants):
         with named(numbered("Plant", index, plants), warnings) as own:
+            mended = [without_wrong_readings(piece) for piece in pieces]
+            pieces = [piece for piece, _ in mended]
+            own += [warning for _, said in mended for warning in said]
             own += screen_records(pieces, asked, request.names)
             if pieces[0].joints > 1:
+                pieces = [part for piece in pieces for part in piece.pieces()]
                 fits.append(CoupledFit.of(pieces, request.band, asked.order, request.progress))
             else:
-                fits.append(parts := separate(pieces[0], asked, request.progress))
+                fits.append(parts := _fit_while_driven(pieces[0], request, own))
                 own += parts.warnings
     return fits, warnings
+
+
+def _fit_while_driven(record: Record, request: Request, warnings: list[str]) -> Separation:
+    """Fit one joint, without any stretches in which its output did not answer."""
+    parts, samples = separate(record, request.asked, request.progress), np.arange(len(record))
+    for _ in range(0 if request.asked.per_turn else _MOST_DEAD):
+        dead = dead_stretch(parts.fit.run.above(request.band[0]), parts.fit.delay)
+        if dead is None:
+            break
+        first, last = samples[dead[0]] * record.dt, (samples[dead[1] - 1] + 1) * record.dt
+        warnings.append(
+            f"From {first:.3g} to {last:.3g} s the output does not answer the input: the motor was "
+            "off, or the joint blocked. That stretch is left out."
+        )
+        record = record.within([(0, dead[0]), (dead[1], len(record))])
+        samples = np.delete(samples, slice(*dead))
+        parts = separate(record, request.asked, request.progress)
+    return parts
 
 
 def design_from_fits(
@@ -108,7 +149,10 @@ def design_from_fits(
             if isinstance(fit, CoupledFit):
                 own += screen_scores(fit.scores, request.names)
             else:
-                own += screen_fit(fit.record, request.asked, fit.fit)
+                is_open = "band_hz" in request.open
+                own += screen_fit(fit.record, request.asked, fit.fit, fit.source, is_open)
+                if is_open or fit.record.is_following:
+                    own += advice_on(fit.fit, request.asked.band_hz)
     refusal: DdorError
     for ordered, spread in choices_of_model(fits, request.band):
         if spread:

@@ -9,37 +9,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddor_ros.control.identification.coupled.fit import CoupledFit
-from ddor_ros.control.identification.fit import SAMPLES_PER_POLE, Fit
-from ddor_ros.control.identification.order_search import OrderSearch, is_white
-from ddor_ros.control.identification.regression import Signals, fit_output_error
+from ddor_ros.control.identification.fit import Fit
+from ddor_ros.control.identification.order_search import is_white
+from ddor_ros.control.identification.regression import Signals
 from ddor_ros.control.identification.screening import too_short
-from ddor_ros.control.identification.validation import FreeRun
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.orthonormal import run_bank
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.pipeline.no_plant import (
+    MEDIOCRE,
+    POOR,
+    UNRELATED,
+    refuse_swapped,
+    refuse_worthless,
+)
 from ddor_ros.control.synthesis.decoupling import output_units
 from ddor_ros.control.synthesis.interaction import Interaction
 from ddor_ros.deprecated import with_old_names
 from ddor_ros.errors import RecordError, ResonanceError, no_gain_at
 
-#: Scores under which a model misses 72%, 16% and 4% of the output's power, and the score of a
-#: record that is free of noise, which alone can vouch for periods longer than itself.
-UNRELATED, _POOR, MEDIOCRE, _EXACT = 15.0, 60.0, 80.0, 99.9
+#: The score of a record without noise, which alone can vouch for periods longer than itself.
+_EXACT = 99.9
 #: Non-linear terms must explain this share of the miss on other samples, where noise gives none.
 _NON_LINEAR = 0.3
 #: A gain is unseen from this standard error on, as a share of it: at two, even its sign is open.
 _UNSEEN = 0.5
 #: The shares of the band that may be unseen without a warning, and without a refusal.
 _PARTLY, _MOSTLY = 0.1, 0.75
-#: Signals are swapped if the reverse fit scores over this, and leaves under this share of the miss
-#: of a poor forward fit. The last share will do if the input is the smoother signal too.
-_REVERSE_SCORE, _REVERSE_MISS, _REVERSE_MISS_SMOOTH = 50.0, 0.5, 0.7
-#: A plant smooths. So an input that is this many times smoother than the output is suspect, and
-#: one that is the second figure times rougher is the input.
-_SMOOTHER, _ROUGHER = 1.5, 3.0
-#: The samples for which an input must be held on average, so that its steps are seen apart.
-_HELD = 5
 #: Shares of the gain nearby that are round-off: at 0 Hz, and at a frequency that is itself fitted.
 _NO_DC_GAIN, _NO_GAIN = 1e-6, 1e-4
 #: A gain may be zero if its error bound is this share of it, and is shown under the second share.
@@ -53,27 +50,39 @@ _NOTCH_DAMPING = 0.02
 _NARROW = 1.5
 
 
-def screen_fit(record: Record, specification: Specification, fit: Fit) -> list[str]:
-    """Check the fit of a single joint. Return warnings, or raise a DdorError."""
+def screen_fit(
+    record: Record,
+    specification: Specification,
+    fit: Fit,
+    source: Record | None = None,
+    is_open: bool = False,
+) -> list[str]:
+    """Check the fit of a single joint. Return warnings, or raise a DdorError.
+
+    `source` is the record as it was given, if known loads have been taken out of this one. A band
+    that `is_open` was not asked for, and may hold a zero of the plant.
+    """
     low, high = band = specification.band(record.dt)
     score = max(fit.run.score(), fit.run.above(low).score())
     if len(record) * low < math.tau and min(score, fit.validation_score) < _EXACT:
         raise too_short(record, specification)
-    _refuse_swapped(record, band, fit)
+    refuse_swapped(source or record, band, fit)
     # Friction and a neighbouring joint spoil the slow end of the band, where a loop is stiff
     # enough to overcome them. A non-linear gain spoils all of it.
-    is_poor = score < _POOR and fit.run.above(math.sqrt(low * high)).score() < _POOR
+    is_poor = score < POOR and fit.run.above(math.sqrt(low * high)).score() < POOR
     if is_poor and _non_linear_share(record, band, fit) > _NON_LINEAR:
         raise RecordError(
             f"The plant is too non-linear to fit: a linear model scores {score:.0f} of 100, and "
             "what it misses depends on the input. Record around one operating point, with an "
             "amplitude that clears friction and dead zones but does not saturate."
         )
+    refuse_worthless(source or record, specification, fit)
     held_out = max(fit.validation_score, fit.validation_score_above(low))
-    on_scores = screen_scores(np.array([score]), [""], held_out)
+    # In a log of work, the loads that a loop has hidden come out in a free run.
+    on_scores = [] if record.is_following else _on_score(held_out, "output")
     errors = np.interp(np.geomspace(*band, 50), fit.error.uncertainty.omegas, fit.error.resolution)
     warnings = _screen_excitation(errors > _UNSEEN, specification)
-    return warnings + _screen_gain(specification, fit, band) + on_scores
+    return warnings + _screen_gain(specification, fit, band, is_open) + on_scores
 
 
 def screen_scores(scores: Array, names: Sequence[str], held_out: float | None = None) -> list[str]:
@@ -90,10 +99,13 @@ def screen_scores(scores: Array, names: Sequence[str], held_out: float | None = 
             "same joints and run, and that the command is named as the input. If so, record with a "
             "stronger excitation, so that the response stands out from the noise."
         )
-    held_out = max(worst if held_out is None else held_out, 0)
+    return _on_score(worst if held_out is None else held_out, output)
+
+
+def _on_score(held_out: float, output: str) -> list[str]:
     warning = (
-        f"The model scores only {held_out:.0f} of 100 on the part of the {output} that was held "
-        "out. The record is noisy, or the plant is not quite linear. Start at low limits."
+        f"The model scores only {max(held_out, 0):.0f} of 100 on the part of the {output} that "
+        "was held out. The record is noisy, or the plant is not quite linear. Start at low limits."
     )
     return [warning] * (held_out < MEDIOCRE)
 
@@ -147,41 +159,6 @@ def _screen_excitation(is_unseen: Array, specification: Specification) -> list[s
     return [_slow_tones(cause, hertz)] if share > _PARTLY else []
 
 
-def _refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None:
-    """Raise if the input follows from the output better than the other way round.
-
-    With smooth signals either can be fitted from the other. The true plant is then the one
-    whose gain falls with frequency.
-    """
-    of_input, of_output = (np.diff(signal).std() / signal.std() for signal in (record.u, record.y))
-    score, is_smoother = fit.run.score(), of_input < of_output / _SMOOTHER
-    if (score > _POOR and not is_smoother) or _steps_come_first(record.u, record.y):
-        return
-    data = Signals.normalised(record.y, record.u).head(30_000)
-    limit = min(8 if score > _POOR else 20, len(data) // SAMPLES_PER_POLE)
-    reverse = FreeRun.of(OrderSearch(data, fit_output_error, band).best(limit), data, band[0])
-    share = _REVERSE_MISS_SMOOTH if is_smoother else _REVERSE_MISS
-    least = max(_REVERSE_SCORE, 100 - share * (100 - score))
-    if reverse.score() > least and of_input < _ROUGHER * of_output:
-        raise RecordError(
-            "The input and the output look swapped: the input follows from the past of the "
-            f"output (score {reverse.score():.0f} of 100) better than the other way round "
-            f"({score:.0f}). Name the command as the input and the measurement as the "
-            "output. If they are so named, the record shows a controller in closed loop: do not "
-            "swap them, but add an excitation to the command."
-        )
-
-
-def _steps_come_first(u: Array, y: Array) -> bool:
-    """Say whether the input is mostly held, and the output moves after its steps, not before."""
-    steps, motion = np.flatnonzero(np.diff(u)), np.abs(np.diff(y))
-    before, after = (
-        motion.take(steps[:, None] + lags, mode="clip").sum()
-        for lags in (np.arange(-_HELD, 0), np.arange(1, _HELD + 1))
-    )
-    return bool(len(steps) < len(u) / _HELD and after > 2 * before)
-
-
 def _non_linear_share(record: Record, band: tuple[float, float], fit: Fit) -> float:
     """Return how much of the model's miss non-linear functions of the input explain."""
     miss, response = fit.run.miss, fit.run.simulated
@@ -203,33 +180,39 @@ def _non_linear_share(record: Record, band: tuple[float, float], fit: Fit) -> fl
     return float(1 - np.var(miss[half:] - rows[half:] @ weights) / np.var(miss[half:]))
 
 
-def _screen_gain(specification: Specification, fit: Fit, band: tuple[float, float]) -> list[str]:
+def lacks_gain_at_zero(fit: Fit, band: tuple[float, float]) -> bool:
+    """Say whether the record cannot tell the plant's gain at 0 Hz from none."""
+    depth, error, elsewhere = _look_at(fit, 0.0, np.geomspace(*band, 5))
+    return depth < _NO_DC_GAIN or (depth < _WEAK_DC and error > _MAYBE_ZERO and elsewhere < _SHOWN)
+
+
+def _look_at(fit: Fit, omega: float, around: Array) -> tuple[float, float, float]:
+    """Return the gain over the largest around it, its error bound, and the least around."""
+    omegas = np.concatenate([[omega], around])
+    a, b = fit.model.factors(omegas)
+    gains = np.abs(b) / np.maximum(np.abs(a), 1e-300)
+    error = fit.error.scatter.relative(fit.model, omegas)
+    return gains[0] / gains[1:].max(), error[0], error[1:].min()
+
+
+def _screen_gain(
+    specification: Specification, fit: Fit, band: tuple[float, float], is_open: bool
+) -> list[str]:
     """Refuse a zero of the plant that the record cannot tell from one on a regulated frequency."""
-    model, scatter = fit.model, fit.error.scatter
-
-    def look_at(omega: float, around: Array) -> tuple[float, float, float]:
-        """Return the gain over the largest around it, its error bound, and the least around."""
-        omegas = np.concatenate([[omega], around])
-        a, b = model.factors(omegas)
-        gains = np.abs(b) / np.maximum(np.abs(a), 1e-300)
-        error = scatter.relative(model, omegas)
-        return gains[0] / gains[1:].max(), error[0], error[1:].min()
-
-    if specification.constant:
-        depth, error, elsewhere = look_at(0.0, np.geomspace(*band, 5))
-        if depth < _NO_DC_GAIN or (depth < _WEAK_DC and error > _MAYBE_ZERO and elsewhere < _SHOWN):
-            raise no_gain_at(0.0)
-    warnings = []
+    if specification.constant and lacks_gain_at_zero(fit, band):
+        raise no_gain_at(0.0)
+    model, warnings = fit.model, []
     for zero in model.zeros() if specification.tones else ():
         omega = float(np.angle(zero))
         is_notch = abs(abs(zero) - 1) < _NOTCH_DAMPING * omega <= np.abs(model.poles() - zero).min()
         if not (is_notch and band[0] <= omega <= band[1]):
             continue
         hertz = omega / (2 * np.pi * model.dt)
-        depth, error, _ = look_at(omega, np.minimum(omega * np.array([0.8, 1.2]), np.pi))
+        depth, error, _ = _look_at(fit, omega, np.minimum(omega * np.array([0.8, 1.2]), np.pi))
         # In a wide band, only a record that pins the gain to nothing rules out the design.
         proven = depth * (1 + error) < _WEAK_NOTCH and is_white(fit.run.miss)
-        if (error > _MAYBE_ZERO or depth < _NO_GAIN) and (proven or band[1] < _NARROW * band[0]):
+        is_ruled_out = not is_open and (proven or band[1] < _NARROW * band[0])
+        if (error > _MAYBE_ZERO or depth < _NO_GAIN) and is_ruled_out:
             raise no_gain_at(hertz)
         warnings.append(
             f"The plant has next to no gain at {hertz:.4g} Hz. A tone there needs a very large "

@@ -1,7 +1,8 @@
 """What is asked of a design, and every refusal of features that do not go together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ddor_ros.control.identification.fit import Progress, silent
 from ddor_ros.control.models.record import Record
@@ -23,6 +24,8 @@ class Request:
         dt: The sample time in seconds.
         paper: The choices for the paper's method.
         progress: Told what is being done.
+        open: The fields of the specifications that the user has left open, and that may change to
+            what the records support: "band_hz", "constant" or both.
     """
 
     specifications: Sequence[Specification]
@@ -30,6 +33,11 @@ class Request:
     dt: float
     paper: PaperOptions = field(default_factory=PaperOptions)
     progress: Progress = silent
+    open: frozenset[str] = frozenset()
+
+    def changed(self, **fields: Any) -> "Request":
+        """Return the request with these fields in every specification."""
+        return replace(self, specifications=[replace(own, **fields) for own in self.specifications])
 
     @property
     def asked(self) -> Specification:

@@ -10,8 +10,8 @@ from ddor_ros.control.identification.log_load import likely_plants
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
-from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record
+from ddor_ros.control.regulation.replayed_plant import Control, ReplayedPlant
 from ddor_ros.errors import RecordError
 
 #: Share by which a log's sample time may differ from the design's, as the measurements' may.
@@ -53,7 +53,7 @@ class Forecast:
 
 
 def make_forecast(
-    design: Design, log: Record, start: Callable[[float], Callable[[float], float]]
+    design: Design, log: Record, start: Callable[[Record, float], Control]
 ) -> Forecast:
     """Run a regulator on the model, under the residual that the log shows.
 
@@ -62,24 +62,35 @@ def make_forecast(
 
     Args:
         design: The regulator's design.
-        log: The command, and the measured error y - y_r.
-        start: Takes the command that holds the plant, and returns a new regulator's `step`.
+        log: The command, and the measured error y - y_r or the measurement with its reference. Of
+            a log in pieces, the longest is used.
+        start: Takes that, and the command that holds the plant. Returns a new regulator.
 
     Raises:
         RecordError: The log cannot be used.
     """
     _check(design, log)
+    log = max(log.pieces(), key=len)
+    if len(log) < _FEWEST:
+        raise RecordError(f"The log has {len(log)} samples, and a forecast needs {_FEWEST}.")
     model, half = design.model, len(log) // 2
     low, high = design.specification.u_limits or (-math.inf, math.inf)
     # Without the constant, the regulator works around zero and leaves an offset as it is.
-    held = min(max(float(log.u.mean()) * design.specification.constant, low), high)
-    states = np.vstack([_from_rest_at_start(design, signal) for signal in (log.y, log.u - held)])
+    wanted: Array | float
+    held, wanted, origin = float(log.u.mean()) * design.specification.constant, 0.0, 0.0
+    if log.reference is not None:
+        held, wanted, origin = log.u[0], log.reference, log.y[0]
+    held, y, logged = min(max(float(held), low), high), log.y - origin, log.y - wanted
+    states = np.vstack([_from_rest_at_start(design, signal) for signal in (y, log.u - held)])
     axis = design.plan.axis if isinstance(design.plan, LearningPlan) else None
-    runs = [
-        _run(plant, log.y - plant.weights @ states, start(held), held)
-        for plant in (likely_plants(model, axis, states, log.y) if axis else [model])
+    plants = [
+        ReplayedPlant(plant, y - plant.weights @ states, held, origin)
+        for plant in (likely_plants(model, axis, states, y) if axis else [model])
     ]
-    errors = [math.sqrt(np.mean(signal[half:] ** 2)) for signal in (log.y, *(e for e, _ in runs))]
+    if design.friction and log.reference is not None:
+        plants = [own.with_friction(design.friction, design.report.delay, log) for own in plants]
+    runs = [(output - wanted, u) for output, u, _ in (own.run(start(log, held)) for own in plants)]
+    errors = [math.sqrt(np.mean(signal[half:] ** 2)) for signal in (logged, *(e for e, _ in runs))]
     cautions = []
     if max(errors[1:]) > _NOTABLE * errors[1]:
         cautions.append(
@@ -87,7 +98,7 @@ def make_forecast(
             f"another one, the error could be {max(errors[1:]):.3g}. A log under a stiffer "
             "controller tells them apart."
         )
-    if abs(log.y.mean()) > _OFF_ZERO * log.y.std():
+    if log.reference is None and abs(log.y.mean()) > _OFF_ZERO * log.y.std():
         cautions.append(
             f"The log's error stays near {log.y.mean():.3g}. If that is the measurement, subtract "
             "the reference from it."
@@ -98,17 +109,7 @@ def make_forecast(
         )
     (error, command), spread = runs[0], float(log.u[half:].std())
     figures = errors[1], errors[0], float(command[half:].std()), spread
-    return Forecast(*figures, error, log.y, log.dt, tuple(cautions))
-
-
-def _run(plant: PlantModel, residuals: Array, step: Callable[[float], float], held: float) -> Array:
-    """Return the error and the command of a loop on a plant with these residuals."""
-    (a, b, c), state, run = plant.minimal(), np.zeros(plant.order), np.empty((2, len(residuals)))
-    for k, residual in enumerate(residuals.tolist()):
-        error = float(c @ state) + residual
-        run[:, k] = error, (command := step(error))
-        state = a @ state + b * (command - held) + plant.output_weights * residual
-    return run
+    return Forecast(*figures, error, logged, log.dt, tuple(cautions))
 
 
 def _check(design: Design, log: Record) -> None:
@@ -123,8 +124,6 @@ def _check(design: Design, log: Record) -> None:
         )
     if design.ripple is not None and log.angle is None:
         raise RecordError("This design cancels a ripple, so the log needs the shaft's angle too.")
-    if len(log) < _FEWEST:
-        raise RecordError(f"The log has {len(log)} samples, and a forecast needs {_FEWEST}.")
 
 
 def _from_rest_at_start(design: Design, signal: Array) -> Array:

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddor_ros.control.identification.nonlinear.separation import band_for
-from ddor_ros.control.models.arrays import Array, finite_array
+from ddor_ros.control.models.arrays import Array, finite_array, whole
 from ddor_ros.control.models.batch import Update
 from ddor_ros.control.models.design import Design, DesignReport, JointDesigns
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification, with_limits
+from ddor_ros.control.models.tracker import HORIZON
 from ddor_ros.control.paper.design import PaperOptions
 from ddor_ros.control.pipeline.arm import arm_band, design_arm
+from ddor_ros.control.pipeline.band import filled_in
 from ddor_ros.control.pipeline.designer import design_from_records
 from ddor_ros.control.pipeline.request import Request, check_alike
 from ddor_ros.control.regulation.arguments import (
@@ -90,8 +91,8 @@ class Regulator:
         cls,
         record: Record | Sequence[Record],
         band_hz: tuple[float, float] | None = None,
-        tones: int = 1,
-        constant: bool = False,
+        tones: int | None = None,
+        constant: bool | None = None,
         order: int | None = None,
         u_limits: Limits | Sequence[Limits] | None = None,
         *,
@@ -114,12 +115,13 @@ class Regulator:
         """Design a regulator from one experiment.
 
         Args:
-            record: The experiment. With a column for each of several joints, the regulator takes
-                and returns arrays. With a list, it is safe on each record's plant.
-            band_hz: The unknown frequencies lie between these two. With `per_turn` alone or a
-                `urdf` it may be left out.
-            tones: The most tones to regulate at once, up to 8.
-            constant: Whether to remove a constant error as well.
+            record: An experiment, or a log of work with its reference. With a column for each of
+                several joints, the regulator takes and returns arrays. With a list, it is safe on
+                each record's plant.
+            band_hz: The unknown frequencies lie between these two. With none, the design is for
+                every load, as far as the record supports.
+            tones: The most tones to regulate at once, up to 8. By default 1, and 3 for every load.
+            constant: Whether to remove a constant error as well. By default, only for every load.
             order: The plant's number of poles, up to 30. None chooses it from the record.
             u_limits: The lowest and the highest command, or such a pair for each joint.
             u_rate: The command's greatest change per second, or each joint's.
@@ -158,29 +160,24 @@ class Regulator:
         chosen = [name for name, value in of_arm.items() if value is not None]
         if urdf is None and chosen:
             raise ParameterError(f"{chosen[0]} applies only together with urdf.")
-        if band_hz is None:
-            band_hz = (
-                band_for(records[0], per_turn, cycle) if urdf is None else arm_band(records[0].dt)
-            )
+        named = {"band_hz": band_hz, "tones": tones, "constant": constant, "per_turn": per_turn}
+        asked: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
+        if urdf is not None:
+            asked = {"band_hz": arm_band(records[0].dt), **asked, "constant": True}
+        asked, left_open = filled_in({**asked, "cycle": cycle}, records)
         specification = Specification(
-            band_hz,
-            tones,
-            constant or urdf is not None,
-            order,
-            None,
-            None,
-            max_sensitivity,
-            method,
-            solver,
-            learn,
-            late_samples,
-            per_turn,
-            cycle,
+            **asked,
+            order=order,
+            max_sensitivity=max_sensitivity,
+            method=method,
+            solver=solver,
+            learn=learn,
+            late_samples=late_samples,
         )
         each = with_limits(specification, records[0].joints, u_limits, u_rate, deadband)
         with one_thread():
             if urdf is None:
-                made = design_from_records(records, each, paper=paper)[0]
+                made = design_from_records(records, each, paper=paper, open=left_open)[0]
             else:
                 prior = described_arm(urdf, count=len(each), **of_arm)
                 request = Request(each, prior.joints, records[0].dt, paper or PaperOptions())
@@ -265,11 +262,13 @@ class Regulator:
     def _each(self, name: str, values: Any) -> list[float]:
         return one_for_each(name, values, len(self._loops))
 
-    def forecast(self, log: Record) -> Forecast:
-        """Tell the error that `step` would have left in a logged run. This regulator is unchanged.
+    def forecast(self, log: Record, preview: int = 0) -> Forecast:
+        """Tell the error that would have been left in a logged run. This regulator is unchanged.
 
         Args:
-            log: The command and the measured error y - y_r, under any controller or none.
+            log: The command and the measured error y - y_r, under any controller or none, for
+                `step`. Or the command, the measurement and its `reference`, for `follow`.
+            preview: The coming samples of that reference that `follow` is shown.
 
         Raises:
             DdorError: The log is too short or has another sample time, or this is not one joint.
@@ -280,10 +279,16 @@ class Regulator:
         if not self._is_single or self.design.arm:
             raise ParameterError("A forecast is for one joint. Design that joint alone for it.")
 
-        def start(command: float) -> Callable[[float], float]:
-            twin, angles = Regulator(self.design), iter(() if log.angle is None else log.angle)
-            twin.loop = Loop(self.design, command)
-            return lambda error: twin.step(error, angle=next(angles, None))
+        ahead = whole("preview", preview, 0, HORIZON) + 1
+
+        def start(run: Record, command: float) -> Callable[[int, float], float]:
+            twin, wanted = Regulator(self.design), run.reference
+            angles = [None] * len(run) if run.angle is None else run.angle.tolist()
+            if wanted is None:
+                twin.loop = Loop(self.design, command)
+                return lambda k, error: twin.step(error, angle=angles[k])
+            twin.reset(command)
+            return lambda k, y: twin.follow(y, wanted[k : k + ahead], angle=angles[k])
 
         forecast = make_forecast(self.design, log, start)
         for message in forecast.warnings:

@@ -22,7 +22,11 @@ def read_bag_series(
 
 
 def read_signals(
-    paths: Sequence[Path], wanted: Sequence[str | int], outputs: int, notes: list[str], has_angle: bool = False
+    paths: Sequence[Path],
+    wanted: Sequence[str | int],
+    outputs: int,
+    notes: list[str],
+    has_angle: bool = False,
 ) -> tuple[list[Series], list[Binding]]:
     """Return the wanted series, and the joints of the last ones if all are a joint's.
 

@@ -10,7 +10,9 @@ from ddor_ros.records.signals.series import Series
 from ddor_ros.records.signals.stretches import in_runs
 
 _TESTS = "slow-forward", "slow-backward", "fast-forward", "fast-backward"
-_SIDES = [f"{side} {name}" for name in ("voltage", "position", "velocity") for side in ("left", "right")]
+_SIDES = [
+    f"{side} {name}" for name in ("voltage", "position", "velocity") for side in ("left", "right")
+]
 #: What follows the time in a row: of one mechanism, and of a drivetrain.
 _COLUMNS = ["voltage", "position", "velocity"], [*_SIDES, "angle", "angular rate"]
 

@@ -45,7 +45,9 @@ def _signal(channel: Any) -> Any:
     if not is_waveform or values.dtype.kind not in "biuf":
         return values
     times = about.get("wf_start_offset", 0.0) + step * np.arange(len(values))
-    origin = 0.0 if start is None else float((start - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    origin = (
+        0.0 if start is None else float((start - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    )
     return Series(channel.name, values.astype(float), times, None, "wf_increment", origin)
 
 

@@ -169,7 +169,9 @@ def _compare(step: float, dt: float | None, measurement: Series, notes: list[str
         )
 
 
-def _even_step(held: list[Series], measurement: Series, dt: float | None, notes: list[str]) -> float:
+def _even_step(
+    held: list[Series], measurement: Series, dt: float | None, notes: list[str]
+) -> float:
     """Return the step of a long table that is even already, or 0. Resampling takes memory."""
     times, both = measurement.times, (*held, measurement)
     if (

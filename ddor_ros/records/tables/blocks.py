@@ -35,7 +35,9 @@ def text_blocks(path: Path) -> Iterator[str]:
                 if is_monitored is None:
                     is_monitored = bool(_MONITOR.search(block, 0, 4096))
                     lines = block.split("\n")[:-1][-_JUDGED:]
-                    has_row_ends = sum(bool(_ROW_END.match(own)) for own in lines) > 0.9 * len(lines)
+                    has_row_ends = sum(bool(_ROW_END.match(own)) for own in lines) > 0.9 * len(
+                        lines
+                    )
                 if "\0" in (block := block.rstrip("\0\x1a")):
                     raise RecordError(f"{path} is not a text file.")
                 block = _ROW_END.sub(r"\1", block) if has_row_ends else block

@@ -100,7 +100,9 @@ class Table:
         columns = reader.read(chain([self._first], blocks), notes)
         times = rule.seconds(columns[len(picked) :], len(columns[0]))
         pairs, origin = zip(picked, columns, strict=False), rule.origin
-        origin += sum(cells.clock_origin(self._firsts[k]) for k in rule.columns if k in self._clocks)
+        origin += sum(
+            cells.clock_origin(self._firsts[k]) for k in rule.columns if k in self._clocks
+        )
         return [Series(sources.label(k), own, times, None, rule.name, origin) for k, own in pairs]
 
 
@@ -130,7 +132,9 @@ class LabelledLines:
         sources = TimeSources(self.names, lambda index: columns[index][:_HEAD], self._stated)
         rule = TimeRule(sources, picked * are_taken, chosen, dt, notes)
         times = rule.seconds([columns[index] for index in rule.columns], len(columns[0]))
-        return [Series(self.names[k], columns[k], times, None, rule.name, rule.origin) for k in picked]
+        return [
+            Series(self.names[k], columns[k], times, None, rule.name, rule.origin) for k in picked
+        ]
 
 
 def open_table(path: Path, wanted: Sequence[str | int] = ()) -> Table | LabelledLines:

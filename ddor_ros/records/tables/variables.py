@@ -132,7 +132,9 @@ class Variables:
 
     def _is_narrow(self, name: str, width: int) -> bool:
         if width > _WIDEST:
-            self._notes.append(f"{name!r} is left out: it has {width} parts, and {_WIDEST} are read.")
+            self._notes.append(
+                f"{name!r} is left out: it has {width} parts, and {_WIDEST} are read."
+            )
         return width <= _WIDEST
 
     def _collect_signals(self, scope: str, signals: list[Any]) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ddor_ros.control.identification.nonlinear.separation import Separation
+from ddor_ros.control.identification.order_search import correlation_time
 from ddor_ros.control.identification.validation import FreeRun
 from ddor_ros.control.models.arrays import Array, free_response
 from ddor_ros.control.models.plant_model import is_servo
@@ -19,8 +20,8 @@ _DIFFERENCED = -0.58
 _STICTION, _SLIPS = 0.5, 2
 #: The lags of the model's output that take up its linear errors.
 _LAGS = range(-2, 3)
-#: Play counts from this many standard errors. The miss is coloured, so that is about four.
-_SIGMAS = 12.0
+#: Play counts from this many standard errors, with the miss taken to be at least this slow.
+_SIGMAS, _LEAST_COLOUR = 4.0, 9.0
 #: The percentile of the speed under which a motion's direction is not trusted.
 _SLOW = 20
 
@@ -63,5 +64,8 @@ def play_of(run: FreeRun) -> float:
         return 0.0
     inverse = np.linalg.pinv(rows)
     weights = inverse @ run.measured[is_moving]
-    error = np.std(run.measured[is_moving] - rows @ weights) * np.linalg.norm(inverse[0])
+    left = run.measured[is_moving] - rows @ weights
+    error = (
+        left.std() * np.linalg.norm(inverse[0]) * max(correlation_time(left), _LEAST_COLOUR) ** 0.5
+    )
     return float(weights[0]) if weights[0] > _SIGMAS * error else 0.0

@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ddor_ros.control.identification.nonlinear.loaded_fit import LoadStep
-from ddor_ros.control.identification.order_search import correlation_time
+from ddor_ros.control.identification.order_search import (
+    THRIFT,
+    OrderSearch,
+    correlation_time,
+    longest_delay,
+)
 from ddor_ros.control.identification.regression import (
     Regression,
     Signals,
@@ -14,7 +19,7 @@ from ddor_ros.control.identification.regression import (
     regress,
 )
 from ddor_ros.control.models.arrays import Array
-from ddor_ros.control.models.nonlinear.friction import OUTPUTS, Friction
+from ddor_ros.control.models.nonlinear.friction import OUTPUTS, STICTIONS, Friction
 from ddor_ros.control.models.record import Record
 
 #: Friction counts from this many standard errors, and from this share of the command's RMS.
@@ -30,6 +35,9 @@ _CORNER = 3.0
 _PRICE = math.log(2)
 #: The size has settled once a step moves it by less than this share.
 _SETTLED, _MOST_STEPS = 0.005, 10
+#: In a log of moves, the most poles of the plant and its load, and the samples of delay that are
+#: tried beyond the best.
+_AT_WORK, _PATIENCE = 7, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +56,7 @@ def fit_friction(
     The direction is always predicted from earlier samples. One that was read from the output would
     share its noise, and show friction in a linear plant.
     """
-    whole = Signals.normalised(record.u, record.y)
+    whole = Signals.of(record)
     data, rest = whole.head(_MOST_SAMPLES), float(-record.y.mean() / record.y.std())
     # Friction colours the residuals, so filters that forget quickly may predict far better.
     starts = [(poles, delay), (0 * poles.real, delay)] * (len(poles) <= MOST_POLES)
@@ -81,6 +89,37 @@ def fit_friction(
     return FrictionFit(Friction(friction.size * unit, output), load * unit)
 
 
+def friction_at_work(
+    record: Record, friction: Friction, directions: Array, band: tuple[float, float]
+) -> FrictionFit:
+    """Return the load that a known friction has put on each command, in a log of moves.
+
+    Such a joint often rests, and one that breaks free late would pass for one with a longer delay.
+    So the delay and the friction at rest are searched for together.
+    """
+    whole, unit = Signals.of(record), float(record.u.std())
+    data, rest = whole.head(_MOST_SAMPLES), float(-record.y.mean() / record.y.std())
+    own = replace(friction, size=friction.size / unit)
+    offset = np.median((whole.u - own.size * directions)[directions != 0])
+
+    def freed(delay: int) -> Signals:
+        ways = np.pad(directions, (0, delay), "edge")[delay:][: len(data)]
+        load = np.where(ways, own.size * ways, np.clip(data.u - offset, -own.size, own.size))
+        return replace(data, u=data.u - load)
+
+    start = OrderSearch(freed(1), fit_prediction_error, band, THRIFT, max_delay=1).best(_AT_WORK)
+    tried: list[tuple[float, Regression, float]] = []
+    for delay in range(longest_delay(len(data))):
+        rough = fit_prediction_error(freed(delay), start.poles, delay, 4)
+        for stiction in STICTIONS:
+            left = replace(data, u=data.u - _load(own, rough, data, rest, stiction))
+            tried.append((fit_prediction_error(left, rough.poles, delay, 2).loss, rough, stiction))
+        _, best, stiction = min(tried, key=lambda trial: trial[0])
+        if delay >= best.delay + _PATIENCE:
+            break
+    return FrictionFit(friction, unit * _load(own, best, whole, rest, stiction))
+
+
 def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[float, str, Array]:
     """Return by how many standard errors friction against this motion shows, and its direction."""
     predicted = data.y[fit.delay :] - fit.residuals
@@ -96,12 +135,16 @@ def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[flo
     return float(step.weights[0] / math.sqrt(step.variances[0] / colour + 1e-300)), output, signs
 
 
-def _load(friction: Friction, fit: Regression, data: Signals, rest: float) -> Array:
+def _load(
+    friction: Friction, fit: Regression, data: Signals, rest: float, stiction: float = 1.0
+) -> Array:
     """Return the friction that each command has met, by the fit's own prediction of the motion."""
     model, n, count = fit.model(), fit.order, len(data) - fit.delay
     # The fit's constant is an offset of the input, which its filters had been seeing for ever.
     settled = np.linalg.solve(np.eye(n) - model.bank.transition.T, model.input_weights)
     offset = fit.weights[3 * n] / (float(model.bank.input @ settled) or math.inf)
     state = fit.weights[2 * n : 3 * n] + offset * settled
-    load = friction.run(model, state, data.u[:count] + offset, data.y[fit.delay :], rest)[0]
+    load = friction.run(model, state, data.u[:count] + offset, data.y[fit.delay :], rest, stiction)[
+        0
+    ]
     return np.pad(load, (0, fit.delay), "edge")

@@ -8,8 +8,13 @@ from scipy.signal import detrend, lfilter
 
 from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_poles
 from ddor_ros.control.identification.late_commands import commands_in_force
-from ddor_ros.control.identification.nonlinear.friction_fit import MOST_POLES, fit_friction
+from ddor_ros.control.identification.nonlinear.friction_fit import (
+    MOST_POLES,
+    fit_friction,
+    friction_at_work,
+)
 from ddor_ros.control.identification.nonlinear.ripple_fit import WHOLE_TURN, RippleFit
+from ddor_ros.control.identification.nonlinear.sliding import fit_sliding
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
@@ -95,12 +100,14 @@ class Separation:
 def separate(record: Record, specification: Specification, progress: Progress) -> Separation:
     """Fit all that the specification asks for, or raise RecordError."""
     parts = replace(_separate(record, specification, progress), source=record)
+    if record.breaks:
+        return parts
     low, load = specification.band(record.dt)[0], record.u - parts.record.u
     applied = commands_in_force(record.u, load, parts.record.y, parts.fit.delay)
     if not (late := int(np.count_nonzero(applied != record.u))):
         return parts
     progress("allowing for late commands")
-    again = _separate(Record(applied, record.y, record.dt, record.angle), specification, progress)
+    again = _separate(record.changed(applied), specification, progress)
     before, after = (each.fit.run.above(low).score() for each in (parts, again))
     return replace(again, late=late, source=record) if after > before else parts
 
@@ -109,19 +116,28 @@ def _separate(record: Record, specification: Specification, progress: Progress) 
     band, order = specification.band(record.dt), specification.order
     if specification.per_turn:
         return _with_ripple(record, specification, specification.per_turn, progress)
+    sliding = record.is_following and specification.method != "paper" and fit_sliding(record)
+    if sliding:
+        rest = record
+        if sliding.friction:
+            progress("looking for friction")
+            braking = friction_at_work(record, sliding.friction, sliding.directions, band)
+            rest = _without(record, braking.load)
+        fit = fit_plant(rest, band, order, progress, source=record)
+        return Separation(rest, fit, None, sliding.friction)
     linear = Separation(record, fit_plant(record, band, order, progress))
     score = linear.fit.validation_score_above(band[0])
     if specification.method == "paper" or (linear.fit.order > MOST_POLES and score > _GOOD):
         return linear
     progress("looking for friction")
-    braking = fit_friction(record, linear.fit.poles, linear.fit.delay, band)
-    if braking is None:
+    found = fit_friction(record, linear.fit.poles, linear.fit.delay, band)
+    if found is None:
         return linear
-    rest = _without(record, braking.load)
+    rest = _without(record, found.load)
     fit = fit_plant(rest, band, order, progress, min(linear.fit.order, MOST_POLES) + _SPARE)
     if fit.validation_score_above(band[0]) < score:
         return linear
-    return Separation(rest, fit, None, braking.friction)
+    return Separation(rest, fit, None, found.friction)
 
 
 def band_for(record: Record, per_turn: object, cycle: object) -> tuple[float, float]:
@@ -131,7 +147,7 @@ def band_for(record: Record, per_turn: object, cycle: object) -> tuple[float, fl
     least 25 samples to a period.
     """
     if per_turn is None or cycle:
-        raise ParameterError("Give band_hz (--band). Only a design for per_turn alone needs none.")
+        raise ParameterError("A cycle needs band_hz (--band): the rates at which it may repeat.")
     power = np.cumsum(np.abs(np.fft.rfft(record.u - record.u.mean())) ** 2)
     seconds = len(record) * record.dt
     high = min(max(int(np.searchsorted(power, power[-1] / 2)), 30) / seconds, 0.04 / record.dt)
@@ -161,7 +177,7 @@ def screen_angle(record: Record, allowed: tuple[float, float]) -> Array:
 
 
 def _without(record: Record, load: Array) -> Record:
-    return Record(record.u - load, record.y, record.dt)
+    return record.changed(record.u - load)
 
 
 def _with_ripple(

@@ -9,6 +9,8 @@ from ddor_ros.control.models.plant_model import PlantModel
 
 #: What the output is, and with it which way the plant moves.
 OUTPUTS = ("position", "speed")
+#: The factors that are tried for the friction at rest.
+STICTIONS = (1.0, 1.25, 1.5, 2.0)
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,25 @@ class Friction:
         # The slope of the parabola through the next three outputs, which is exact for a mass.
         return (4 * c @ a - 3 * c - c @ a @ a) / 2, float(3 * c @ b - c @ a @ b) / 2
 
+    def against(self, needed: float, last: float, stiction: float = 1.0) -> float:
+        """Return the friction in a sample in which it would take `needed` to stop the plant.
+
+        `last` is what was left of that in the sample before, which is 0 at rest.
+        """
+        if not last and abs(needed) < stiction * self.size:
+            return needed
+        # A plant that turns round is braked the old way for the first part of the sample.
+        most = self.size * (1 - 2 * last / (last - needed)) if last * needed < 0 else self.size
+        return min(needed, most) if needed > 0 else max(needed, -most)
+
     def run(
-        self, model: PlantModel, state: Array, u: Array, y: Array | None = None, rest: float = 0.0
+        self,
+        model: PlantModel,
+        state: Array,
+        u: Array,
+        y: Array | None = None,
+        rest: float = 0.0,
+        stiction: float = 1.0,
     ) -> tuple[Array, Array]:
         """Return the friction in each sample, and the output that the model expects.
 
@@ -41,10 +60,11 @@ class Friction:
             u: The commands as they reach it.
             y: The measurements, which keep the state on course. Without them it runs freely.
             rest: The output at rest, if that is a speed.
+            stiction: The factor by which the friction is larger at rest.
         """
         a, b, c = model.minimal()
         row, held = self.motion(a, b, c)
-        gain, size = float(row @ b) + held, self.size
+        gain = float(row @ b) + held
         rest *= self.output == "speed"
         # [x; the last friction; u; y] -> [x⁺ but for the friction; the motion likewise; Cx].
         free = np.column_stack([np.eye(len(b)), -b])
@@ -58,9 +78,7 @@ class Friction:
             now[-2], now[-1] = command, measured
             now, spare = matrix.dot(now, spare), now
             needed = (now.item(n) - rest) / gain
-            # A plant that turns round is braked the old way for the first part of the sample.
-            most = size * (1 - 2 * last / (last - needed)) if last * needed < 0 else size
-            now[n] = friction = min(needed, most) if needed > 0 else max(needed, -most)
+            now[n] = friction = self.against(needed, last, stiction)
             last = needed - friction
             frictions.append(friction)
             outputs.append(now.item(-2))
