@@ -7,22 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from ddor_ros.cli import design_all, design_arm
-from ddor_ros.cli.design_job import check_outputs, design_outcome, given_options
+from ddor_ros.cli.design_job import (
+    check_outputs,
+    design_outcome,
+    each_joints,
+    given_options,
+    load_records,
+)
 from ddor_ros.cli.forecast import forecast_of, load_log
-from ddor_ros.control.identification.nonlinear.separation import band_for
-from ddor_ros.control.models.specification import Specification, with_limits
+from ddor_ros.control.pipeline.band import filled_in
 from ddor_ros.errors import ParameterError
 from ddor_ros.records.design_file import save_design
-from ddor_ros.records.experiment import Experiment
 from ddor_ros.records.sources import list_signals
 
-_NEEDED = {
-    "record": "a record",
-    "input": "--input",
-    "output": "--output",
-    "band": "--band",
-    "file": "-o",
-}
+_NEEDED = {"record": "a record", "input": "--input", "output": "--output", "file": "-o"}
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -39,26 +37,15 @@ def execute(options: argparse.Namespace) -> int:
             return 0
     _check(options)
     # A stand-in for the band lets all else be checked before a long record is read.
-    asked = Specification(**{"band_hz": (1, 2), **given_options(options)})
-    limits = options.limits[0] if len(options.limits or ()) == 1 else options.limits
-    each = with_limits(asked, len(options.input), limits, asked.u_rate)
+    each_joints(
+        options, {"band_hz": (1, 2), "constant": True, **given_options(options)}, len(options.input)
+    )
     check_outputs(options.file, options.report)
-    records = [
-        Experiment.load(
-            source,
-            options.input,
-            options.output,
-            options.dt,
-            angle=options.angle,
-            time=options.time,
-        )
-        for source in (options.record, *options.also)
-    ]
-    if not options.band:
-        band = band_for(records[0], options.per_turn, options.cycle)
-        each = [replace(own, band_hz=band) for own in each]
-    source, log = Path(options.record[0]).resolve().name, load_log(options)
-    outcome = design_outcome(records, each, source, records[0].bindings)
+    records = load_records(options)
+    asked, left_open = filled_in(given_options(options), records)
+    each = each_joints(options, asked, len(options.input))
+    source, log = Path(options.record[0]).resolve().name, load_log(options, records[0])
+    outcome = design_outcome(records, each, source, records[0].bindings, left_open)
     if log is not None:
         outcome = replace(outcome, forecast=forecast_of(outcome.joints[0], log))
     save_design(outcome.design, options.file)
@@ -89,8 +76,7 @@ def _list_signals(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
-    needed = [name for name in _NEEDED if name != "band" or not options.per_turn]
-    if missing := [_NEEDED[name] for name in needed if not getattr(options, name)]:
+    if missing := [flag for name, flag in _NEEDED.items() if not getattr(options, name)]:
         raise ParameterError(f"Without --params, these are required: {', '.join(missing)}.")
     if (options.angle is None) != (options.per_turn is None):
         raise ParameterError("--angle and --per-turn go together: the shaft, and its orders.")

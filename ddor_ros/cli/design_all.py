@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,9 @@ from ddor_ros.cli.experiment_bag import ExperimentBag
 from ddor_ros.control.models.design import JointDesigns
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.pipeline.arm import arm_band
+from ddor_ros.control.pipeline.band import first_band
 from ddor_ros.errors import DdorError, ParameterError, RecordError
 from ddor_ros.parameters.declaration import build
-from ddor_ros.parameters.factories import moves_whole_arm
 from ddor_ros.parameters.robot import Description, Designs, Excitation, Limits, Wiring
 from ddor_ros.records.design_file import save_design
 from ddor_ros.sim.scenario import merged_values
@@ -35,19 +36,24 @@ _SINGLE = (
     "limits",
     "angle",
     "joints",
+    "reference",
+    "start",
+    "end",
+    "forecast_input",
+    "forecast_output",
+    "forecast_reference",
 )
 
 
 def execute(options: argparse.Namespace) -> int:
     """Design each joint or group that can be, and name those that cannot."""
-    if stray := [name for name in _SINGLE if getattr(options, name)]:
-        name = {"record": "a record", "file": "-o"}.get(stray[0], f"--{stray[0]}")
+    if stray := [name for name in _SINGLE if getattr(options, name) not in (None, [])]:
+        name = {"record": "a record", "file": "-o"}.get(stray[0], f"--{stray[0]}".replace("_", "-"))
         raise ParameterError(f"With --params the file names all that is needed. Leave out {name}.")
     values = merged_values(options.params)
     wiring, urdf = build(Wiring, values), options.urdf or build(Description, values).urdf
-    # A stand-in for an arm's band lets all else be checked before the bag is read.
-    may_be_arm = urdf or moves_whole_arm(values)
-    asked = _specifications(values, options, (1, 2) if may_be_arm else ())
+    # A stand-in for the band lets all else be checked before the bag is read.
+    asked = _specifications(values, options, (1, 2))
     outputs = _outputs(values, options, any(own.per_turn for own in asked.values()))
     bags = [
         ExperimentBag(Path(path), wiring) for path in (build(Excitation, values).bag, *options.also)
@@ -57,16 +63,23 @@ def execute(options: argparse.Namespace) -> int:
     is_torque = recorded.command_interface in ("", "effort") and recorded.interface == "position"
     if options.urdf or bags[0].urdf or (urdf and is_torque):
         records = [bag.whole() for bag in bags]
-        each = list(_specifications(values, options, arm_band(records[0].dt)).values())
+        each = list(
+            _specifications(
+                values, options, arm_band(records[0].dt), {"design.constant": True}
+            ).values()
+        )
         arm = arm_outcome(records, each, urdf or bags[0].urdf, values, options, bags[0].name)
         outcomes, reasons = {wiring.joints: arm}, list[str]()
     elif options.payload is not None:
         raise ParameterError("--payload applies only to a whole arm.")
     else:
-        asked = _specifications(values, options, ())
-        outcomes, reasons = coupled_where_needed(
-            bags, asked, _alone(bags, asked, refusals), refusals
-        )
+        left_open = frozenset(() if _band(values, options) else ["band_hz"])
+        if left_open:
+            if any(own.cycle for own in asked.values()):
+                raise ParameterError("A cycle needs design.band_hz: the rates at which it repeats.")
+            asked = _specifications(values, options, first_band([bags[0].first_turn()]))
+        alone = _alone(bags, asked, refusals, left_open)
+        outcomes, reasons = coupled_where_needed(bags, asked, alone, refusals)
     failed = [joint for joint in refusals if not any(joint in group for group in outcomes)]
     for joint in failed:
         print(f"ddor: {joint}: {refusals[joint]}", file=sys.stderr)
@@ -85,7 +98,10 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _alone(
-    bags: list[ExperimentBag], asked: dict[str, Specification], refusals: dict[str, DdorError]
+    bags: list[ExperimentBag],
+    asked: dict[str, Specification],
+    refusals: dict[str, DdorError],
+    left_open: frozenset[str],
 ) -> dict[str, Outcome]:
     """Return each joint's own design, and add to the refusals where there is none."""
     alone = {}
@@ -93,7 +109,9 @@ def _alone(
         print(f"designing {joint} ...", file=sys.stderr, flush=True)
         try:
             records = [bag.record_of(joint, bool(own.per_turn)) for bag in bags]
-            alone[joint] = design_outcome(records, [own], bags[0].name, records[0].bindings)
+            alone[joint] = design_outcome(
+                records, [own], bags[0].name, records[0].bindings, left_open
+            )
         except DdorError as error:
             refusals[joint] = error
     return alone
@@ -126,15 +144,19 @@ def _tell(
     print(json.dumps(summary) if as_json else "\n".join(lines))
 
 
+def _band(values: dict[str, Any], options: argparse.Namespace) -> Sequence[float]:
+    return options.band or values.get("design.band_hz") or build(Excitation, values).band_hz
+
+
 def _specifications(
-    values: dict[str, Any], options: argparse.Namespace, usual: tuple[float, ...]
+    values: dict[str, Any],
+    options: argparse.Namespace,
+    usual: tuple[float, float],
+    defaults: Mapping[str, Any] = _DEFAULTS,
 ) -> dict[str, Specification]:
-    """Return each joint's. Only a whole arm has a `usual` band."""
-    band = options.band or values.get("design.band_hz") or build(Excitation, values).band_hz
-    if not (band := band or usual):
-        raise ParameterError("Set experiment.band_hz: the band that the regulator is to cover.")
+    """Return each joint's, with the `usual` band unless one is named."""
     common = specification_of(
-        {**({"design.constant": True} if usual else _DEFAULTS), **values, "design.band_hz": band}
+        {**defaults, **values, "design.band_hz": _band(values, options) or usual}
     )
     common, limits = replace(common, **given_options(options)), build(Limits, values)
     wiring, is_limited = build(Wiring, values), limits.command_min or limits.command_max

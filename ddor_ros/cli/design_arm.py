@@ -10,14 +10,16 @@ from typing import Any
 from ddor_ros.cli.design_job import (
     Outcome,
     check_outputs,
+    each_joints,
     given_options,
+    load_records,
     notes_of,
     with_warnings,
     working_on,
 )
 from ddor_ros.cli.experiment_bag import ExperimentBag
 from ddor_ros.control.models.design import JointDesigns
-from ddor_ros.control.models.specification import Specification, with_limits
+from ddor_ros.control.models.specification import Specification
 from ddor_ros.control.pipeline.arm import arm_band, design_arm
 from ddor_ros.control.pipeline.request import Request, check_alike
 from ddor_ros.control.regulation.arm_model import described_arm
@@ -38,8 +40,9 @@ def execute(options: argparse.Namespace) -> int:
     check_outputs(options.file, options.report)
     sources, values = [options.record, *([own] for own in options.also)], dict[str, Any]()
     if options.input and options.output:
-        signals = options.input, options.output, options.dt
-        records = [Experiment.load(own, *signals, time=options.time) for own in sources]
+        records = load_records(options)
+    elif options.start is not None or options.end is not None:
+        raise ParameterError("--start and --end need the signals' names, --input and --output.")
     elif all(len(own) == 1 and is_bag(Path(own[0])) for own in sources):
         bags = [ExperimentBag(Path(own[0])) for own in sources]
         records, values = [bag.whole() for bag in bags], bags[0].parameters
@@ -47,11 +50,8 @@ def execute(options: argparse.Namespace) -> int:
         raise ParameterError(
             "Name each joint's command with --input, and its position with --output."
         )
-    asked = Specification(
-        **{"band_hz": arm_band(records[0].dt), "constant": True, **given_options(options)}
-    )
-    limits = options.limits[0] if len(options.limits or ()) == 1 else options.limits
-    each = with_limits(asked, records[0].joints, limits, asked.u_rate)
+    asked = {"band_hz": arm_band(records[0].dt), "constant": True, **given_options(options)}
+    each = each_joints(options, asked, records[0].joints)
     source = Path(options.record[0]).resolve().name
     outcome = arm_outcome(records, each, options.urdf, values, options, source)
     save_design(outcome.design, options.file)

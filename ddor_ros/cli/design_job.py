@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from ddor_ros.control.identification.fit import Fit, Progress
 from ddor_ros.control.identification.nonlinear.separation import Separation
 from ddor_ros.control.models.design import Binding, Design, JointDesigns
 from ddor_ros.control.models.record import Record
-from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.specification import Specification, with_limits
 from ddor_ros.control.pipeline.designer import design_from_records
 from ddor_ros.control.regulation.forecast import Forecast
 from ddor_ros.errors import DdorError, DesignFileError, GainError, OutputError
@@ -41,6 +42,29 @@ def given_options(options: argparse.Namespace) -> dict[str, Any]:
         "cycle": options.cycle or None,
     }
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def each_joints(
+    options: argparse.Namespace, fields: dict[str, Any], joints: int
+) -> list[Specification]:
+    """Return each joint's specification, with these fields and the command line's limits."""
+    asked = Specification(**fields)
+    limits = options.limits[0] if len(options.limits or ()) == 1 else options.limits
+    return with_limits(asked, joints, limits, asked.u_rate)
+
+
+def load_records(options: argparse.Namespace) -> list[Experiment]:
+    """Return the record that is named, within --start and --end, and those of --also."""
+    load = partial(
+        Experiment.load,
+        input=options.input,
+        output=options.output,
+        dt=options.dt,
+        angle=options.angle,
+        time=options.time,
+        reference=options.reference,
+    )
+    return [load(options.record, start=options.start, end=options.end), *map(load, options.also)]
 
 
 def check_outputs(file: str, report: str | None) -> None:
@@ -113,11 +137,14 @@ def design_outcome(
     each: Sequence[Specification],
     source: str,
     bindings: Sequence[Binding | None],
+    left_open: frozenset[str] = frozenset(),
 ) -> Outcome:
     """Design one joint or a group, or raise a DdorError."""
     names, samples = records[0].output_names, sum(map(len, records))
     with working_on(records) as progress:
-        (first, *others), model = design_from_records(records, each, names, progress=progress)
+        (first, *others), model = design_from_records(
+            records, each, names, None, progress, left_open
+        )
     pairs = zip_longest([with_warnings(first, notes_of(records)), *others], bindings[: len(each)])
     joints = tuple(replace(own, binding=binding) for own, binding in pairs)
     if not isinstance(model, Separation):

@@ -1,6 +1,7 @@
 """The records in a bag of the experiment node."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,6 +53,13 @@ class ExperimentBag:
         record = self._turn(joint, [joint], shaft)
         record.bindings = [self.binding(joint, shaft)]
         return record
+
+    def first_turn(self) -> Experiment:
+        """Return that of the first joint that had one."""
+        for joint in self._wiring.joints[:-1]:
+            with suppress(RecordError):
+                return self.record_of(joint)
+        return self.record_of(self._wiring.joints[-1])
 
     def turns_of(self, joints: Sequence[str]) -> list[Experiment]:
         """Return each of these joints' turns, with a column for all of them."""

@@ -6,50 +6,47 @@ import warnings
 from dataclasses import replace
 from functools import partial
 
-from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.regulation.forecast import Forecast
+from ddor_ros.control.models.record import Record
+from ddor_ros.control.regulation.forecast import FEWEST, Forecast
 from ddor_ros.control.regulation.regulator import Regulator
-from ddor_ros.errors import DdorWarning, ParameterError, RecordError
+from ddor_ros.errors import DdorWarning, ParameterError
 from ddor_ros.records.experiment import Experiment
 
+#: The most samples of a record's own work that are replayed, which takes about 10 s.
+_MOST_SAMPLES = 40_000
 
-def load_log(options: argparse.Namespace) -> Experiment | None:
-    """Return the logged command and error, or None if no forecast is asked for."""
+
+def load_log(options: argparse.Namespace, record: Experiment) -> Record | None:
+    """Return the log of --forecast, or else the record if it is one joint's log of work."""
     command, error = options.forecast_input, options.forecast_output
     reference = options.forecast_reference
     if options.forecast is None:
         if command or error or reference:
             raise ParameterError("The options that name the log's signals need --forecast LOG.")
-        return None
+        work = max(record.pieces(), key=len)
+        is_work = work.is_following and work.joints == 1 and len(work) >= FEWEST
+        return work.within([(0, min(len(work), _MOST_SAMPLES))]) if is_work else None
     command = command or options.input
     load = partial(Experiment.load, options.forecast, dt=options.dt, time=options.time)
-    log = load(command, error or options.output, angle=options.angle)
-    if reference is None:
+    is_value = reference is not None and reference.startswith("=")
+    signal = None if is_value else reference or (None if error else options.reference)
+    log = load(command, error or options.output, angle=options.angle, reference=signal)
+    if not is_value:
         return log
-    wanted: float | Array
-    if reference.startswith("="):
-        wanted = _number(reference[1:])
-    else:
-        other = load(reference, error or options.output)
-        if len(other) != len(log) or (other.y != log.y).any():
-            raise RecordError(
-                f"In {options.forecast}, {other.input_names[0]!r} does not cover the same samples "
-                f"as {log.input_names[0]!r}. Name the logged error with --forecast-output instead."
-            )
-        wanted = other.u
-    difference = Experiment(log.u, log.y - wanted, log.dt, log.angle)
+    difference = Experiment(log.u, log.y - _number(reference[1:]), log.dt, log.angle)
     difference.notes = log.notes
     return difference
 
 
-def forecast_of(design: Design, log: Experiment) -> Forecast:
+def forecast_of(design: Design, log: Record) -> Forecast:
     """Return the forecast, with all cautions among its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DdorWarning)
         forecast = Regulator(design).forecast(log)
     cautions = [str(item.message) for item in caught if item.category is DdorWarning]
-    return replace(forecast, warnings=(*(f"In the log: {note}" for note in log.notes), *cautions))
+    notes = (f"In the log: {note}" for note in getattr(log, "notes", ()))
+    return replace(forecast, warnings=(*notes, *cautions))
 
 
 def _number(text: str) -> float:

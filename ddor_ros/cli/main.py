@@ -63,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     # Before Python 3.13, argparse takes -1e-3 for an option.
     design._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
     design.add_argument(
-        "record", nargs="*", help="a file, or the bags of one run; alone, its signals are listed"
+        "record", nargs="*", help="the files or the bags of one run; alone, its signals are listed"
     )
     design.add_argument(
         "--params",
@@ -80,6 +80,16 @@ def _parser() -> argparse.ArgumentParser:
         help="the measurement; both once for each coupled joint",
     )
     design.add_argument(
+        "--reference",
+        action="append",
+        metavar="SIGNAL",
+        help="what a controller was making the measurement follow",
+    )
+    design.add_argument(
+        "--start", type=float, metavar="S", help="use the record from this second on"
+    )
+    design.add_argument("--end", type=float, metavar="S", help="and up to this one")
+    design.add_argument(
         "--also",
         action="append",
         default=[],
@@ -91,7 +101,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs=2,
         type=float,
         metavar=("LO", "HI"),
-        help="where the tones lie, in Hz",
+        help="where the tones lie, in Hz (without it, every load and the constant)",
     )
     design.add_argument(
         "--dt", type=float, metavar="S", help="the sample time; it wins over the file's"
@@ -110,7 +120,9 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="remove all harmonics of a cycle whose rate is in the band",
     )
-    design.add_argument("--tones", type=int, metavar="N", help="at most this many (1)")
+    design.add_argument(
+        "--tones", type=int, metavar="N", help="at most this many (1 in a band, or 3)"
+    )
     design.add_argument("--constant", action="store_true", help="also remove a constant error")
     design.add_argument(
         "--order", type=int, metavar="N", help="the plant's order (from the record)"

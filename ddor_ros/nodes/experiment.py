@@ -128,7 +128,7 @@ class ExperimentNode(BaseNode):
         readings, shafts = readings[: len(self._rules)], readings[len(self._rules) :]
         interval = None if self._stamp is None else (stamp - self._stamp) / 1e9
         lacking = "" if self._sent else self._controller.obstacle or self._handshake.awaited()
-        if self._is_arm and not self._urdf:
+        if self._is_arm and not self._urdf and self._controller.interface in ("", "effort"):
             topic = self.resolve_topic_name(DESCRIPTION_TOPIC)
             lacking = (
                 f"a whole arm needs its URDF: nothing is latched on {topic}, and urdf is not set"
@@ -172,7 +172,8 @@ class ExperimentNode(BaseNode):
     def _agree(self) -> None:
         """Before the first command, take what a command is from the controller."""
         self.values["command_interface"] = self._controller.interface
-        screens = self._screens
+        screens, self._is_arm = self._screens, moves_whole_arm(self.values)
+        self._urdf *= self._is_arm
         self._plan()
         self._screens = screens
         if self._held is not None and time.monotonic() < self._held_at + _FRESH:
@@ -234,6 +235,8 @@ class ExperimentNode(BaseNode):
         if sequence.news:
             self.get_logger().warning(sequence.news)
             sequence.news = ""
+        while sequence.found:
+            self.get_logger().info(sequence.found.pop(0))
         if senders - {messages.BY_EXPERIMENT, messages.BY_WATCHDOG}:
             news = f"Another node is commanding {self._publisher.topic_name}."
             sequence.abort(f"{news} Stop it for the experiment.")

@@ -14,6 +14,7 @@ from ddor_ros.control.supervision.channel import Channel, Policy
 from ddor_ros.control.supervision.experiment import ExcitationPlan, ExperimentSequence
 from ddor_ros.control.supervision.goal import Tolerance, Tolerances
 from ddor_ros.control.supervision.safety import JointRules
+from ddor_ros.control.supervision.sizing.turn import lacking_limits
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.errors import ParameterError
 from ddor_ros.files import read_urdf
@@ -181,8 +182,9 @@ def moves_whole_arm(values: Mapping[str, Any]) -> bool:
         build(Limits, values),
     )
     is_boxed = limits.position_min and limits.position_max and not any(settings.amplitude)
+    is_arm = wiring.joints[1:] or build(Description, values).urdf
     is_torque = wiring.command_interface in ("", "effort") and wiring.interface == "position"
-    return bool(settings.box or (is_boxed and is_torque))
+    return bool(settings.box or (is_boxed and is_torque and is_arm))
 
 
 def _arm_experiment(values: Mapping[str, Any], description: str) -> ExperimentSequence:
@@ -196,7 +198,7 @@ def _arm_experiment(values: Mapping[str, Any], description: str) -> ExperimentSe
         raise ParameterError("experiment.speed does not go with the moves of a whole arm.")
     box = wiring.per_joint("experiment.box", settings.box, math.inf)
     amplitudes = wiring.per_joint("experiment.amplitude", settings.amplitude, 0.0)
-    timing = settings.duration, settings.ramp, settings.seed
+    timing = settings.seconds, settings.ramp, settings.seed
     plan = ExcitationPlan(settings.signal, (0.0, 0.0), amplitudes, *timing, wiring.interface)
     options, file = build(ArmOptions, values).stated(), build(Description, values).urdf
     if not (file or description):
@@ -216,17 +218,28 @@ def make_experiment(values: Mapping[str, Any], description: str = "") -> Experim
     if moves_whole_arm(values):
         return _arm_experiment(values, description)
     wiring, settings = build(Wiring, values), build(Excitation, values)
-    amplitudes = wiring.per_joint("experiment.amplitude", settings.amplitude, 0.0)
-    if not any(amplitudes):
-        raise ParameterError(
-            "Set experiment.amplitude: the excitation's peak for each joint. For a whole arm under "
-            "torque with a URDF, set experiment.box instead: how far each joint may move."
-        )
-    band = interval("experiment.band_hz", list(settings.band_hz))
-    if not band[0] > 0:
+    band = interval("experiment.band_hz", list(settings.band_hz)) if settings.band_hz else None
+    if band and not band[0] > 0:
         raise ParameterError("experiment.band_hz must start above 0 Hz.")
-    rules = joint_rules(values)
-    for joint, size in zip(rules, amplitudes, strict=True):
+    rules, amplitudes = joint_rules(values), list[float]()
+    if settings.amplitude:
+        amplitudes += wiring.per_joint("experiment.amplitude", settings.amplitude, 0.0)
+        if not any(amplitudes):
+            raise ParameterError(
+                "experiment.amplitude skips every joint. Leave it out, or set one."
+            )
+    elif any(settings.speed):
+        raise ParameterError("With experiment.speed, set experiment.amplitude too.")
+    # Until the controller has said what a command is, it may be a position, which needs no limits.
+    elif wiring.command_interface or wiring.interface != "position":
+        for joint in rules:
+            if lacking := lacking_limits(joint):
+                raise ParameterError(
+                    f"For the experiment to find its own size, {joint.name} needs {lacking}. Set "
+                    "those, or experiment.amplitude. For a whole arm under torque with a URDF, set "
+                    "experiment.box instead: how far each joint may move."
+                )
+    for joint, size in zip(rules, amplitudes, strict=False):
         low, high = joint.command
         middle = (low + high) / 2 if joint.is_positioned else joint.constant
         if middle - size < low or middle + size > high:
@@ -243,7 +256,7 @@ def make_experiment(values: Mapping[str, Any], description: str = "") -> Experim
         settings.signal,
         band,
         amplitudes,
-        settings.duration,
+        settings.seconds if amplitudes else settings.duration,
         settings.ramp,
         settings.seed,
         wiring.interface,

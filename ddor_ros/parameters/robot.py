@@ -276,6 +276,9 @@ class WatchdogOptions(Group):
     )
 
 
+_SHORTEST_EXPERIMENT = 0.1
+
+
 @dataclass(frozen=True)
 class Excitation(Group):
     """The experiment."""
@@ -283,11 +286,13 @@ class Excitation(Group):
     prefix = "experiment."
     bag: str = parameter("experiment_bag", "The bag to write. It must not exist.", is_path=True)
     band_hz: Floats = parameter(
-        (), "The band that the regulator is to cover. Only a whole arm needs none.", low=0
+        (),
+        "The band that the regulator is to cover. Without it, the design is for every load.",
+        low=0,
     )
     amplitude: Floats = parameter(
         (),
-        "The excitation's peak for each joint; 0 skips a joint. A whole arm finds its own.",
+        "The excitation's peak for each joint; 0 skips a joint. Without it, each finds its own.",
         low=0,
     )
     box: Floats = parameter(
@@ -297,10 +302,16 @@ class Excitation(Group):
         (), "The speed at which each joint turns while it is excited, for a ripple over its angle."
     )
     signal: str = parameter(
-        "multisine", "The kind of excitation.", choices=("multisine", "chirp", "binary")
+        "multisine",
+        "The kind of excitation, if it has an amplitude.",
+        choices=("multisine", "chirp", "binary"),
     )
     duration: float = parameter(
-        20.0, "Seconds of excitation for each joint, or for a whole arm.", low=0.1, high=3600
+        0.0,
+        "Seconds of excitation for each joint, or for a whole arm. 0 is 20, "
+        "but a joint that finds its own amplitude finds this too.",
+        low=0,
+        high=3600,
     )
     ramp: float = parameter(1.0, "Seconds to fade in and out, and to rest between joints.", low=0)
     seed: int = parameter(0, "The seed of the random signals.", low=0, high=2**31 - 1)
@@ -313,6 +324,15 @@ class Excitation(Group):
     def __post_init__(self) -> None:
         if not self.bag.strip():
             raise ParameterError("experiment.bag is empty. Name a new folder, or leave it out.")
+        if 0 < self.duration < _SHORTEST_EXPERIMENT:
+            raise ParameterError(
+                f"experiment.duration must be at least {_SHORTEST_EXPERIMENT} s, or 0."
+            )
+
+    @property
+    def seconds(self) -> float:
+        """The duration of an experiment that does not find its own."""
+        return self.duration or 20.0
 
 
 @dataclass(frozen=True)

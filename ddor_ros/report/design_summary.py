@@ -83,6 +83,7 @@ def design_rows(design: Design, forecast: Forecast | None = None) -> list[tuple[
         arm = design.arm.model
         carried = f"every gain is stable with up to {arm.payload:g} kg, in the poses of the log"
         rows[1:] = ("delay", f"{arm.delay:.2g} s"), ("payload", carried)
+    rows.append(("band", "{:g} to {:g} Hz".format(*design.specification.band_hz)))
     if report.validation_fit is not None:
         fit = f"{report.validation_fit:.1f} of 100 on unseen samples"
         if (report.validation_fit_in_band or -math.inf) > report.validation_fit + 5:

@@ -7,6 +7,7 @@ import numpy as np
 from ddor_ros.records.bags.run import Run
 from ddor_ros.records.signals.trace import Trace
 from ddor_ros.report import figures
+from ddor_ros.report.moves import AT_REST, ON_THE_WAY, OVERSHOOT, SETTLED
 from ddor_ros.report.page import Page
 from ddor_ros.report.ripple_figure import add_ripple
 from ddor_ros.report.summary import RunSummary
@@ -23,6 +24,7 @@ def run_page(run: Run, summaries: Sequence[RunSummary], source: str) -> Page:
         page.paragraph(note, "note")
     for trace, summary in zip(run.traces, summaries, strict=True):
         page.heading(trace.name)
+        _add_moves(page, summary)
         _add_figures(page, trace, summary)
         if trace.ripples:
             add_ripple(page, trace.ripples)
@@ -33,6 +35,31 @@ def run_page(run: Run, summaries: Sequence[RunSummary], source: str) -> Page:
         rows = [(name, str(value)) for name, value in values.items() if value != []]
         page.table(["parameter", "value"], rows, folded=node)
     return page
+
+
+def _add_moves(page: Page, summary: RunSummary) -> None:
+    if not summary.moves:
+        return
+    page.paragraph(
+        f"A move passes if it settles within {SETTLED:.0%} of its size before the next, overshoots "
+        f"by at most {OVERSHOOT:.0%}, is never off by more than {ON_THE_WAY:.0%} unless it is a "
+        f"step, and then moves by at most {AT_REST:.1%}. No bound is under what the sensor "
+        "resolves."
+    )
+    head = ["start (s)", "size", "largest error", "settling (s)", "overshoot", "at rest", "verdict"]
+    rows = [
+        (
+            f"{move.start_s:.3f}",
+            f"{move.size:.4g}",
+            f"{move.largest_error:.3g}",
+            "never" if move.settling_s is None else f"{move.settling_s:.3g}",
+            f"{move.overshoot:.1%}",
+            "" if move.rest_motion is None else f"{move.rest_motion:.3g}",
+            ", ".join(move.flaws) or "passes",
+        )
+        for move in summary.moves
+    ]
+    page.table(head, rows, folded=f"All {len(rows)} moves" * (len(rows) > _LISTED_EVENTS))
 
 
 def _add_figures(page: Page, trace: Trace, summary: RunSummary) -> None:

@@ -33,12 +33,14 @@ class Influence(NamedTuple):
     """What some signals add to the prediction of another.
 
     Attributes:
-        is_evident: Whether that is more than chance, or there is nothing left to predict.
+        is_evident: Whether that is more than chance.
         share: The part of the innovations' power that they explain.
+        is_moot: Whether the signal has no innovations, as a ramp or a sine without noise.
     """
 
     is_evident: bool
     share: float
+    is_moot: bool = False
 
 
 def influence(
@@ -59,8 +61,9 @@ def influence(
     extra = sum(map(len, added))
     without, whole = (_left(triangle, len(rows) - 1 - spared) for spared in (extra, 0))
     free = max(count - len(rows) - len(data.breaks) * len(poles), 1)
-    is_evident = without < _EXACT**2 * count or (without - whole) * free > _EVIDENT * extra * whole
-    return Influence(bool(is_evident), 1 - whole / without)
+    if without < _EXACT**2 * count:
+        return Influence(False, 0.0, True)
+    return Influence((without - whole) * free > _EVIDENT * extra * whole, 1 - whole / without)
 
 
 def controller_in(record: Record) -> Influence:

@@ -20,7 +20,7 @@ _EXACT = 0.05
 _MEMORY = 4.0
 #: The fewest lines of the spectrum that are judged together.
 _LINES = 16
-#: An excitation often has few values or is held. Noise takes this many, and changes this often.
+#: An excitation is held, ramped or binary. Noise takes this many values, and bends this often.
 _VALUES, _CHANGING = 4, 0.3
 #: A controller keeps at least this share of its gain in the middle of the spectrum up to the end.
 #: A plant's gain falls.
@@ -45,7 +45,9 @@ def is_controllers_law(u: Array, y: Array) -> bool:
 
 
 def _is_noisy(signal: Array) -> bool:
-    return bool(len(np.unique(signal)) >= _VALUES and np.mean(np.diff(signal) != 0) >= _CHANGING)
+    bends = np.abs(np.diff(signal, 2)) > 1e-9 * np.ptp(signal)
+    changes = min(np.mean(np.diff(signal) != 0), np.mean(bends))
+    return bool(len(np.unique(signal)) >= _VALUES and changes >= _CHANGING)
 
 
 def _regression(command: Array, measured: Array) -> tuple[Array, float, float, float]:

@@ -1,7 +1,8 @@
-"""Parts of a record that do not show the plant: wrong readings, and a motor that was off."""
+"""Mends a record for the fit: wrong readings, a motor that was off, and tests without a start."""
 
 import numpy as np
 from scipy import ndimage
+from scipy.signal import detrend
 
 from ddor_ros.control.identification.validation import FreeRun
 from ddor_ros.control.models.arrays import Array
@@ -21,8 +22,11 @@ _DEAD, _PUSHED = 0.2, 0.3
 #: That must explain this share of what the model misses, and leave at most the second share of the
 #: other samples unexplained, both in power.
 _EXPLAINED, _LEFT = 0.25, 0.5
-#: The fewest samples that count as a stretch, and the fewest that must remain.
-_SHORTEST, _REMAINING = 30, 200
+#: The fewest samples that must remain.
+_REMAINING = 200
+#: A piece is a step or a ramp if its command is on a line to this share. It starts at rest if its
+#: output, or that one's speed, starts under the second share of its largest.
+_STRAIGHT, _AT_REST = 0.05, 0.15
 
 
 def without_wrong_readings(record: Record) -> tuple[Record, list[str]]:
@@ -45,16 +49,17 @@ def without_wrong_readings(record: Record) -> tuple[Record, list[str]]:
 
 def _wrong_readings(u: Array, y: Array, breaks: tuple[int, ...]) -> Array:
     pieces = np.split(y, breaks)
-    apart = y - np.concatenate(
-        [ndimage.median_filter(own, _WINDOW, mode="mirror") for own in pieces]
-    )
+    middle = np.concatenate([ndimage.median_filter(own, _WINDOW, mode="mirror") for own in pieces])
+    apart = y - middle
     # On a smooth signal nearly every reading is its own median, and its changes give the scale.
     changes = np.abs(np.diff(y))
     moves = changes[changes > 0] if np.mean(changes > 0) > 5 * _RARE else np.zeros(1)
     scale = max(
         *(np.quantile(own, 1 - _RARE) for own in (np.abs(apart), changes)), np.median(moves)
     )
-    spikes = np.flatnonzero(np.abs(apart) > _FAR * scale) if scale else np.zeros(0, dtype=int)
+    # An overshoot after a rare step is far from its median too, but so is all that is around it.
+    around = ndimage.maximum_filter1d(np.abs(np.diff(middle, prepend=middle[0])), 2 * _WINDOW)
+    spikes = np.flatnonzero((np.abs(apart) > _FAR * np.maximum(scale, around)) & (scale > 0))
     if not len(spikes):
         return spikes
     # A plant that differentiates has a spike after every step of its command.
@@ -77,8 +82,33 @@ def _bridged(wrong: Array, right: Array, y: Array) -> Array:
     return np.array(found)
 
 
-def dead_stretch(run: FreeRun, delay: int) -> tuple[int, int] | None:
-    """Return the first sample of a stretch in which the output did not answer, and the next."""
+def from_rest(record: Record) -> Record:
+    """Put a rest at no command before each piece that is one step or ramp from a standstill.
+
+    A tuning tool logs its tests so. Without the rest, the step itself would not be in the record,
+    and nothing would show the delay.
+    """
+    if not record.breaks or record.angle is not None or record.reference is not None:
+        return record
+    inputs, outputs = [], []
+    for piece in record.pieces():
+        u, y, speeds = piece.u, piece.y, np.abs(np.diff(piece.y, append=piece.y[-1]))
+        is_test = len(u) > _WINDOW and detrend(u[2:]).std() < _STRAIGHT * np.abs(u).max()
+        is_still = abs(y[0]) < _AT_REST * np.abs(y).max() or speeds[0] < _AT_REST * speeds.max()
+        rest = (MAX_DELAY + _WINDOW) * bool(is_test and is_still)
+        inputs.append(np.pad(u, (rest, 0)))
+        is_zero = rest and abs(y[0]) < _FAR * np.median(np.abs(np.diff(y, 2))) / 1.65
+        outputs.append(np.append(np.full(rest, 0.0 if is_zero else y[0]), y))
+    breaks = np.cumsum([*map(len, inputs)])[:-1].tolist()
+    return Record(np.concatenate(inputs), np.concatenate(outputs), record.dt, breaks=breaks)
+
+
+def dead_stretch(whole: FreeRun, delay: int, low: float) -> tuple[int, int] | None:
+    """Return the first sample of a stretch in which the output did not answer, and the next.
+
+    It lasts half a period or more of the band's lower edge, `low` in radians per sample.
+    """
+    run = whole.above(low)
     measured, simulated = run.measured, run.simulated
     is_alive = np.ones(len(measured), dtype=bool)
     for _ in range(4):
@@ -89,7 +119,7 @@ def dead_stretch(run: FreeRun, delay: int) -> tuple[int, int] | None:
         last = int((total - np.minimum.accumulate(total)).argmax())
         first = int(total[: last + 1].argmin())
         is_alive[:], is_alive[first:last] = True, False
-        if last - first < _SHORTEST or is_alive.sum() < _REMAINING:
+        if last - first < np.pi / low or is_alive.sum() < _REMAINING:
             return None
     dead = slice(first, last)
     is_dead = (

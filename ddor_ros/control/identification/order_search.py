@@ -103,6 +103,11 @@ class OrderSearch:
         weights = omegas**2 / (omegas**2 + low**2) ** 1.5 / (1 + (omegas / (_REACH * high)) ** 4)
         return float(power @ weights / weights.sum()) / len(fit.residuals) + ROUND_OFF
 
+    def _priced(self, fit: Regression) -> float:
+        """Return the loss, with a price on the samples that a delay gives up at each break."""
+        count = len(self._data)
+        return fit.loss * (1 + len(self._data.breaks) * fit.delay * math.log(count) / count)
+
     def _fit(self, poles: Array, delay: int, passes: int = _PASSES) -> Regression:
         return self._fitter(self._data, poles, delay, passes)
 
@@ -123,7 +128,7 @@ class OrderSearch:
             added = order - last.order
             poles = np.concatenate([last.poles, np.zeros(added)])
             starts.append(self._fit(poles, max(last.delay - added, 0)))
-        best = min(starts, key=lambda fit: fit.loss)
+        best = min(starts, key=self._priced)
         self.tried.append(self._best_delay(best) if order <= 12 or best.delay else best)
         return self.tried[-1]
 
@@ -136,7 +141,9 @@ class OrderSearch:
                 delay = min(max(fit.delay + direction * step, 0), self._max_delay)
                 trial = None if delay in tried else self._fit(fit.poles, delay, 4)
                 tried.add(delay)
-                if trial is not None and trial.loss < fit.loss * (1 - 1 / len(self._data)):
+                if trial is not None and self._priced(trial) < self._priced(fit) * (
+                    1 - 1 / len(self._data)
+                ):
                     fit, step = trial, 2 * step
                 else:
                     step //= 2

@@ -9,6 +9,7 @@ from scipy.signal.windows import tukey
 from ddor_ros.control.identification.closed_loop import is_controllers_law
 from ddor_ros.control.identification.fit import SAMPLES_PER_POLE
 from ddor_ros.control.identification.moments import pieces_of, units_of
+from ddor_ros.control.identification.order_search import correlation_time
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.record import Record
 from ddor_ros.control.models.specification import Specification
@@ -26,6 +27,8 @@ _CLIPPED = 0.03
 #: Commands have moved together if some mix of them has under this share of the power of each, in
 #: most of this many parts of the band. Multisines on lines of their own stay far above it.
 _TOGETHER, _PARTS = 2e-3, 3
+#: An output is only noise if it forgets itself within this many samples, or has this few values.
+_FORGETFUL, _FEW_VALUES = 4.0, 5
 
 
 @contextmanager
@@ -101,7 +104,12 @@ def screen_signals(
             "The input and the output are identical, but for scale and offset. Name the command "
             "as the input and the measurement as the output."
         )
-    if not record.is_following and is_controllers_law(u, y):
+    longest = max(record.pieces(), key=len)
+    if (
+        not record.is_following
+        and len(longest) >= _MIN_SAMPLES
+        and is_controllers_law(longest.u, longest.y)
+    ):
         raise RecordError(
             "This is a closed loop without excitation: one signal follows from the other "
             "as a controller's command does from its measurement. It shows that "
@@ -109,6 +117,8 @@ def screen_signals(
             f"multisine, chirp or random binary signal over {low:g} to {high:g} Hz to the command "
             "or to the set point. If it followed a moving one, name that with reference "
             "(--reference)."
+            + " The output is only noise: the motor was off, or nothing disturbed the loop."
+            * is_noise(y)
         )
     warnings = []
     if duration * low < _FEW_PERIODS:
@@ -129,6 +139,12 @@ def too_short(record: Record, specification: Specification) -> RecordError:
         f"for {max(10 / low, samples * record.dt):.3g} s, which gives at least a thousand samples "
         f"and ten periods of {low:g} Hz."
     )
+
+
+def is_noise(output: Array) -> bool:
+    """Say whether an output is no more than a sensor at rest gives."""
+    is_forgetful = correlation_time(output - output.mean()) < _FORGETFUL
+    return is_forgetful or len(np.unique(output)) <= _FEW_VALUES
 
 
 def _is_constant(signal: Array) -> bool:

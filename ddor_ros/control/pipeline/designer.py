@@ -1,5 +1,6 @@
 """From any records to a design: of one joint or several, and of one plant or several."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from ddor_ros.control.identification.coupled.fit import CoupledFit
 from ddor_ros.control.identification.coupled.same_plant import by_plant, joined
 from ddor_ros.control.identification.fit import Progress, fit_plant, silent
-from ddor_ros.control.identification.mending import dead_stretch, without_wrong_readings
+from ddor_ros.control.identification.mending import dead_stretch, from_rest, without_wrong_readings
 from ddor_ros.control.identification.nonlinear.separation import Separation, separate
 from ddor_ros.control.identification.screening import named, numbered, screen_records
 from ddor_ros.control.models.design import Design
@@ -27,8 +28,9 @@ from ddor_ros.errors import DdorError, GainError
 
 #: A fit's error bounds go by the band's lower edge. It is made again if that moves by this factor.
 _MOVED = 2.0
-#: The most stretches in which the motor may have been off.
-_MOST_DEAD = 3
+#: The most stretches in which the motor may have been off, and the radians of the band's lower edge
+#: that are left out on either side of one.
+_MOST_DEAD, _DEAD_MARGIN = 3, 1.0
 
 
 def design_from_records(
@@ -110,7 +112,7 @@ def fit_each_plant(
                 pieces = [part for piece in pieces for part in piece.pieces()]
                 fits.append(CoupledFit.of(pieces, request.band, asked.order, request.progress))
             else:
-                fits.append(parts := _fit_while_driven(pieces[0], request, own))
+                fits.append(parts := _fit_while_driven(from_rest(pieces[0]), request, own))
                 own += parts.warnings
     return fits, warnings
 
@@ -119,16 +121,26 @@ def _fit_while_driven(record: Record, request: Request, warnings: list[str]) -> 
     """Fit one joint, without any stretches in which its output did not answer."""
     parts, samples = separate(record, request.asked, request.progress), np.arange(len(record))
     for _ in range(0 if request.asked.per_turn else _MOST_DEAD):
-        dead = dead_stretch(parts.fit.run.above(request.band[0]), parts.fit.delay)
+        fit = parts.linear or parts.fit  # to which such a stretch has not passed for friction
+        dead = dead_stretch(fit.run, fit.delay, request.band[0])
         if dead is None:
             break
-        first, last = samples[dead[0]] * record.dt, (samples[dead[1] - 1] + 1) * record.dt
+        # Its ends are not sharp, and a short remainder is more likely a part of it.
+        margin = round(_DEAD_MARGIN / request.band[0])
+        ends = (0, dead[0] - margin), (dead[1] + margin, len(record))
+        kept = [(a, b) for a, b in ends if b - a > math.tau * margin] or [
+            max(ends, key=lambda own: own[1] - own[0])
+        ]
+        first, last = (
+            (dead[0] if ends[0] in kept else 0),
+            (dead[1] if ends[1] in kept else len(record)),
+        )
+        start, end = record.dt * samples[first], record.dt * (samples[last - 1] + 1)
         warnings.append(
-            f"From {first:.3g} to {last:.3g} s the output does not answer the input: the motor was "
+            f"From {start:.3g} to {end:.3g} s the output does not answer the input: the motor was "
             "off, or the joint blocked. That stretch is left out."
         )
-        record = record.within([(0, dead[0]), (dead[1], len(record))])
-        samples = np.delete(samples, slice(*dead))
+        record, samples = record.within(kept), np.concatenate([samples[a:b] for a, b in kept])
         parts = separate(record, request.asked, request.progress)
     return parts
 

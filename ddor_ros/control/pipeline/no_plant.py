@@ -6,8 +6,9 @@ import numpy as np
 
 from ddor_ros.control.identification.causality import MADE, Influence, controller_in, influence
 from ddor_ros.control.identification.fit import SAMPLES_PER_POLE, Fit
-from ddor_ros.control.identification.order_search import OrderSearch, correlation_time
+from ddor_ros.control.identification.order_search import OrderSearch
 from ddor_ros.control.identification.regression import Signals, fit_output_error
+from ddor_ros.control.identification.screening import is_noise
 from ddor_ros.control.identification.validation import FreeRun
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.record import Record
@@ -26,8 +27,6 @@ _SMOOTHER, _ROUGHER = 1.5, 3.0
 _HELD = 5
 #: An input has hardly moved if its RMS is under this share of its mean, or of its room.
 _STILL = 0.02
-#: An output is only noise if it forgets itself within this many samples, or has this few values.
-_FORGETFUL, _FEW_VALUES = 4.0, 5
 #: A signal follows a reference if it is off by under this share of that one's motion, and does not
 #: from the second share on.
 _FOLLOWING, _ASTRAY = 0.3, 0.6
@@ -45,31 +44,34 @@ def refuse_worthless(record: Record, specification: Specification, fit: Fit) -> 
     # A load or friction can drown the slow end of the band, where a loop will overcome them.
     if record.is_following and fit.validation_score_above(middle) > POOR:
         seen = unseen = fit.validation_score_above(middle)
-    is_driven = influence([u], y, record.breaks).is_evident
+    driven = influence([u], y, record.breaks)
+    is_driven = driven.is_evident or driven.is_moot
     is_useful = seen >= UNRELATED and (unseen > 0 or fit.validation_score_above(middle) > POOR)
     if is_useful and is_driven:
         return
     made = controller_in(record)
-    # A noisy input adds nothing to the past of a clean output, though it has driven it.
-    if is_useful and unseen >= MEDIOCRE and made.share < MADE:
+    # An input that is easy to foresee adds nothing to the past of the output. Nor does a noisy one
+    # to that of a clean output, but then the output does not give the input back any better.
+    is_plausible = is_useful and unseen >= MEDIOCRE and made.share < MADE
+    if is_plausible and not (
+        made.is_evident and _reverse_score(record, (low, high), 8) > fit.run.score()
+    ):
         return
-    verdict = (
-        f"The best model scores {max(min(seen, unseen), 0):.0f} of 100"
-        + ", and only because both signals drift" * is_useful
-    )
-    raise RecordError(f"{_cause(record, specification, is_driven, made)} {verdict}.")
+    score = f" The best model scores {max(min(seen, unseen), 0):.0f} of 100." * (not is_useful)
+    raise RecordError(_cause(record, specification, driven.is_evident, made) + score)
 
 
 def _cause(record: Record, asked: Specification, is_driven: bool, made: Influence) -> str:
     u, y = record.u, record.y
-    if u.std() < _STILL * max(abs(u.mean()), asked.room(0.0)) and not is_driven:
+    if u.std() < _STILL * max(abs(u.mean()), asked.room(0.0)) and not (
+        is_driven or made.is_evident
+    ):
         return (
             f"The input hardly moved: it is all but constant, at {u.mean():.4g} ± {u.std():.2g}, "
             "so it gives no excitation. Record while the command changes."
         )
     is_looped = made.is_evident and (record.is_following or _is_made_at_once(record))
-    is_noise = correlation_time(y - y.mean()) < _FORGETFUL or len(np.unique(y)) <= _FEW_VALUES
-    if not is_driven and is_noise and (is_looped or not made.is_evident):
+    if not is_driven and is_noise(y) and (is_looped or not made.is_evident):
         return (
             "The motor was off or disarmed, or the command too weak to move it: the output is only "
             "noise, unrelated to the input. Check that the drive was enabled, and that this is its "
@@ -129,20 +131,28 @@ def refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None:
     score, is_smoother = fit.run.score(), of_input < of_output / _SMOOTHER
     if (score > POOR and not is_smoother) or _steps_come_first(record.u, record.y):
         return
-    data = Signals.of(record.changed(record.y, record.u)).head(30_000)
-    limit = min(8 if score > POOR else 20, len(data) // SAMPLES_PER_POLE)
-    reverse = FreeRun.of(OrderSearch(data, fit_output_error, band).best(limit), data, band[0])
+    reverse = _reverse_score(record, band, 8 if score > POOR else 20)
     share = _REVERSE_MISS_SMOOTH if is_smoother else _REVERSE_MISS
     least = max(_REVERSE_SCORE, 100 - share * (100 - score))
-    if reverse.score() > least and of_input < _ROUGHER * of_output:
+    is_swapped = reverse > least and of_input < _ROUGHER * of_output
+    if is_swapped and (
+        reverse > MEDIOCRE or influence([record.y], record.u, record.breaks).is_evident
+    ):
         raise RecordError(
             "The input and the output look swapped: the input follows from the past of the "
-            f"output (score {reverse.score():.0f} of 100) better than the other way round "
+            f"output (score {reverse:.0f} of 100) better than the other way round "
             f"({score:.0f}). Name the command as the input and the measurement as the "
             "output. If they are so named, the record shows a controller in closed loop: do not "
             "swap them, but name its reference with reference (--reference), or add an excitation "
             "to the command."
         )
+
+
+def _reverse_score(record: Record, band: tuple[float, float], most: int) -> float:
+    """Return the score of a model of up to this order from the output to the input."""
+    data = Signals.of(record.changed(record.y, record.u)).head(30_000)
+    search = OrderSearch(data, fit_output_error, band)
+    return FreeRun.of(search.best(min(most, len(data) // SAMPLES_PER_POLE)), data, band[0]).score()
 
 
 def _steps_come_first(u: Array, y: Array) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddor_ros.control.identification.log_load import likely_plants
+from ddor_ros.control.identification.mending import without_wrong_readings
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
@@ -17,7 +18,7 @@ from ddor_ros.errors import RecordError
 #: Share by which a log's sample time may differ from the design's, as the measurements' may.
 _RATE_TOLERANCE = 0.03
 #: The fewest samples: the first half is for learning, and the second gives the RMS within 10%.
-_FEWEST = 100
+FEWEST = 100
 #: A log's error that stays this many standard deviations from zero looks like a measurement.
 _OFF_ZERO = 10.0
 #: The factor by which another load must be worse to be told of: what a forecast is good to.
@@ -70,9 +71,9 @@ def make_forecast(
         RecordError: The log cannot be used.
     """
     _check(design, log)
-    log = max(log.pieces(), key=len)
-    if len(log) < _FEWEST:
-        raise RecordError(f"The log has {len(log)} samples, and a forecast needs {_FEWEST}.")
+    log = without_wrong_readings(max(log.pieces(), key=len))[0]
+    if len(log) < FEWEST:
+        raise RecordError(f"The log has {len(log)} samples, and a forecast needs {FEWEST}.")
     model, half = design.model, len(log) // 2
     low, high = design.specification.u_limits or (-math.inf, math.inf)
     # Without the constant, the regulator works around zero and leaves an offset as it is.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ddor_ros.control.identification.nonlinear.sliding import directions
 from ddor_ros.control.models.arrays import Array
-from ddor_ros.control.models.nonlinear.friction import STICTIONS, Friction
+from ddor_ros.control.models.nonlinear.friction import STICTIONS, Friction, polarity
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.record import Record
 
@@ -40,6 +40,7 @@ class ReplayedPlant:
     def with_friction(self, friction: Friction, delay: int, log: Record) -> "ReplayedPlant":
         """Take friction out of the residuals, with the factor at rest that leaves the least."""
         model, ways = self.model, directions(log.y, friction.output)
+        ways *= polarity(model, friction.output, delay)
         if not ways.any():
             return self
         braked = model.input_weights @ model.bank.run(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
-from ddor_ros.control.models.nonlinear.friction import Friction
+from ddor_ros.control.models.nonlinear.friction import Friction, polarity
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.tracker import HORIZON, TrackerLadder
 from ddor_ros.control.runtime.jumps import Approach, JumpFinder
@@ -69,7 +69,9 @@ class Feedforward:
             design.friction, ladder, design.report.delay, origin, is_held, creep
         )
         # On an arm, friction is a torque on one joint, and no acceleration of it.
-        self._dry = design.friction.size if design.friction and not design.arm else 0.0
+        self._dry, friction = 0.0, design.friction
+        if friction and not design.arm:
+            self._dry = friction.size * polarity(design.model, friction.output, design.report.delay)
         self.motion = self.direction = 0.0
         self._ahead = self._friction.ahead if self._friction else ladder.output
         self._state, self._count = np.zeros(len(ladder.rest) + 2), 0

@@ -4,11 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ddor_ros.control.models.arrays import Array, raised_cosine
 from ddor_ros.control.supervision.excitation import HIGHEST, excitation, ramped
 from ddor_ros.control.supervision.holds import SafeCommand, safe_commands
 from ddor_ros.control.supervision.safety import JointRules, Reading
 from ddor_ros.control.supervision.sample_clock import usual_interval
+from ddor_ros.control.supervision.sizing.turn import SizedTurn
 
 #: The intervals that give the sample time. With 10% of jitter it is then right to 1.5%.
 _TIMING_SAMPLES = 50
@@ -16,14 +19,20 @@ _TIMING_SAMPLES = 50
 _MOST_TURNS = 3
 #: The fewest seconds in which a joint is brought up to speed.
 _SHORTEST_SPIN = 0.5
+#: For an amplitude without a band: the periods of the lower edge in the record, and the upper
+#: edge's share of the rate.
+_PERIODS, _UPPER = 10.0, 0.04
 
 
 @dataclass(frozen=True)
 class ExcitationPlan:
-    """What to apply. The times are in seconds; see docs/parameters.md."""
+    """What to apply. The times are in seconds; see docs/parameters.md.
+
+    With no amplitudes, each joint finds its own. So it does a band of None, and a duration of 0.
+    """
 
     signal: str
-    band_hz: tuple[float, float]
+    band_hz: tuple[float, float] | None
     amplitudes: Sequence[float]
     duration: float
     ramp: float
@@ -44,6 +53,7 @@ class ExperimentSequence:
         holds: What gives the safe commands.
         rules: Each joint's.
         news: What a user must be told before anything moves, or "".
+        found: The size, band and length that each joint has found for itself, in words.
     """
 
     def __init__(self, rules: Sequence[JointRules], programme: ExcitationPlan) -> None:
@@ -51,26 +61,33 @@ class ExperimentSequence:
         self.holds = safe_commands(rules, None)
         self._last: list[float] | None = None
         self._times: list[float] = []
-        self._turns = [index for index, size in enumerate(programme.amplitudes) if size]
+        sizes = programme.amplitudes or [1.0] * len(rules)
+        self._turns = [index for index, size in enumerate(sizes) if size]
+        self._sized: SizedTurn | None = None
         self._signal: Array | None = None
         self._sample = self._turn = 0
         self.dt: float | None = None
         self.excited = ""
         self.finished = False
         self.failure = self.news = ""
+        self.found: list[str] = []
 
     def prepare(self) -> None:
         """Compute the excitation once dt is known. This is slow: call it off the control thread."""
         plan, dt = self._plan, self.dt
         assert dt is not None
-        if plan.band_hz[1] > HIGHEST / dt:
+        band = plan.band_hz or (min(_PERIODS / (plan.duration or 1), _UPPER / 4 / dt), _UPPER / dt)
+        if band[1] > HIGHEST / dt:
             self.abort(
-                f"The band reaches {plan.band_hz[1]:g} Hz, too high for measurements at "
+                f"The band reaches {band[1]:g} Hz, too high for measurements at "
                 f"{1 / dt:.4g} Hz. Keep it under {HIGHEST / dt:.4g} Hz."
             )
             return
+        if not plan.amplitudes:
+            self._signal = np.zeros(0)
+            return
         count = max(round(plan.duration / dt), 16)
-        signal = excitation(plan.signal, plan.band_hz, count, dt, plan.seed)
+        signal = excitation(plan.signal, band, count, dt, plan.seed)
         self._signal = ramped(signal, round(min(plan.ramp, plan.duration / 4) / dt))
 
     def abort(self, reason: str) -> None:
@@ -158,6 +175,8 @@ class ExperimentSequence:
         if self._signal is None:
             return
         rest = round(self._plan.ramp / self.dt) + 1
+        if not self._plan.amplitudes:
+            return self._excite_to_size(commands, readings, rest, self.dt)
         # Where a joint turns, it is brought up to speed before the signal, and braked after it.
         spin = max(rest, round(_SHORTEST_SPIN / self.dt)) * any(self._plan.speeds)
         moving = 2 * spin + len(self._signal)
@@ -175,6 +194,25 @@ class ExperimentSequence:
         if 0 <= sample - spin < len(self._signal):
             self.excited = self.rules[index].name
             commands[index] += self._plan.amplitudes[index] * float(self._signal[sample - spin])
+
+    def _excite_to_size(
+        self, commands: list[float], readings: Sequence[Reading], rest: int, dt: float
+    ) -> None:
+        plan, self._sample = self._plan, self._sample + 1
+        self.finished = self._sample > rest and self._turn == len(self._turns)
+        if self._sample <= rest or self.finished:
+            return
+        joint = self.rules[index := self._turns[self._turn]]
+        turn = self._sized = self._sized or SizedTurn(
+            joint, plan.interface, dt, plan.seed, plan.band_hz, plan.duration
+        )
+        commands[index] += turn.step(readings[index], commands[index])
+        self.excited = joint.name * turn.is_recorded
+        if turn.failure:
+            self.abort(turn.failure)
+        elif turn.is_over:
+            self.found.append(turn.summary)
+            self._sized, self._sample, self._turn = None, 0, self._turn + 1
 
     def _check_travel(self, index: int, position: float, seconds: float) -> None:
         joint, speed = self.rules[index], self._plan.speeds[index]

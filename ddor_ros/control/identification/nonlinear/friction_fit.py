@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ddor_ros.control.identification.nonlinear.loaded_fit import LoadStep
+from ddor_ros.control.identification.nonlinear.turning import friction_in_turns
 from ddor_ros.control.identification.order_search import (
     THRIFT,
     OrderSearch,
@@ -19,7 +20,7 @@ from ddor_ros.control.identification.regression import (
     regress,
 )
 from ddor_ros.control.models.arrays import Array
-from ddor_ros.control.models.nonlinear.friction import OUTPUTS, STICTIONS, Friction
+from ddor_ros.control.models.nonlinear.friction import OUTPUTS, STICTIONS, Friction, polarity
 from ddor_ros.control.models.record import Record
 
 #: Friction counts from this many standard errors, and from this share of the command's RMS.
@@ -56,18 +57,39 @@ def fit_friction(
     The direction is always predicted from earlier samples. One that was read from the output would
     share its noise, and show friction in a linear plant.
     """
+    if quick := friction_in_turns(record):
+        return FrictionFit(Friction(quick[0], "speed"), quick[1])
     whole = Signals.of(record)
     data, rest = whole.head(_MOST_SAMPLES), float(-record.y.mean() / record.y.std())
     # Friction colours the residuals, so filters that forget quickly may predict far better.
     starts = [(poles, delay), (0 * poles.real, delay)] * (len(poles) <= MOST_POLES)
     starts += [(np.zeros(2), 0)] * (not 1 < len(poles) <= MOST_POLES)
     fits = [fit_prediction_error(data, *start, 3) for start in starts]
-    linear = min(fits, key=lambda fit: math.log(fit.loss) + _PRICE * fit.order)
-    delay = linear.delay
+    linear = min(fits, key=_cost)
+    found = _refined(linear, data, rest, band)
+    if found is None:
+        return None
+    fit, friction = found
+    load = _load(friction, fit, whole, rest)
+    if friction.output == "speed":
+        friction, load = _polished(friction, fit, whole, rest)
+    unit = float(record.u.std())
+    return FrictionFit(replace(friction, size=friction.size * unit), load * unit)
+
+
+def _cost(fit: Regression) -> float:
+    return math.log(fit.loss) + _PRICE * fit.order
+
+
+def _refined(
+    linear: Regression, data: Signals, rest: float, band: tuple[float, float]
+) -> tuple[Regression, Friction] | None:
+    """Fit plant and friction in turns, for the kind of output that shows it best."""
     looks = [_look(linear, data, output, rest) for output in OUTPUTS]
     sigmas, output, signs = max(looks, key=lambda look: look[0])
     if sigmas < _SIGMAS:
         return None
+    delay = linear.delay
     fit, friction, load = linear, Friction(0.0, output), 0 * signs
     for _ in range(_MOST_STEPS):
         left = replace(data, u=data.u - load)
@@ -84,9 +106,37 @@ def fit_friction(
         signs = load / friction.size
         if abs(change) < _SETTLED * friction.size:
             break
-    load = _load(friction, fit, whole, rest) if len(whole) > len(data) else load
-    unit = float(record.u.std())
-    return FrictionFit(Friction(friction.size * unit, output), load * unit)
+    return fit, friction
+
+
+def _polished(
+    friction: Friction, fit: Regression, data: Signals, rest: float
+) -> tuple[Friction, Array]:
+    """Fit the size again, beside whatever the friction does where the motion starts or turns.
+
+    A speed's steady gain rests on what is left of the command beyond the friction. That may be a
+    small part of it, which those few samples would outweigh.
+    """
+
+    def tried(stiction: float) -> tuple[Regression, Friction, Array]:
+        own, load = fit, _load(friction, fit, data, rest, stiction)
+        signs, turns = load / friction.size, np.diff(load, prepend=load[0]) / friction.size
+        shapes, size = (
+            np.array([signs, *(np.roll(turns, lag) for lag in (-1, 0, 1))]),
+            friction.size,
+        )
+        for _ in range(2):
+            weights = LoadStep.of(own, replace(data, u=data.u - load), shapes).weights
+            load, size = load + weights @ shapes, size + float(weights[0])
+            own = fit_prediction_error(replace(data, u=data.u - load), own.poles, own.delay, 4)
+        return own, replace(friction, size=max(size, _LEAST)), load
+
+    for _ in range(_MOST_STEPS):
+        last = friction.size
+        fit, friction, load = min(map(tried, STICTIONS), key=lambda trial: trial[0].loss)
+        if abs(friction.size / last - 1) < _SETTLED:
+            break
+    return friction, load
 
 
 def friction_at_work(
@@ -127,7 +177,7 @@ def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[flo
     held_back = min(abs(np.prod(fit.poles) / (np.prod(fit.model().poles()) or 1.0)), 1.0)
     estimated = data.y[fit.delay :] - held_back * fit.residuals
     motion = predicted[1:] - (rest if output == "speed" else estimated[:-1])
-    signs = np.pad(np.sign(motion), (0, fit.delay + 1), "edge")
+    signs = np.pad(np.sign(motion), (0, fit.delay + 1), "edge") * polarity(fit.model(), output)
     if min(np.mean(signs > 0), np.mean(signs < 0)) < _EACH_WAY:
         return 0.0, output, signs
     step = LoadStep.of(fit, data, signs[None])

@@ -10,6 +10,7 @@ from ddor_ros.control.identification.fit import Fit, Progress, fit_plant, most_p
 from ddor_ros.control.identification.late_commands import commands_in_force
 from ddor_ros.control.identification.nonlinear.friction_fit import (
     MOST_POLES,
+    FrictionFit,
     fit_friction,
     friction_at_work,
 )
@@ -19,7 +20,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
 from ddor_ros.control.models.record import Record
-from ddor_ros.control.models.specification import Specification
+from ddor_ros.control.models.specification import MAX_ORDER, Specification
 from ddor_ros.errors import ParameterError, RecordError
 
 #: Less than a turn will do if it holds this many periods of the lowest order.
@@ -57,6 +58,7 @@ class Separation:
         friction: The dry friction, if there is any.
         late: The number of commands that acted later than the record says.
         source: The record as it was given.
+        linear: The fit without the friction, if one was made.
     """
 
     record: Record
@@ -65,6 +67,7 @@ class Separation:
     friction: Friction | None = None
     late: int = 0
     source: Record | None = None
+    linear: Fit | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -116,28 +119,36 @@ def _separate(record: Record, specification: Specification, progress: Progress) 
     band, order = specification.band(record.dt), specification.order
     if specification.per_turn:
         return _with_ripple(record, specification, specification.per_turn, progress)
-    sliding = record.is_following and specification.method != "paper" and fit_sliding(record)
-    if sliding:
-        rest = record
-        if sliding.friction:
-            progress("looking for friction")
-            braking = friction_at_work(record, sliding.friction, sliding.directions, band)
-            rest = _without(record, braking.load)
-        fit = fit_plant(rest, band, order, progress, source=record)
-        return Separation(rest, fit, None, sliding.friction)
+    has_friction = specification.method != "paper"
+    sliding = fit_sliding(record) if has_friction else None
+
+    def at_work() -> FrictionFit | None:
+        if not (sliding and sliding.friction):
+            return None
+        return friction_at_work(record, sliding.friction, sliding.directions, band)
+
+    def braked(found: FrictionFit, most: int = MAX_ORDER) -> Separation:
+        rest = _without(record, found.load)
+        fit = fit_plant(rest, band, order, progress, most, record)
+        return Separation(rest, fit, None, found.friction)
+
+    # In a log of work, a linear fit is too spoilt by friction to start from, or to compare with.
+    if record.is_following and sliding and (found := at_work()):
+        return braked(found)
     linear = Separation(record, fit_plant(record, band, order, progress))
     score = linear.fit.validation_score_above(band[0])
-    if specification.method == "paper" or (linear.fit.order > MOST_POLES and score > _GOOD):
+    is_settled = (record.is_following and sliding) or (
+        linear.fit.order > MOST_POLES and score > _GOOD
+    )
+    if is_settled or not has_friction:
         return linear
     progress("looking for friction")
-    found = fit_friction(record, linear.fit.poles, linear.fit.delay, band)
+    found = fit_friction(record, linear.fit.poles, linear.fit.delay, band) or at_work()
     if found is None:
         return linear
-    rest = _without(record, found.load)
-    fit = fit_plant(rest, band, order, progress, min(linear.fit.order, MOST_POLES) + _SPARE)
-    if fit.validation_score_above(band[0]) < score:
-        return linear
-    return Separation(rest, fit, None, found.friction)
+    parts = braked(found, min(linear.fit.order, MOST_POLES) + _SPARE)
+    is_better = parts.fit.validation_score_above(band[0]) >= score
+    return replace(parts, linear=linear.fit) if is_better else linear
 
 
 def band_for(record: Record, per_turn: object, cycle: object) -> tuple[float, float]:

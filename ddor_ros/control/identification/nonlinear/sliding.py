@@ -32,7 +32,7 @@ class Sliding:
 
     Attributes:
         friction: The joint's, or None if it has none.
-        directions: Which way it moves in each sample, or 0 where it rests or that is not clear.
+        directions: The friction's sign in each sample, or 0 at rest and where that is not clear.
     """
 
     friction: Friction | None
@@ -70,9 +70,12 @@ def _against(record: Record, output: str) -> tuple[float, Sliding] | None:
     left = command - (weights / scales) @ known
     error = np.linalg.norm(inverse[0]) * left.std() * math.sqrt(2 * correlation_time(left))
     sigmas, size = float(weights[0] / (error + 1e-300)), float(weights[0] / scales[0])
+    # The command's sign may be against the motion's, and then so is the friction's.
+    way = math.copysign(1.0, weights[4 if output == "position" else 3])
+    sigmas, size = way * sigmas, way * size
     if sigmas < _SIGMAS or size < _LEAST * record.u.std():
         return 0.0, Sliding(None, signs)
-    return sigmas, Sliding(Friction(size, output), signs)
+    return sigmas, Sliding(Friction(size, output), way * signs)
 
 
 def directions(y: Array, output: str) -> Array:

@@ -13,6 +13,13 @@ OUTPUTS = ("position", "speed")
 STICTIONS = (1.0, 1.25, 1.5, 2.0)
 
 
+def polarity(model: PlantModel, output: str, delay: int = 0) -> float:
+    """Return 1 if a positive command sets off a positive motion, and otherwise -1."""
+    a, b, c = model.minimal()
+    row, held = Friction(0.0, output).motion(a, b, c @ np.linalg.matrix_power(a, delay))
+    return 1.0 if float(row @ b) + held >= 0 else -1.0
+
+
 @dataclass(frozen=True)
 class Friction:
     """A load of ±`size` against the motion, and at rest whatever keeps the plant there.

@@ -1,0 +1,51 @@
+"""The experiment that finds its own size."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.logs.own_size import WHEEL, experiment_on, figures, wheel
+from benchmarks.plants import Plant
+from benchmarks.scoring import design
+from benchmarks.worst.machines import AXES, SERVOS
+from ddor_ros import ParameterError, RecordError
+from ddor_ros.parameters.factories import make_experiment
+
+
+@pytest.mark.parametrize("case", [(0.3, 0.3, 0.2), (300, 0.3, 0.2), (-10, 0.04, 0.05)])
+def test_wheels_whose_gains_differ_a_thousand_times_are_fitted_within_their_limits(case):
+    steady, corner, speed, peak, _ = figures(case, 0)
+    assert max(steady, corner) < 0.1 and speed < 0.8 and peak <= 4
+
+
+def test_a_mass_with_no_hold_stays_in_its_range_and_is_left_at_rest():
+    limits = {"limits.position_min": [9.7], "limits.position_max": [10.5], "limits.velocity": [3.0]}
+    axis = replace(AXES[0], damping=0.0, friction=0.02)
+    record, (_, position, speed) = experiment_on(
+        axis, WHEEL | limits | {"interface": "position"}, 0, 10
+    )
+    assert position.min() > 9.75 and position.max() < 10.4 and abs(speed).max() < 2.4
+    fitted = Plant.of(design(record, u_limits=(-4, 4))).response([5.0])
+    assert abs(fitted) == pytest.approx(40 / (10 * np.pi) ** 2, rel=0.1) and abs(speed[-1]) < 0.1
+
+
+def test_a_position_servo_needs_no_limits_and_its_command_never_jumps():
+    values = {"joints": ["elbow"], "interface": "position", "command_interface": "position"}
+    record, (u, _, _) = experiment_on(replace(SERVOS[0], play=0.0), values, 0, 1.5)
+    assert abs(u - 1.5).max() <= 0.101 and abs(np.diff(u)).max() <= 0.0101
+    assert u[-1] == pytest.approx(1.5, abs=2e-3)
+    assert abs(Plant.of(design(record)).response([0.0])) == pytest.approx(1, rel=0.03)
+
+
+def test_a_motor_that_is_off_gets_no_more_than_its_limit_and_no_design():
+    record, (u, _, _) = experiment_on(wheel(1e-9, 0.3, 0.2), WHEEL)
+    assert abs(u).max() <= 2.8 and len(u) * 0.004 < 40
+    with pytest.raises(RecordError, match="motor was off"):
+        design(record, u_limits=(-4, 4))
+
+
+@pytest.mark.parametrize("name", ["limits.velocity", "limits.command_max"])
+def test_without_limits_it_asks_for_them(name):
+    with pytest.raises(ParameterError, match=f"wheel needs .*{name}"):
+        make_experiment({key: value for key, value in WHEEL.items() if key != name})
