@@ -11,7 +11,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [
     ROOT / "docs" / name
-    for name in ("benchmarks.md", "worst_second.md", "trajectories.md", "middleware.md", "arms.md")
+    for name in (
+        "benchmarks.md",
+        "worst_second.md",
+        "trajectories.md",
+        "middleware.md",
+        "arms.md",
+        "logs.md",
+    )
 ]
 
 

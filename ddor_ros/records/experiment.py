@@ -60,7 +60,8 @@ class Experiment(Record):
     ) -> "Experiment":
         """Put signals that have been read on one grid, or raise RecordError."""
         said, count, grids = list[str](), len(commands), list[Resampled]()
-        shafts = [] if angle is None else [in_radians(angle, said)]
+        on_shaft = list[str]()
+        shafts = [] if angle is None else [in_radians(angle, on_shaft)]
         for run in each_run([*commands, *references, *shafts, *measurements]):
             outputs = run[-count:]
             wanted = zip(run[count : count + len(references)], outputs, strict=False)
@@ -69,7 +70,7 @@ class Experiment(Record):
             shaft = run[-count - 1] if shafts else None
             inputs, outputs = (list(side) for side in zip(*pairs, strict=True))
             grids.append(resampled(inputs, outputs, shaft, own, dt, said))
-        notes += dict.fromkeys(said)
+        notes += dict.fromkeys([*said, *on_shaft])
         made = cls._of_pieces(grids)
         made.input_names = [series.name for series in commands]
         made.notes, made.output_names = tuple(notes), [series.name for series in measurements]

@@ -167,7 +167,10 @@ def friction_at_work(
         _, best, stiction = min(tried, key=lambda trial: trial[0])
         if delay >= best.delay + _PATIENCE:
             break
-    return FrictionFit(friction, unit * _load(own, best, whole, rest, stiction))
+    load = _load(own, best, whole, rest, stiction)
+    if own.output == "speed":
+        own, load = _polished(own, best, whole, rest)
+    return FrictionFit(replace(own, size=unit * own.size), unit * load)
 
 
 def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[float, str, Array]:
