@@ -64,7 +64,14 @@ def _best_decoupler(
     omegas, late = grid_for(fit.band, poles), asked.lateness(dt)
     gauge, best = InteractionGauge(fits, omegas, late), None
     weights = np.gradient(np.log(omegas)) * ((omegas < 5 * high) & (omegas > low / 30))
-    for decoupler in decouplers(fit.plant, fit.units[0], fit.band):
+    offered = list(decouplers(fit.plant, fit.units[0], fit.band))
+    # A stable plant needs no feedback. Any would also act on the modes that distortion has put
+    # into the fit, where the record has no excitation to pin them down.
+    is_stable = np.abs(poles).max() < 1 and np.abs(poles - 1).min() > low / 3
+    bare = {id(own.steering): replace(own, feedback=0 * own.feedback) for own in offered}
+    for index, decoupler in enumerate([*offered, *(bare.values() if is_stable else ())]):
+        if best and index == len(offered):
+            break
         seen = gauge.of(decoupler)
         errors = seen.bounds.max(axis=(0, 1))
         errors += np.abs(np.log(seen.ratios)).max((0, 1), initial=0) / 4

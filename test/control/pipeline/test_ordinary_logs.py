@@ -18,6 +18,7 @@ from ddor_ros import Experiment, ParameterError, RecordError, load_design
 from ddor_ros.cli.main import main
 from ddor_ros.control.identification.causality import influence
 from ddor_ros.control.identification.mending import without_wrong_readings
+from ddor_ros.control.supervision.excitation import excitation
 from ddor_ros.report.summary import rms
 
 RANDOM = np.random.default_rng(0)
@@ -146,3 +147,29 @@ def test_with_no_band_the_constant_is_dropped_only_if_it_was_not_asked_for():
 def test_a_reference_or_breaks_that_do_not_fit_are_refused(more):
     with pytest.raises(RecordError, match=next(iter(more))):
         Experiment(U, Y, 0.01, **more)
+
+
+@pytest.mark.slow
+def test_a_stable_coupled_plant_that_distorts_gets_a_loop_that_works():
+    rng = np.random.default_rng(0)
+    modes = [
+        (Plant.continuous([w * w], [1, 0.06 * w, w * w], 0.002), *rng.normal(size=(2, 2)))
+        for w in (60, 110, 250)
+    ]
+    u = np.column_stack([excitation("multisine", (2, 20), 4000, 0.002, seed) for seed in (0, 1)])
+    u /= u.std()
+    y = sum(np.outer(mode.run(np.tanh(u) @ push), shape) for mode, push, shape in modes)
+    regulator = design(Experiment(u, y + 1e-3 * y.std() * rng.normal(size=y.shape), 0.002), (2, 20))
+    assert not regulator.design.joints[0].coupling.decoupler.feedback.any()
+    states, errors = [np.zeros(3) for _ in modes], []
+    for tone in 0.1 * np.sin(2 * np.pi * 4 * 0.002 * np.arange(3000)):
+        errors.append(
+            tone
+            + sum(shape * (mode.c @ x) for (mode, _, shape), x in zip(modes, states, strict=True))
+        )
+        command = np.tanh(regulator.step(errors[-1]))
+        states = [
+            mode.a @ x + mode.b * (command @ push)
+            for (mode, push, _), x in zip(modes, states, strict=True)
+        ]
+    assert np.abs(errors[-500:]).max() < 0.01
