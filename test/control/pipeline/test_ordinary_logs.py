@@ -80,7 +80,8 @@ def test_steps_and_ramps_in_pieces_give_the_plant(friction, delay):
     y = np.concatenate(y) + 0.005 * np.random.default_rng(1).normal(size=2400)
     regulator = design(Experiment(np.concatenate(pieces), y, 0.01, breaks=[900, 1800, 2100]))
     assert gain_of(regulator) == pytest.approx(2, rel=0.02)
-    assert (regulator.report.order, regulator.report.delay) == (1, delay)
+    true = Plant.discrete([0] * delay + [0, 0.2], [1, -0.9], 0.01).response([1, 10])
+    assert Plant.of(regulator).response([1, 10]) == pytest.approx(true, rel=0.05)
     assert (regulator.report.friction or 0) == pytest.approx(friction, abs=0.02)
 
 
@@ -159,7 +160,8 @@ def test_a_stable_coupled_plant_that_distorts_gets_a_loop_that_works():
     u = np.column_stack([excitation("multisine", (2, 20), 4000, 0.002, seed) for seed in (0, 1)])
     u /= u.std()
     y = sum(np.outer(mode.run(np.tanh(u) @ push), shape) for mode, push, shape in modes)
-    regulator = design(Experiment(u, y + 1e-3 * y.std() * rng.normal(size=y.shape), 0.002), (2, 20))
+    noise = 1e-3 * y.std() * np.random.default_rng(0).normal(size=y.shape)
+    regulator = design(Experiment(u, y + noise, 0.002), (2, 20), constant=True)
     assert not regulator.design.joints[0].coupling.decoupler.feedback.any()
     states, errors = [np.zeros(3) for _ in modes], []
     for tone in 0.1 * np.sin(2 * np.pi * 4 * 0.002 * np.arange(3000)):

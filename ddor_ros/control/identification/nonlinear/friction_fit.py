@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ddor_ros.control.identification.order_search import (
 from ddor_ros.control.identification.regression import (
     Regression,
     Signals,
+    fit_output_error,
     fit_prediction_error,
     regress,
 )
@@ -169,7 +171,11 @@ def friction_at_work(
             break
     load = _load(own, best, whole, rest, stiction)
     if own.output == "speed":
-        own, load = _polished(own, best, whole, rest)
+        # At the right delay, the poles that stood in for it can go. They would take up friction.
+        search = OrderSearch(
+            freed(best.delay), fit_output_error, band, _PRICE, max_delay=best.delay
+        )
+        own, load = _polished(own, search.best(best.order), whole, rest)
     return FrictionFit(replace(own, size=unit * own.size), unit * load)
 
 
@@ -192,12 +198,20 @@ def _load(
     friction: Friction, fit: Regression, data: Signals, rest: float, stiction: float = 1.0
 ) -> Array:
     """Return the friction that each command has met, by the fit's own prediction of the motion."""
-    model, n, count = fit.model(), fit.order, len(data) - fit.delay
+    model, n, delay = fit.model(), fit.order, fit.delay
     # The fit's constant is an offset of the input, which its filters had been seeing for ever.
-    settled = np.linalg.solve(np.eye(n) - model.bank.transition.T, model.input_weights)
-    offset = fit.weights[3 * n] / (float(model.bank.input @ settled) or math.inf)
-    state = fit.weights[2 * n : 3 * n] + offset * settled
-    load = friction.run(model, state, data.u[:count] + offset, data.y[fit.delay :], rest, stiction)[
-        0
-    ]
-    return np.pad(load, (0, fit.delay), "edge")
+    both = np.column_stack([model.input_weights, model.output_weights])
+    by_input, by_output = np.linalg.solve(np.eye(n) - model.bank.transition.T, both).T
+    offset = fit.weights[3 * n] / (float(model.bank.input @ by_input) or math.inf)
+    loads = []
+    for first, last in pairwise([0, *data.breaks, len(data)]):
+        u, y = data.u[first:last] + offset, data.y[first:last]
+        # A later piece is taken to start from a steady state.
+        state = (
+            u[0] * by_input + y[0] * by_output
+            if first
+            else fit.weights[2 * n : 3 * n] + offset * by_input
+        )
+        load = friction.run(model, state, u[: max(len(u) - delay, 0)], y[delay:], rest, stiction)[0]
+        loads.append(np.pad(load, (0, len(u) - len(load)), "edge" if len(load) else "constant"))
+    return np.concatenate(loads)
