@@ -56,10 +56,14 @@ def _from_any(
             found.append((path, read_file(path, [rest if named else name], dt, notes, time)[0]))
         except MissingSignalError as error:
             missing.append(str(error))
+        except RecordError as error:
+            raise RecordError(
+                str(error) if str(path) in str(error) else f"{path}: {error}"
+            ) from None
     if len(found) > 1:
         raise RecordError(
             f"{' and '.join(str(path) for path, _ in found)} all have {name!r}. Name the file too, "
-            f"as in {f'{found[0][0].name}/{name}'!r}."
+            f"as in {f'{found[0][0].name}/{name}'!r}. Separate runs are separate records (--also)."
         )
     if not found:
         raise MissingSignalError(" ".join(missing))

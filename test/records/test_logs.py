@@ -64,7 +64,8 @@ def write_ulog(path):
 def write_tdms(path, is_waveform=True):
     tdms = pytest.importorskip("nptdms")
     about = {
-        "wf_increment": 0.01,
+        "wf_increment": 10.0,
+        "wf_xunit_string": "ms",
         "wf_start_offset": 0.0,
         "wf_start_time": np.datetime64("2024-05-06"),
     }

@@ -23,6 +23,8 @@ _REVERSE_SCORE, _REVERSE_MISS, _REVERSE_MISS_SMOOTH = 50.0, 0.5, 0.7
 #: A plant smooths. So an input that is this many times smoother than the output is suspect, and
 #: one that is the second figure times rougher is the input.
 _SMOOTHER, _ROUGHER = 1.5, 3.0
+#: One that is this many times smoother is the output, if the other signal drives it.
+_FAR_SMOOTHER = 2.5
 #: The samples for which an input must be held on average, so that its steps are seen apart.
 _HELD = 5
 #: An input has hardly moved if its RMS is under this share of its mean, or of its room.
@@ -134,10 +136,11 @@ def refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None:
     reverse = _reverse_score(record, band, 8 if score > POOR else 20)
     share = _REVERSE_MISS_SMOOTH if is_smoother else _REVERSE_MISS
     least = max(_REVERSE_SCORE, 100 - share * (100 - score))
-    is_swapped = reverse > least and of_input < _ROUGHER * of_output
-    if is_swapped and (
-        reverse > MEDIOCRE or influence([record.y], record.u, record.breaks).is_evident
-    ):
+    is_caused = influence([record.y], record.u, record.breaks).is_evident
+    # In a closed loop either fits the other about as well, and only the smoothness tells.
+    if is_caused and _FAR_SMOOTHER * _pace(record.u) < _pace(record.y):
+        least = min(least, _REVERSE_SCORE if score < MEDIOCRE else score)
+    if reverse > least and of_input < _ROUGHER * of_output and (is_caused or reverse > MEDIOCRE):
         raise RecordError(
             "The input and the output look swapped: the input follows from the past of the "
             f"output (score {reverse:.0f} of 100) better than the other way round "
@@ -146,6 +149,12 @@ def refuse_swapped(record: Record, band: tuple[float, float], fit: Fit) -> None:
             "swap them, but name its reference with reference (--reference), or add an excitation "
             "to the command."
         )
+
+
+def _pace(signal: Array) -> float:
+    """Return how quickly a signal moves for its size. White noise adds nothing to that."""
+    growth = np.var(signal[2:] - signal[:-2]) - np.var(np.diff(signal))
+    return math.sqrt(max(growth, 0.0) / signal.var())
 
 
 def _reverse_score(record: Record, band: tuple[float, float], most: int) -> float:

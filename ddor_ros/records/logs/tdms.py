@@ -7,6 +7,7 @@ import numpy as np
 
 from ddor_ros.errors import RecordError, missing_extra
 from ddor_ros.records.signals.series import Series
+from ddor_ros.records.signals.time_columns import UNITS
 
 #: The bytes of a segment's lead-in, which gives the segment's size.
 _LEAD_IN = 28
@@ -44,7 +45,10 @@ def _signal(channel: Any) -> Any:
     is_waveform = isinstance(step, float) and step > 0 and (step != 1 or start is not None)
     if not is_waveform or values.dtype.kind not in "biuf":
         return values
-    times = about.get("wf_start_offset", 0.0) + step * np.arange(len(values))
+    unit = str(about.get("wf_xunit_string") or "s").casefold()
+    if unit not in UNITS:
+        return RecordError(f"The waveform {channel.name!r} is over {unit!r}, which is no time.")
+    times = UNITS[unit] * (about.get("wf_start_offset", 0.0) + step * np.arange(len(values)))
     origin = (
         0.0 if start is None else float((start - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
     )

@@ -49,3 +49,15 @@ def test_a_motor_that_is_off_gets_no_more_than_its_limit_and_no_design():
 def test_without_limits_it_asks_for_them(name):
     with pytest.raises(ParameterError, match=f"wheel needs .*{name}"):
         make_experiment({key: value for key, value in WHEEL.items() if key != name})
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_wheel_behind_a_long_delay_stays_well_under_its_limit(seed):
+    _, (_, _, speed) = experiment_on(replace(wheel(30, 0.3, 0.2), dt=0.02, delay=3), WHEEL, seed)
+    assert abs(speed).max() < 7
+
+
+def test_a_speed_from_a_coarse_encoder_still_gives_the_friction_and_the_gain():
+    coarse = replace(wheel(30, 0.3, 0.2), dt=0.01, count=0.153)
+    regulator = design(experiment_on(coarse, WHEEL)[0], u_limits=(-4, 4))
+    assert abs(Plant.of(regulator).response([0.0])) == pytest.approx(30, rel=0.1)

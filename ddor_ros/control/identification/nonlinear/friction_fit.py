@@ -45,10 +45,14 @@ _AT_WORK, _PATIENCE = 7, 2
 
 @dataclass(frozen=True, eq=False)
 class FrictionFit:
-    """Friction in the record's units, and the load that each command has met."""
+    """Friction in the record's units, and the load that each command has met.
+
+    It `is_proven` if it leaves nothing but the sensor's noise, which no score can improve on.
+    """
 
     friction: Friction
     load: Array
+    is_proven: bool = False
 
 
 def fit_friction(
@@ -60,7 +64,7 @@ def fit_friction(
     share its noise, and show friction in a linear plant.
     """
     if quick := friction_in_turns(record):
-        return FrictionFit(Friction(quick[0], "speed"), quick[1])
+        return FrictionFit(Friction(quick[0], "speed"), quick[1], True)
     whole = Signals.of(record)
     data, rest = whole.head(_MOST_SAMPLES), float(-record.y.mean() / record.y.std())
     # Friction colours the residuals, so filters that forget quickly may predict far better.

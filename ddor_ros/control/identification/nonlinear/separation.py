@@ -35,6 +35,8 @@ _HIGHEST = 0.85 * math.pi
 _KNOWN = 0.8
 #: Without its friction a plant may show this many more poles.
 _SPARE = 2
+#: Two estimates of a friction agree within this share.
+_ALIKE = 0.25
 #: It is worth a warning if one of this many strongest orders is out of reach.
 _STRONGEST = 3
 #: So is this share of late commands.
@@ -143,12 +145,17 @@ def _separate(record: Record, specification: Specification, progress: Progress) 
     if is_settled or not has_friction:
         return linear
     progress("looking for friction")
-    found = fit_friction(record, linear.fit.poles, linear.fit.delay, band) or at_work()
-    if found is None:
-        return linear
-    parts = braked(found, min(linear.fit.order, MOST_POLES) + _SPARE)
-    is_better = parts.fit.validation_score_above(band[0]) >= score
-    return replace(parts, linear=linear.fit) if is_better else linear
+    found = fit_friction(record, linear.fit.poles, linear.fit.delay, band)
+    most = min(linear.fit.order, MOST_POLES) + _SPARE
+    if found and found.is_proven:
+        return replace(braked(found, most), linear=linear.fit)
+    # Friction may have spoilt the linear fit too far for that search, as in steps and ramps.
+    rough = sliding and sliding.friction
+    is_alike = found and rough and found.friction.output == rough.output
+    is_alike = is_alike and found and rough and abs(found.friction.size / rough.size - 1) < _ALIKE
+    tried = [braked(own, most) for own in (found, None if is_alike else at_work()) if own]
+    best = max([*tried, linear], key=lambda own: own.fit.validation_score_above(band[0]))
+    return linear if best is linear else replace(best, linear=linear.fit)
 
 
 def band_for(record: Record, per_turn: object, cycle: object) -> tuple[float, float]:

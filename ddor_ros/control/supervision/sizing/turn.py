@@ -16,8 +16,12 @@ _FIRST, _LARGEST, _GROWTH = 1e-4, 0.7, 1.4
 #: Shares of a limit: from the first the joint is pushed back, and from the second the peak is cut
 #: to the third figure. A servo's command stays within the first.
 _TURNING, _TOO_FAR, _CUT = 0.4, 0.6, 0.7
-#: How far the motion is carried on in judging it: a speed in samples, and a position in seconds.
-_SPEED_AHEAD, _POSITION_AHEAD = 3.0, 0.4
+#: How far the motion is carried on in judging it: a speed in samples beyond the loop's delay, and a
+#: position in seconds.
+_SPEED_AHEAD, _POSITION_AHEAD = 2.0, 0.4
+#: The longest delay that is looked for in samples, and the share of its limit that a joint may gain
+#: in speed before a command can answer.
+_LONGEST_DELAY, _UNANSWERED = 16, 0.3
 #: The joint has answered from this many times the noise, and this share of a limit.
 _ANSWERED = 4.0, 0.01
 #: The answer is clear at this many times the peak that it began at, so that friction takes a small
@@ -30,7 +34,7 @@ _TRUSTED = 0.15
 #: A record lasts at least these seconds, samples and longest pulses, and at most the last seconds.
 _SECONDS, _SAMPLES, _PULSES, _MOST_SECONDS = 12.0, 1500, 15, 90.0
 #: It goes on until its samples times the squared ratio of answer to noise reach this.
-_INFORMATION = 1e6
+_INFORMATION = 1e7
 #: The most seconds of braking.
 _BRAKING = 3.0
 
@@ -69,7 +73,9 @@ class SizedTurn:
         self._answered_at, self._count = math.inf, math.inf
         self._last, self._speeds = Reading(), deque([0.0] * 5, 5)
         self._power = self._used = self._added = self._push = 0.0
-        self._products = np.zeros(3)
+        self._products, self._speed_noise = np.zeros(3), 0.0
+        # The last changes of the command, and the products of each with the speed's bend.
+        self._changes, self._answers = np.zeros((2, _LONGEST_DELAY))
         self._recorded = self._braked = 0
         self._is_too_far = False
 
@@ -101,7 +107,9 @@ class SizedTurn:
         if rules.is_positioned:
             step = min(_TURNING * rules.velocity * self._dt, rules.correction_step)
             wanted = min(max(wanted, self._added - step), self._added + step)
-        self._added = min(max(hold + wanted, rules.command[0]), rules.command[1]) - hold
+        added = min(max(hold + wanted, rules.command[0]), rules.command[1]) - hold
+        self._changes[1:], self._changes[0] = self._changes[:-1].copy(), added - self._added
+        self._added = added
         self._push += (self._added - self._push) * min(self._dt / _PUSH, 1.0)
         # Rounding must not take the sum past a limit.
         return self._added * (1 - 1e-9)
@@ -117,9 +125,19 @@ class SizedTurn:
             self._count = min(self._count, change)
         self._last, speed = reading, (speeds[-1] + speeds[-2]) / 2
         self._products += speed * self._push, speed**2, self._push**2
-        now = speed / rules.velocity, self._share(reading.position)
+        self._answers += (speeds[-1] - 2 * speeds[-2] + speeds[-3]) * self._changes
+        ahead = int(np.abs(self._answers).argmax()) + _SPEED_AHEAD
+        # Long pulses are rare, so what one would do is told from the short ones.
+        rise = (abs(speeds[-1]) - abs(speeds[-3])) / 2 * (speeds[-1] * speeds[-3] >= 0)
+        count = self._count / (self._dt if self._interface == "position" else 1.0)
+        gained = (ahead - 1) * (rise - max(2 * self._speed_noise, count)) * (not rules.is_servoed)
+        now = (
+            speed / rules.velocity,
+            self._share(reading.position),
+            max(gained, 0.0) / rules.velocity * _TOO_FAR / _UNANSWERED,
+        )
         coming = (
-            (speed + _SPEED_AHEAD * (speeds[-1] - speeds[0]) / 4) / rules.velocity,
+            (speed + ahead * (speeds[-1] - speeds[0]) / 4) / rules.velocity,
             self._share(reading.position + _POSITION_AHEAD * speed),
         )
         # A joint that is being turned round has not overshot, however quickly its speed changes.
@@ -134,6 +152,7 @@ class SizedTurn:
     def _listen(self, output: float, position: float, hold: float) -> None:
         rules = self._rules
         self._heard.append(output)
+        self._speed_noise = max(self._speed_noise, abs(self._speeds[-1] - self._speeds[-2]) / 3)
         if len(self._heard) < max(_LISTENING[0] / self._dt, _LISTENING[1]):
             return
         self._noise = float(np.diff(self._heard).std()) / math.sqrt(2)
@@ -204,7 +223,7 @@ class SizedTurn:
         """Bring a servo's command back, and a joint under torque to a stop."""
         self._braked, self.is_recorded = self._braked + 1, False
         speed, before = self._speeds[-1], self._speeds[-2]
-        is_slow = abs(speed) <= _SPEED_AHEAD * abs(speed - before)
+        is_slow = abs(speed) <= (1 + _SPEED_AHEAD) * abs(speed - before)
         is_done = abs(self._added) < 1e-12 if self._rules.is_servoed else is_slow
         self.is_over = is_done or self._braked * self._dt > _BRAKING and not self._rules.is_servoed
         return 0.0 if self._rules.is_servoed or self.is_over else self._against(speed)
