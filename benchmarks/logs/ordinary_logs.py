@@ -26,7 +26,8 @@ def _figures(name: str, seed: int) -> list[float]:
         [work.error(regulator, seed + 100, seconds=_OTHER), other.y - other.reference]
     )
     ours, theirs = np.sqrt((errors.reshape(2, round(_OTHER), -1) ** 2).mean(axis=2)).max(axis=1)
-    told = regulator.forecast(log).error_rms / late_error(work.error(regulator, seed))
+    part = work.log(seed, share, _OTHER)
+    told = regulator.forecast(part).error_rms / late_error(work.error(regulator, seed, 0, _OTHER))
     return [rms(errors[0]) / rms(errors[1]), ours / theirs, max(told, 1 / told)]
 
 

@@ -110,7 +110,11 @@ def fit_plant(
     seen = _split(record.u)
 
     def search(
-        signals: Signals, stage: str, thrift: float = 0.0, start: Regression | None = None
+        signals: Signals,
+        stage: str,
+        thrift: float = 0.0,
+        start: Regression | None = None,
+        is_near: bool = False,
     ) -> tuple[Regression, Regression]:
         """Return the best fit, and the best one whose modes the input all drives."""
 
@@ -118,7 +122,7 @@ def fit_plant(
             progress(f"{stage}, order {tried}")
 
         structure = OrderSearch(signals, fit_output_error, band, thrift, tell)
-        if start is not None and _is_close(start) and not order:
+        if start is not None and (is_near or _is_close(start)) and not order:
             best = structure.near(start, limit)
             if not len(undriven_modes(best)):
                 return best, best
@@ -152,7 +156,13 @@ def fit_plant(
         noise = noises.near(fit, most) if _is_close(fit) else noises.best(most)
         closed = record.is_following or _has_feedback(data.u, noise)
         white = _whitened(data, noise, np.pi if closed else 3 * band[1])
-        other = search(white, "fitting the plant again", THRIFT * closed, fit)[1]
+        if record.is_following and noise.order <= limit:
+            # Such a record shows a mode or a lag only faintly, and a climb would take it for delay.
+            # The noise model has found it, so the search comes down from there.
+            start = replace(noise, poles=noise.whitening()[0])
+            other = search(white, "fitting the plant again", 0.0, start, True)[1]
+        else:
+            other = search(white, "fitting the plant again", THRIFT * closed, fit)[1]
         runs = validation, validate(other, white)
         # Under feedback a biased model predicts better, and slow noise makes any score a matter
         # of luck. Validation chooses only where there is neither.

@@ -16,7 +16,7 @@ from ddor_ros.control.models.record import Record
 #: A speed has a sign from this share of its RMS, and from this many times its noise.
 _CLEAR, _ABOVE_NOISE = 0.05, 2.0
 #: This is for a wheel that turns or stands in this share of the samples, and at most in the second.
-_TURNING = 0.08, 0.8
+_TURNING = 0.08, 0.9
 #: The lag must predict the changes of the speed to this share. Or it must leave only the sensor's
 #: noise, whose changes correlate by -1/2 with the next and not at all with the one after, within
 #: the second figure.

@@ -27,6 +27,8 @@ _ANSWERED = 4.0, 0.01
 #: The answer is clear at this many times the peak that it began at, so that friction takes a small
 #: part, and at this many times the noise, and this share of a limit.
 _PAST_FRICTION, _PAST_NOISE, _WORTHY = 5.0, 100.0, 0.1
+#: Friction is holding a joint that stands for this share of the time.
+_STUCK = 0.4
 #: The seconds over which the answer is averaged, and the command in finding its sign.
 _MEMORY, _PUSH = 0.5, 0.1
 #: The correlation between the command and the speed from which its sign is trusted.
@@ -72,7 +74,7 @@ class SizedTurn:
         self._room = self._origin = self._noise = self._mean = math.nan
         self._answered_at, self._count = math.inf, math.inf
         self._last, self._speeds = Reading(), deque([0.0] * 5, 5)
-        self._power = self._used = self._added = self._push = 0.0
+        self._power = self._used = self._standing = self._added = self._push = 0.0
         self._products, self._speed_noise = np.zeros(3), 0.0
         # The last changes of the command, and the products of each with the speed's bend.
         self._changes, self._answers = np.zeros((2, _LONGEST_DELAY))
@@ -177,8 +179,15 @@ class SizedTurn:
         self._mean += (output - self._mean) * pace
         self._power += ((output - self._mean) ** 2 - self._power) * pace
         self._used += (use**2 - self._used) * pace
+        self._standing += ((use < _ANSWERED[1]) - self._standing) * pace
         if use > _TOO_FAR and not self._is_too_far:
-            self.peak, self.is_recorded = _CUT * self.peak, True
+            # Only what is beyond the friction moves the joint, so that is what is cut.
+            freeing = (
+                min(self._answered_at, _CUT**0.5 * self.peak)
+                if self._answered_at < math.inf
+                else 0.0
+            )
+            self.peak, self.is_recorded = freeing + _CUT * (self.peak - freeing), True
         self._is_too_far = use > (_TURNING if self._is_too_far else _TOO_FAR)
         self._recorded += self.is_recorded
         # A servo's own loop keeps it near its command, which then says how far it goes.
@@ -188,7 +197,7 @@ class SizedTurn:
         if self._clearness() > _ANSWERED[0] and used > _ANSWERED[1]:
             self._answered_at = min(self._answered_at, self.peak)
         # After a cut, it grows back only if friction has stopped the joint.
-        if not self.is_recorded or used < _WORTHY / 2:
+        if not self.is_recorded or (self._standing > _STUCK and not self._rules.is_servoed):
             self.peak = min(self.peak * math.exp(self._dt / _GROWTH), _LARGEST * self._room)
         self.is_recorded |= self.peak == _LARGEST * self._room or (
             self.peak > _PAST_FRICTION * self._answered_at
