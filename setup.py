@@ -18,7 +18,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.export": ["c/*.h"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -86,7 +86,13 @@ setup(
         ],
         "colcon": ["colcon-ros", "colcon-bash", "colcon-metadata"],
         "bench": ["pyadrc", "nfoursid", "pandas", "psutil", "mcap"],
-        "lint": ["ruff==0.17.8", "mypy==2.5.0", "import-linter==2.18", "types-PyYAML"],
+        "lint": [
+            "ruff==0.17.8",
+            "mypy==2.5.0",
+            "import-linter==2.18",
+            "types-PyYAML",
+            "clang-format==18.1.8",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -18,6 +18,7 @@ PAGES = [
         "middleware.md",
         "arms.md",
         "logs.md",
+        "export.md",
     )
 ]
 

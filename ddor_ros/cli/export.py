@@ -19,6 +19,12 @@ def execute(options: argparse.Namespace) -> int:
     """Without a file to write, list the topics and the series."""
     if options.file:
         check_unused(Path(options.file))
+    if options.c is not None or options.pid:
+        from ddor_ros.cli import export_design  # slow to import
+
+        return export_design.execute(options)
+    if options.name is not None or options.json:
+        raise ParameterError("--name and --json go with --c or --pid.")
     source = Path(options.bag[0])
     if source.suffix.lower() == ".json" or (not is_bag(source) and _is_json(source)):
         return _export_ripple(options, source)

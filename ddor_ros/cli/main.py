@@ -178,9 +178,12 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("-o", dest="file", required=True, metavar="FILE.html", help="the page")
 
     export = commands.add_parser(
-        "export", help="list a bag's series, or write them or a design's ripple as CSV"
+        "export", help="write a design as C or as PID gains, or a bag or a ripple as CSV"
     )
-    export.add_argument("-o", dest="file", metavar="FILE.csv", help="the new file to write")
+    export.add_argument("-o", dest="file", metavar="FILE", help="the new file to write")
+    export.add_argument("--c", metavar="DIR", help="write the design as C99 into this folder")
+    export.add_argument("--pid", action="store_true", help="give the best PID for its plant")
+    export.add_argument("--name", help="that of the C's files and functions, or of the PID's joint")
     export.add_argument(
         "--signals", nargs="+", default=[], metavar="SIGNAL", help="only these series"
     )
@@ -191,6 +194,6 @@ def _parser() -> argparse.ArgumentParser:
     bags = "a bag's folder, or a .mcap, .db3 or .bag file"
     report.add_argument("bag", nargs="+", help=bags)
     export.add_argument("bag", nargs="+", help=f"{bags}, or a design file")
-    for command in (simulate, design, report):
+    for command in (simulate, design, report, export):
         command.add_argument("--json", action="store_true", help="print one JSON object")
     return parser

@@ -68,6 +68,16 @@ def stable_poles(poles: Array, decay: float) -> Array:
     return np.asarray(poles / radius * np.minimum(np.minimum(radius, 1 / radius), math.exp(-decay)))
 
 
+def lattice_of(poles: Array) -> Array:
+    """Return a row for each section of the bank: its order, and the sines and cosines of its two
+    rotations. One of first order has only the outer rotation."""
+    rows = [
+        [2, *_reflections(own)] if own[2:] else [1, 0, 0, own[1], math.sqrt(1 - own[1] ** 2)]
+        for own in _sections(poles)
+    ]
+    return np.array(rows, dtype=float)
+
+
 def _sections(poles: Array) -> list[list[float]]:
     return [
         [1.0, -2 * pole.real, abs(pole) ** 2] if pole.imag else [1.0, -pole.real]

@@ -1,6 +1,7 @@
 """The regulator's fast half as an object for each joint: it checks what the runtime is handed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ddor_ros.control.models.batch import Update
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.gain import Retune
 from ddor_ros.control.models.nonlinear.cycle import CycleTable
+from ddor_ros.control.models.plans import TuningPlan
 from ddor_ros.control.runtime import transfer
 from ddor_ros.control.runtime.program import Feedback
 from ddor_ros.control.runtime.state import JointState
@@ -117,6 +119,16 @@ class Loop(JointState):
         if not np.all(np.abs(state) < LARGEST):
             raise GainError("The internal model's starting state is out of range.")
         return state
+
+    @property
+    def learned(self) -> Design:
+        """The design with this ripple and this gain. One for a plant that has changed is left out,
+        since a design's margins are on its model."""
+        design, feedback = self.program.design, self.guard.relieved or self.filters.feedback
+        if self.ripple and design.ripple:
+            design = replace(design, ripple=design.ripple.updated(self.ripple.table))
+        is_nominal = feedback.scale == 1 and not self.notice and isinstance(design.plan, TuningPlan)
+        return replace(design, gain=feedback.gain) if is_nominal else design
 
     @property
     def cycle_hz(self) -> float | None:

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -309,18 +308,19 @@ class Regulator:
 
     @property
     def learned(self) -> Any:
-        """The design with the ripple as it is known now. Save it, and a later run begins there."""
-        each = tuple(
-            replace(own, ripple=own.ripple.updated(loop.ripple.table)) if loop.ripple else own
-            for own, loop in zip(self._designs, self._loops, strict=True)
-        )
+        """The design with the gain, the tones and the ripple as they are now.
+
+        Save it, and a later run or an export begins there.
+        """
+        each = tuple(loop.learned for loop in self._loops)
         return each[0] if self._is_single else JointDesigns(each)
 
     def reset(self, command: Any = None) -> None:
         """Forget the state and the estimates, as if the regulator were new.
 
         Args:
-            command: The one in force, or each joint's, to take over from without a bump.
+            command: The one in force, or each joint's, to take over from without a bump. Zero is
+                where a new regulator starts, so that is the same as none but on an arm.
 
         Raises:
             DdorError: That is not a finite number within the limits, for each joint.
@@ -338,7 +338,7 @@ class Regulator:
             joint._forget()
             if joint is not self:
                 joint._loops, joint._follows = [loop], False
-            if command is not None:
+            if any(starts) or (self._arms and command is not None):
                 loop.take_over()
         self._follows, self._last_references = False, [math.nan] * len(self._loops)
 

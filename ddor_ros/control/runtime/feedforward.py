@@ -165,6 +165,7 @@ class FrictionFeedforward:
 
     Attributes:
         ahead: Weights on that state which give the output once this sample's command has acted.
+        sharp: The least motion that takes all of the friction.
     """
 
     def __init__(
@@ -179,10 +180,10 @@ class FrictionFeedforward:
         self._delay, self._origin = delay, origin
         self._is_speed, self._last = friction.output == "speed", 0.0
         self.ahead: Array = ladder.output @ np.linalg.matrix_power(ladder.transition, delay)
-        self._sharp = (
+        self.sharp = (
             creep or _SHARP * friction.size * abs(float(self.ahead @ ladder.input)) + 1e-300
         )
-        running = float(np.clip(origin * _SHARP / (_RUNNING * self._sharp), -1, 1))
+        running = float(np.clip(origin * _SHARP / (_RUNNING * self.sharp), -1, 1))
         self._first = running * self._is_speed * is_held
 
     def step(self, output: float, roughness: float, lag: float) -> tuple[float, float]:
@@ -199,6 +200,6 @@ class FrictionFeedforward:
         else:
             motion, variance = output - self._last, roughness * pace * pace * pace
         self._last, least = output, _SIGMAS * math.sqrt(variance / _WHITE)
-        least = least if least > self._sharp else self._sharp
+        least = least if least > self.sharp else self.sharp
         share = 1.0 if motion > least else -1.0 if motion < -least else motion / least
         return motion, share - self._first

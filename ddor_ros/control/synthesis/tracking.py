@@ -26,7 +26,7 @@ _UNSEEN = 0.2
 #: the delay, so a step takes longer than a servo needs to show that it cannot keep up.
 _DAMPING = 1.0
 #: The samples at which a step's command is checked against the limits.
-_CHECKED = np.unique(np.geomspace(1, 4 * HORIZON, 40).astype(int)) - 1
+CHECKED = np.unique(np.geomspace(1, 4 * HORIZON, 40).astype(int)) - 1
 
 
 def trackers_of(design: Design, is_damped: bool = False) -> TrackerLadder | None:
@@ -104,7 +104,7 @@ def _tracker(a: Array, b: Array, c: Array, feedback: Array, scale: float) -> Tra
     settled = np.linalg.solve(np.eye(len(b)) - closed, b)
     tails = (c @ settled) / scale - np.append(0.0, np.cumsum(preview[:-1]))
     command = states[-1] * tails[0]
-    powers = np.array([np.linalg.matrix_power(closed, count) for count in _CHECKED])
+    powers = np.array([np.linalg.matrix_power(closed, count) for count in CHECKED])
     return Tracker(
         feedback,
         preview,

@@ -2,12 +2,16 @@
 
 from functools import cache
 from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
 
+from benchmarks.export.compiled import SANITIZED, Compiled, built
 from benchmarks.scoring import design
 from ddor_ros import Experiment, ParameterError, Regulator
+from ddor_ros.records.design_file import design_from_json, design_to_json
 from ddor_ros.report.summary import rms
 
 DESIGNED = "coupled", "loads", "ripple", "cycle", "friction", "tones", "u_rate"
@@ -103,9 +107,34 @@ def errors_with(*features):
         assert regulator.report.friction == pytest.approx(DRY, rel=0.15)
     if "u_rate" in features:
         assert np.abs(np.diff(commands, axis=0)).max() <= RATE * DT * (1 + 1e-9)
+    if len(features) > 1:
+        check_export(features, regulator.learned, reference, load, inertia)
     if "forecast" in features:
         check_forecast(features, regulator, load, inertia, count)
     return [rms((true - reference[:count])[-800:].ravel()) for true in (ours, theirs)]
+
+
+def check_export(features, learned, reference, load, inertia):
+    """The C of what has been learned gives the frozen regulator's commands, also at its limits."""
+    frozen = Regulator(design_from_json(design_to_json(learned), "learned"))
+    frozen.frozen, joints = True, len(frozen.joints)
+    is_lost = np.random.default_rng(2).random(900) < 0.03
+    load = load + 5 * (abs(TIME - 3) < 0.1)
+
+    def commands(regulator):
+        def control(k, y, angle):
+            ahead = reference[k : k + (50 if "preview" in features else 1)]
+            seen = (y + (np.nan if is_lost[k] else 0)).squeeze()
+            return regulator.follow(seen, ahead if joints > 1 else ahead[:, 0], angle=angle)
+
+        return run(features, control, 900, inertia, load)[1]
+
+    with TemporaryDirectory() as folder:
+        file = built(frozen.design, Path(folder), "piped.c", SANITIZED)
+        with Compiled(file, joints) as program:
+            ours, theirs = commands(program), commands(frozen)
+    assert np.abs(theirs).max() == 4 and np.abs(ours - theirs).max() < 1e-6
+    assert len(frozen.frequencies_hz) or "tones" not in features
 
 
 def check_forecast(features, regulator, load, inertia, count):
