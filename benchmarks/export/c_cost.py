@@ -98,5 +98,5 @@ def table() -> str:
     return (
         f"{markdown(head, rows)}\nA step takes {double[0, 1] / python:.2f} of the frozen Python "
         f"regulator's time. On the M4 it takes {at_most(flash / 1024, 16, '.1f')} KB of flash and "
-        f"{at_most((state + stack) / 1024, 4, '.1f')} KB of RAM, of which {stack} bytes are stack.\n"
+        f"{at_most((state + stack) / 1024, 4, '.1f')} KB of RAM, with {stack} bytes of stack.\n"
     )

@@ -25,7 +25,7 @@ from ddor_ros.export.c_text import Definitions
 #: the Gramian no longer count.
 _NO_WEIGHT, _NO_MOVE, _NOT_FELT = 1e-14, 1e-6, 1e-12
 #: The rows of the Gramian's root that single precision keeps, as `DDOR_FELT` does.
-_FELT_IN_SINGLE = 4
+_FELT_IN_SINGLE = 2
 
 
 def sizes_of(program: Program) -> dict[str, int]:
@@ -110,9 +110,8 @@ def _gain(feedback: Feedback, internal: int, out: Definitions) -> dict[str, Any]
     """A smaller internal model takes the last of its states, which is where the constant's is."""
     gain = feedback.gain
     unused = internal - len(gain.injection)
-    rows = {
-        name: getattr(gain, name) for name in ("injection", "feedback", "prediction", "forecast")
-    }
+    rows = {name: getattr(gain, name) for name in ("injection", "feedback", "forecast")}
+    rows["prediction"] = gain.prediction[: len(gain.injection)]
     rows |= {"unwind": gain.unwind} if gain.unwind.any() else {}
     fields: dict[str, Any] = {name: np.pad(row, (unused, 0)) for name, row in rows.items()}
     fields |= {"recovery": gain.recovery} if len(gain.recovery) else {}
@@ -125,6 +124,7 @@ def _gain(feedback: Feedback, internal: int, out: Definitions) -> dict[str, Any]
         fields["felt"] = out.array(felt, in_single=_FELT_IN_SINGLE * felt.shape[1])
         fields["felt_rows"] = len(felt)
     rotation = out.matrix(np.pad(gain.internal.transition, (unused, 0)))
+    fields["observes"] = bool(gain.prediction[len(gain.injection) :].any())
     return fields | {"rotation": rotation, "unused": unused, "direct": float(gain.direct)}
 
 
@@ -189,9 +189,10 @@ def _inverse(model: PlantModel, omega: float) -> dict[str, Any]:
 
 def _probe(own: JointProgram) -> dict[str, Any]:
     def dip(own: Dip) -> dict[str, Any]:
-        values, vectors = np.linalg.eigh(own.detrend)
+        line = np.linalg.qr(np.vander(np.linspace(-1, 1, len(own.shape)), 2))[0]
+        values, vectors = np.linalg.eigh(own.detrend + line @ line.T)
         inside = np.flatnonzero(own.shape)
-        trend = (vectors[:, :3] * (values[:3] < 0.5)).T
+        trend = vectors[:, 0] * (values[0] < 0.5)
         return {
             "first": inside[0],
             "last": inside[-1] + 1,

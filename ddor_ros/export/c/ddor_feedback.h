@@ -25,9 +25,9 @@ static real advance(const loop_t *joint, real *z, real error, real command) {
     const ddor_gain *gain = gain_of(joint);
     real *bank = z + program->internal, *filters = bank + program->bank, turned[DDOR_INTERNAL];
     real residual = error - dot(program->weights, filters, 2 * program->order), passed = residual;
-    real miss = error - dot(gain->prediction, z, states_of(joint));
+    real miss = (gain->observes ? residual : error) - dot(gain->prediction, z, program->internal);
     multiply(&gain->rotation, z, turned);
-    if (gain->unwind) {
+    if (!program->learns && gain->unwind) {
         real cut = command - dot(gain->feedback, z, states_of(joint));
         add_scaled(turned, cut, gain->unwind, program->internal);
     }

@@ -9,10 +9,9 @@ static inline bool is_limited(const loop_t *joint, real command) {
     return !(PROGRAM(joint)->low < command && command < PROGRAM(joint)->high);
 }
 
-/* The samples since a mark. The count stops long before it would overflow. */
-static int32_t since(const loop_t *joint, int64_t sample) {
-    int64_t age = joint->samples - sample;
-    return age < INT32_MAX ? (int32_t)age : INT32_MAX;
+/* The samples since a mark. The count wraps, which at worst delays a guard by its usual wait. */
+static int32_t since(const loop_t *joint, uint32_t sample) {
+    return (int32_t)((joint->samples - sample) & INT32_MAX);
 }
 
 static void start_guard(guard_t *guard, real load, real first_command) {
@@ -107,7 +106,7 @@ static real checked(loop_t *joint, real error, real miss) {
             error -= miss;
             miss = 0;
         } else if (is_unusual && is_impossible(joint, miss, gap)) {
-            memmove(guard->rejected, guard->rejected + 1, 2 * sizeof(real));
+            drop_first(guard->rejected, 1, 2);
             guard->rejected[2] = miss;
             guard->rejections++;
             joint->wrong_readings++;

@@ -70,6 +70,12 @@ static void add_scaled(real *sum, real factor, const real *part, int count) {
     }
 }
 
+static void drop_first(real *values, int dropped, int kept) {
+    for (int k = 0; k < kept; k++) {
+        values[k] = values[k + dropped];
+    }
+}
+
 static void multiply(const ddor_matrix *matrix, const real *x, real *product) {
     const real *values = matrix->values;
     for (int row = 0; row < matrix->rows; row++) {

@@ -36,7 +36,7 @@ static void wait_until_freed(loop_t *joint, const ddor_mark *now) {
     const ddor_probe *probe = &PROGRAM(joint)->probe;
     guard_t *guard = &joint->guard;
     int32_t age = since(joint, guard->entered.sample), reaction = PROGRAM(joint)->reaction;
-    uint32_t turn = (uint32_t)(joint->samples - guard->entered.sample) % (uint32_t)(32 * reaction);
+    uint32_t turn = (uint32_t)age % (uint32_t)(32 * reaction);
     real last = guard->last_error, onward = guard->standing.output - now->output;
     bool is_ringing = age < probe->dip.length, is_free = false;
     onward *= sign_of(joint->error);
@@ -69,7 +69,7 @@ static void start_probe(loop_t *joint, const ddor_mark *now, bool is_standing) {
     FOR_GROUP (own, joint) {
         own->mode = DDOR_WAITING;
         own->hold = own->command;
-        own->watch_at = 0;
+        own->watch_at = joint->samples;
     }
     joint->mode = DDOR_PROBING;
     guard->entered = *now;
@@ -81,9 +81,15 @@ static void start_probe(loop_t *joint, const ddor_mark *now, bool is_standing) {
 }
 
 static void detrend(const ddor_dip *dip, real *signal) {
-    for (const real *row = dip->trend; row < dip->trend + 3 * dip->length; row += dip->length) {
-        add_scaled(signal, -dot(row, signal, dip->length), row, dip->length);
+    real count = (real)dip->length, middle = (count - 1) / 2, mean = 0, slope = 0;
+    for (int k = 0; k < dip->length; k++) {
+        mean += signal[k] / count;
+        slope += signal[k] * ((real)k - middle) * 12 / (count * (count * count - 1));
     }
+    for (int k = 0; k < dip->length; k++) {
+        signal[k] -= mean + slope * ((real)k - middle);
+    }
+    add_scaled(signal, -dot(dip->trend, signal, dip->length), dip->trend, dip->length);
 }
 
 /* Returns the plant's gain over the model's, or NaN if none fits, and sets its standard error. */
@@ -133,8 +139,8 @@ static bool is_wedged(const loop_t *joint, real gain) {
 static void start_release(loop_t *joint) {
     guard_t *guard = &joint->guard;
     int kept = PROGRAM(joint)->probe.release.first;
-    memmove(guard->outputs, guard->outputs + guard->probed - kept, sizeof(real) * (size_t)kept);
-    memmove(guard->pushes, guard->pushes + guard->probed - kept, sizeof(real) * (size_t)kept);
+    drop_first(guard->outputs, guard->probed - kept, kept);
+    drop_first(guard->pushes, guard->probed - kept, kept);
     guard->probed = kept;
     guard->is_releasing = true;
     joint->mode = DDOR_PROBING;
@@ -302,7 +308,10 @@ static void watch(loop_t *joint) {
         }
     }
     bool is_settling = joint->mode == DDOR_REGULATING && (guard->commands || is_hunting(joint));
-    int64_t every = guard->is_pushing || joint->is_saturated ? 4 : 8;
+    uint32_t every = guard->is_pushing || joint->is_saturated ? 4 : 8;
     every = joint->mode > DDOR_RESTING || is_planned || is_settling ? 1 : every;
+    /* An old start stays old when the count wraps. */
+    joint->started_at =
+        since(joint, joint->started_at) > 64 ? joint->samples - 64 : joint->started_at;
     joint->watch_at = (joint->samples | (every - 1)) + 1;
 }

@@ -17,7 +17,7 @@ typedef struct {
 /* What the guards keep from one sample to the next. */
 typedef struct {
     ddor_mark entered, settled, restless, standing, pushing, departed;
-    int64_t lost_after;
+    uint32_t lost_after;
     bool is_lost, is_settled, is_pushing, has_departed, has_calm_push;
     bool is_coasting, is_releasing, was_limited, is_soft, was_probed, probed_standing;
     ddor_real load, first_command, worst, calm[2], calm_command, calm_push;
@@ -34,7 +34,7 @@ typedef struct {
 } DDOR_OWN(shaft);
 
 typedef struct {
-    int64_t samples, started_at, watch_at;
+    uint32_t samples, started_at, watch_at;
     ddor_mode mode;
     int index;
     bool has_fallen_back, is_saturated, is_bridging, is_tracking, is_hurried, is_easing;
@@ -50,7 +50,7 @@ typedef struct {
     bool is_wound_up, is_swinging;
     int reversals, was_upper, throws;
     ddor_real windup[2 * DDOR_ORDER], windup_peak, windup_side, thrown_by[5];
-    int64_t thrown_at[5];
+    uint32_t thrown_at[5];
     /* A path that removes an error which the feedback does not see. */
     bool is_on_detour;
     int32_t detour_length, detour_end, detour_age;

@@ -32,7 +32,7 @@ static void set_demand(loop_t *joint) {
     if (joint->is_swinging && !IS_MIXED(joint)) {
         demand += on_windup(joint, true) - on_windup(joint, false);
     }
-    joint->is_easing &= !program->moves.count && joint->samples + 1 < program->easing;
+    joint->is_easing &= !program->moves.count && joint->samples + 1 < (uint32_t)program->easing;
     if (joint->is_easing) {
         real root = sine(PI / 2 * (real)(int32_t)(joint->samples + 1) / (real)program->easing);
         demand = joint->eased_from + (demand - joint->eased_from) * root * root;
@@ -120,7 +120,7 @@ static void step(state_t *state, real *command) {
         unwind_group(&mixers[k], state->joints, state->mixers[k][0], state->mixers[k][1]);
     }
     for (int k = 0; k < DDOR_JOINTS; k++) {
-        if (state->joints[k].samples >= state->joints[k].watch_at) {
+        if (state->joints[k].samples - state->joints[k].watch_at <= INT32_MAX) {
             watch(&state->joints[k]);
         }
         command[k] = state->joints[k].command;

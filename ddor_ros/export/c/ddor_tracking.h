@@ -123,7 +123,7 @@ static void start_tracking(loop_t *joint, real origin, bool is_held) {
 }
 
 static void push_on(real *six, real value) {
-    memmove(six, six + 1, 5 * sizeof(real));
+    drop_first(six, 1, 5);
     six[5] = value;
 }
 
@@ -183,7 +183,10 @@ static void split(feedforward_t *own, const view_t *view) {
     own->seen_last = values[(count - 1) * DDOR_JOINTS];
     if (own->pending && !own->jumps[0].ahead) {
         own->total += own->jumps[0].size;
-        memmove(own->jumps, own->jumps + 1, sizeof(ddor_jump) * (size_t)--own->pending);
+        own->pending--;
+        for (int k = 0; k < own->pending; k++) {
+            own->jumps[k] = own->jumps[k + 1];
+        }
     }
     own->now = value_at(view, 0);
     push_on(own->past, own->now);
@@ -276,7 +279,8 @@ static void feed_forward(loop_t *joint, real measured, const real *references, i
         target = track(joint, &(view_t){joint, references, count});
         real left = dot(own->approach, own->approach, PROGRAM(joint)->order + 1);
         joint->to_go = own->start > 0 && left > R(1e-4) * own->start ? references[0] - target : 0;
-        joint->watch_at = joint->to_go != 0 && PROGRAM(joint)->is_servo ? 0 : joint->watch_at;
+        joint->watch_at =
+            joint->to_go != 0 && PROGRAM(joint)->is_servo ? joint->samples : joint->watch_at;
     }
     joint->error = measured - target;
     joint->target = target - joint->origin;

@@ -12,7 +12,7 @@ typedef float ddor_real;
 /* The most directions in which lost samples leave the state uncertain, and that count in ending it.
  */
 #define DDOR_UNCERTAIN(states) ((states) < 6 ? (states) : 6)
-#define DDOR_FELT(rows) ((rows) < 4 ? (rows) : 4)
+#define DDOR_FELT(rows) ((rows) < 2 ? (rows) : 2)
 #else
 typedef double ddor_real;
 #define DDOR_JUMPS 64
@@ -40,6 +40,8 @@ typedef struct {
     int felt_rows;
     /* The states at the front of z that it does not use. */
     int unused;
+    /* Whether the internal model is driven by the residual, and not by the error. */
+    bool observes;
     ddor_real direct;
 } ddor_gain;
 
@@ -58,8 +60,7 @@ typedef struct {
     const ddor_real *rest;
 } ddor_ladder;
 
-/* A change of the command from sample `first` to before `last`, and three rows that span its trend.
- */
+/* A change of the command from sample `first` to before `last`, and its trend beyond a line. */
 typedef struct {
     int first, last, length;
     const ddor_real *trend;
@@ -135,7 +136,7 @@ typedef enum {
 
 /* A sample that later ones are compared with. */
 typedef struct {
-    int64_t sample;
+    uint32_t sample;
     ddor_real output, command, target, feedforward;
 } ddor_mark;
 
