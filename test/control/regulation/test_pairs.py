@@ -119,7 +119,7 @@ def check_export(features, learned, reference, load, inertia):
     frozen = Regulator(design_from_json(design_to_json(learned), "learned"))
     frozen.frozen, joints = True, len(frozen.joints)
     is_lost = np.random.default_rng(2).random(900) < 0.03
-    load = load + 5 * (abs(TIME - 3) < 0.1)
+    load = load + 8 * (abs(TIME - 3) < 0.5)
 
     def commands(regulator):
         def control(k, y, angle):
