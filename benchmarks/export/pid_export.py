@@ -39,7 +39,7 @@ def _figures(seed: int) -> list[float]:
     except GainError:
         return [np.nan] * 2
     peak, error = on_true_plant(plant, np.array([[found.p], [found.i], [found.d]]))[:, 0]
-    units = 1e-4 / abs(plant.response([5.0])[0]) * np.array([[1], [30], [1 / 30]])
+    units = 1e-2 / abs(plant.response(np.geomspace(0.1, 20))).max() * np.array([[1], [0.6], [0.01]])
 
     def merit(x: Array) -> Array:
         peaks, errors = np.minimum(on_true_plant(plant, np.sinh(x) * units), 1e30)
@@ -47,8 +47,8 @@ def _figures(seed: int) -> list[float]:
 
     options = {"seed": 0, "tol": 0, "polish": False, "vectorized": True, "updating": "deferred"}
     best = min(
-        optimize.differential_evolution(merit, [ends] * 3, maxiter=100, **options).fun
-        for ends in ((0, 18), (-18, 0), (-18, 18))
+        optimize.differential_evolution(merit, [ends] * 3, maxiter=150, **options).fun
+        for ends in ((0, 22), (-22, 0), (-22, 22))
     )
     return [peak, error / np.exp(best)]
 

@@ -16,9 +16,9 @@ from ddor_ros.errors import GainError, ParameterError
 
 #: The sensor's noise may take this share of the command's room, as an RMS.
 _NOISE_SHARE = 1 / 3
-#: Each gain is searched as the sinh of up to this, times this share of the gain that would give a
-#: loop gain of 1 at the band's middle. That spans seven decades.
-_WIDEST, _FINEST = 18.0, 1e-4
+#: Each gain is searched as the sinh of up to this, times this share of the one that gives a loop
+#: gain of 1 where the plant is strongest, from a tenth of the band's lower edge up.
+_WIDEST, _FINEST = 22.0, 1e-2
 #: A loop whose integrator takes more periods of the band's lower edge than this is no use.
 _SLOWEST = 30.0
 
@@ -106,7 +106,7 @@ def best_pid(design: Design) -> PidGains:
     Raises:
         DdorError: The joint is not a single one, or no PID keeps the margin.
     """
-    plan, model, asked, dt = design.plan, design.model, design.specification, design.dt
+    plan, asked, dt = design.plan, design.specification, design.dt
     if design.coupling or design.arm:
         raise ParameterError(
             "A PID is for a joint by itself, and this one is part of a coupled group or a whole "
@@ -115,15 +115,15 @@ def best_pid(design: Design) -> PidGains:
     if not isinstance(plan, TuningPlan):
         raise ParameterError("The paper's method gives no error bound. Use the default method.")
     loops, band = _Loops(design, plan), asked.band(dt)
-    middle = math.sqrt(band[0] * band[1])
-    units = _FINEST / model.typical_gain(*band) * np.array([1, middle, 1 / middle])
+    strongest = np.abs(loops.b / loops.a)[loops.omegas > band[0] / 10].max()
+    units = _FINEST / strongest * np.array([1, band[0] / 10, 1 / band[1]])
     # Gains of one sign each way, and then of any signs.
     with np.errstate(all="ignore"):
         found = [
             optimize.differential_evolution(
                 lambda x: loops.merit((np.sinh(x) * units)[:, None])[0],
                 [ends] * 3,
-                maxiter=100,
+                maxiter=130,
                 popsize=12,
                 seed=0,
                 tol=0,
