@@ -51,7 +51,7 @@ def declared(monkeypatch):
 
 
 def test_every_import_is_declared_for_pip(declared):
-    extras = [declared["extras_require"][name] for name in ("mujoco", "xlsx", "hdf5")]
+    extras = [declared["extras_require"][name] for name in ("mujoco", "xlsx", "hdf5", "logs")]
     lines = sum(extras, declared["install_requires"])
     of_ros = {key for key in rosdep_keys("exec_depend") if not key.startswith("python3-")}
     needed = {ON_PYPI.get(name, name) for name in imported() - of_ros}
@@ -65,6 +65,9 @@ def test_every_import_is_declared_for_a_workspace():
         "mujoco",
         "openpyxl",
         "h5py",
+        "pyarrow",
+        "pyulog",
+        "nptdms",
     }
 
 

@@ -40,7 +40,8 @@ def test_three_joints_track_tones_that_they_were_not_told(team):
 
 @pytest.mark.usefixtures("data")
 def test_the_elbow_of_a_ur5e_gets_the_third_pole_that_only_its_band_needs(tmp_path, monkeypatch):
-    monkeypatch.setattr(separation, "fit_friction", lambda *_: None)
+    for search in ("fit_friction", "fit_sliding"):
+        monkeypatch.setattr(separation, search, lambda *_: None)
     values = arms()["UR5e"]
     values["experiment"] |= {"amplitude": [0, 0, 16]}
     file = ScenarioFile(parameter_file(tmp_path / "p.yaml", **values), {})

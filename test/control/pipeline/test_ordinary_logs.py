@@ -38,6 +38,7 @@ def under_pid(work, seed, seconds):
     return Experiment(u, y, work.plant.dt, reference=task.reference)
 
 
+@pytest.mark.slow
 def test_a_log_of_work_gives_a_better_loop_and_foretells_by_how_much(tmp_path, capsys):
     work = WORK["noisy sensor"]
     log, file = under_pid(work, 0, 40), str(tmp_path / "joint.json")
@@ -61,7 +62,7 @@ def test_a_log_of_work_gives_a_better_loop_and_foretells_by_how_much(tmp_path, c
         design(Experiment(log.y, log.u, log.dt, reference=log.reference))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_emps_gives_its_friction_from_its_closed_loop_file(data):
     log = Experiment.load(data / "records" / "DATA_EMPS.mat", "vir", "qm", reference="qg")
     regulator = design(log, u_limits=(-10, 10))
@@ -150,7 +151,7 @@ def test_a_reference_or_breaks_that_do_not_fit_are_refused(more):
         Experiment(U, Y, 0.01, **more)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_stable_coupled_plant_that_distorts_gets_a_loop_that_works():
     rng = np.random.default_rng(0)
     modes = [

@@ -1,4 +1,7 @@
-"""ddor export: list a bag's series, or write them or a design's ripple as CSV."""
+"""ddor export: list a bag's series, or write them or a design's ripple as CSV.
+
+`design.py` writes a design as C, or as the gains of a PID.
+"""
 
 import argparse
 import sys
@@ -20,9 +23,9 @@ def execute(options: argparse.Namespace) -> int:
     if options.file:
         check_unused(Path(options.file))
     if options.c is not None or options.pid:
-        from ddor_ros.cli import export_design  # slow to import
+        from ddor_ros.cli.export import design  # slow to import
 
-        return export_design.execute(options)
+        return design.execute(options)
     if options.name is not None or options.json:
         raise ParameterError("--name and --json go with --c or --pid.")
     source = Path(options.bag[0])
