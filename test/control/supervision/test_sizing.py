@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.logs.own_size import WHEEL, experiment_on, figures, wheel
-from benchmarks.plants import Plant
+from benchmarks.plants import Plant, random_case
 from benchmarks.scoring import design
 from benchmarks.worst.machines import AXES, SERVOS
 from ddor_ros import ParameterError, RecordError
@@ -61,3 +61,10 @@ def test_a_speed_from_a_coarse_encoder_still_gives_the_friction_and_the_gain():
     coarse = replace(wheel(30, 0.3, 0.2), dt=0.01, count=0.153)
     regulator = design(experiment_on(coarse, WHEEL)[0], u_limits=(-4, 4))
     assert abs(Plant.of(regulator).response([0.0])) == pytest.approx(30, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_slow_linear_plant_in_noise_is_not_taken_for_a_wheel_with_friction():
+    case = random_case(76)
+    report = design(case.plant.record(np.random.default_rng(76)), case.band_hz).report
+    assert report.friction is None and report.validation_fit > 95

@@ -16,6 +16,7 @@ from ddor_ros.control.identification.nonlinear.friction_fit import (
 )
 from ddor_ros.control.identification.nonlinear.ripple_fit import WHOLE_TURN, RippleFit
 from ddor_ros.control.identification.nonlinear.sliding import fit_sliding
+from ddor_ros.control.identification.order_search import is_white
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
@@ -35,6 +36,9 @@ _HIGHEST = 0.85 * math.pi
 _KNOWN = 0.8
 #: Without its friction a plant may show this many more poles.
 _SPARE = 2
+#: Friction that is read from a noisy output passes that noise on, so its fit may score under the
+#: linear one. It must still reach this.
+_USABLE = 50.0
 #: Two estimates of a friction agree within this share.
 _ALIKE = 0.25
 #: It is worth a warning if one of this many strongest orders is out of reach.
@@ -147,8 +151,12 @@ def _separate(record: Record, specification: Specification, progress: Progress) 
     progress("looking for friction")
     found = fit_friction(record, linear.fit.poles, linear.fit.delay, band)
     most = min(linear.fit.order, MOST_POLES) + _SPARE
-    if found and found.is_proven:
-        return replace(braked(found, most), linear=linear.fit)
+    # A slow plant's changes are mostly noise under any model, so that alone proves no friction.
+    if found and found.is_proven and not is_white(linear.fit.run.miss):
+        parts = braked(found, most)
+        if parts.fit.validation_score_above(band[0]) > _USABLE:
+            return replace(parts, linear=linear.fit)
+    found = None if found and found.is_proven else found
     # Friction may have spoilt the linear fit too far for that search, as in steps and ramps.
     rough = sliding and sliding.friction
     is_alike = found and rough and found.friction.output == rough.output
