@@ -10,6 +10,7 @@ from benchmarks.plants import Plant, random_case
 from benchmarks.scoring import design
 from benchmarks.worst.machines import AXES, SERVOS
 from ddor_ros import ParameterError, RecordError
+from ddor_ros.control.identification.nonlinear.wheel import fit_wheel
 from ddor_ros.parameters.factories import make_experiment
 
 
@@ -57,10 +58,24 @@ def test_a_wheel_behind_a_long_delay_stays_well_under_its_limit(seed):
     assert abs(speed).max() < 7
 
 
-def test_a_speed_from_a_coarse_encoder_still_gives_the_friction_and_the_gain():
-    coarse = replace(wheel(30, 0.3, 0.2), dt=0.01, count=0.153)
-    regulator = design(experiment_on(coarse, WHEEL)[0], u_limits=(-4, 4))
+@pytest.mark.parametrize("sensor", [{"dt": 0.01, "count": 0.153}, {"dt": 0.02, "noise": 0.1}])
+def test_a_coarse_or_noisy_speed_still_gives_the_friction_and_the_gain(sensor):
+    record = experiment_on(replace(wheel(30, 0.3, 0.2), **sensor), WHEEL)[0]
+    regulator = design(record, u_limits=(-4, 4))
     assert abs(Plant.of(regulator).response([0.0])) == pytest.approx(30, rel=0.1)
+    assert regulator.report.friction == pytest.approx(0.2, rel=0.05)
+    assert not regulator.report.warnings
+
+
+def test_a_gain_that_noise_hides_behind_friction_gets_a_warning():
+    record = experiment_on(replace(wheel(30, 0.3, 0.2), dt=0.02, noise=0.3), WHEEL)[0]
+    report = design(record, u_limits=(-4, 4)).report
+    assert report.friction and "The gain at 0 Hz may be off by" in report.warnings[0]
+
+
+def test_pulses_that_hardly_free_a_wheel_do_not_pass_for_more_friction():
+    record = experiment_on(wheel(300, 0.3, 0.2), WHEEL, 2)[0]
+    assert fit_wheel(record).size == pytest.approx(0.2, rel=0.01)
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from ddor_ros.control.identification.nonlinear.loaded_fit import LoadStep
-from ddor_ros.control.identification.nonlinear.turning import friction_in_turns
 from ddor_ros.control.identification.order_search import (
     THRIFT,
     OrderSearch,
@@ -45,14 +44,10 @@ _AT_WORK, _PATIENCE = 7, 2
 
 @dataclass(frozen=True, eq=False)
 class FrictionFit:
-    """Friction in the record's units, and the load that each command has met.
-
-    It `is_proven` if it leaves nothing but the sensor's noise, which no score can improve on.
-    """
+    """Friction in the record's units, and the load that each command has met."""
 
     friction: Friction
     load: Array
-    is_proven: bool = False
 
 
 def fit_friction(
@@ -63,8 +58,6 @@ def fit_friction(
     The direction is always predicted from earlier samples. One that was read from the output would
     share its noise, and show friction in a linear plant.
     """
-    if quick := friction_in_turns(record):
-        return FrictionFit(Friction(quick[0], "speed"), quick[1], True)
     whole = Signals.of(record)
     data, rest = whole.head(_MOST_SAMPLES), float(-record.y.mean() / record.y.std())
     # Friction colours the residuals, so filters that forget quickly may predict far better.

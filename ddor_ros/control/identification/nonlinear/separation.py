@@ -14,9 +14,10 @@ from ddor_ros.control.identification.nonlinear.friction_fit import (
     fit_friction,
     friction_at_work,
 )
+from ddor_ros.control.identification.nonlinear.likelihood import FRICTION_POLES, Prediction
 from ddor_ros.control.identification.nonlinear.ripple_fit import WHOLE_TURN, RippleFit
 from ddor_ros.control.identification.nonlinear.sliding import fit_sliding
-from ddor_ros.control.identification.order_search import is_white
+from ddor_ros.control.identification.nonlinear.wheel import fit_wheel
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.nonlinear.friction import Friction
 from ddor_ros.control.models.nonlinear.ripple import Ripple, RippleTable
@@ -36,11 +37,10 @@ _HIGHEST = 0.85 * math.pi
 _KNOWN = 0.8
 #: Without its friction a plant may show this many more poles.
 _SPARE = 2
-#: Friction that is read from a noisy output passes that noise on, so its fit may score under the
-#: linear one. It must still reach this.
-_USABLE = 50.0
-#: Two estimates of a friction agree within this share.
+#: Two estimates of a friction that agree within this share are not worth a search each.
 _ALIKE = 0.25
+#: A gain at 0 Hz is worth a warning if this many standard errors exceed this share of it.
+_SIGMAS, _VAGUE = 2.0, 0.1
 #: It is worth a warning if one of this many strongest orders is out of reach.
 _STRONGEST = 3
 #: So is this share of late commands.
@@ -65,6 +65,8 @@ class Separation:
         late: The number of commands that acted later than the record says.
         source: The record as it was given.
         linear: The fit without the friction, if one was made.
+        gain_error: The standard error that friction leaves on the gain at 0 Hz, as a share of it,
+            or 0 if that is not known.
     """
 
     record: Record
@@ -74,6 +76,7 @@ class Separation:
     late: int = 0
     source: Record | None = None
     linear: Fit | None = None
+    gain_error: float = 0.0
 
     @property
     def warnings(self) -> list[str]:
@@ -82,7 +85,15 @@ class Separation:
             f"{self.late} of {len(self.record)} commands reached the plant late, and the fit "
             "allows for that. The computer or the network was busy during the record."
         )
-        return self._ripple_warnings() + [late] * (self.late > _NOTABLE * len(self.record))
+        vague = (
+            f"The gain at 0 Hz may be off by {_SIGMAS * self.gain_error:.0%}, since friction takes "
+            "most of the command and noise hides the rest. Record for longer, or at higher speeds."
+        )
+        return (
+            self._ripple_warnings()
+            + [late] * (self.late > _NOTABLE * len(self.record))
+            + [vague] * (_SIGMAS * self.gain_error > _VAGUE)
+        )
 
     doubts = warnings  # its name in earlier releases
 
@@ -149,21 +160,27 @@ def _separate(record: Record, specification: Specification, progress: Progress) 
     if is_settled or not has_friction:
         return linear
     progress("looking for friction")
+    most, unit = min(linear.fit.order, MOST_POLES) + _SPARE, float(record.y.std())
     found = fit_friction(record, linear.fit.poles, linear.fit.delay, band)
-    most = min(linear.fit.order, MOST_POLES) + _SPARE
-    # A slow plant's changes are mostly noise under any model, so that alone proves no friction.
-    if found and found.is_proven and not is_white(linear.fit.run.miss):
-        parts = braked(found, most)
-        if parts.fit.validation_score_above(band[0]) > _USABLE:
-            return replace(parts, linear=linear.fit)
-    found = None if found and found.is_proven else found
     # Friction may have spoilt the linear fit too far for that search, as in steps and ramps.
-    rough = sliding and sliding.friction
-    is_alike = found and rough and found.friction.output == rough.output
-    is_alike = is_alike and found and rough and abs(found.friction.size / rough.size - 1) < _ALIKE
-    tried = [braked(own, most) for own in (found, None if is_alike else at_work()) if own]
-    best = max([*tried, linear], key=lambda own: own.fit.validation_score_above(band[0]))
+    is_known = found and sliding and _is_alike(found.friction, sliding.friction)
+    tried = [braked(own, most) for own in (found, None if is_known else at_work()) if own]
+    candidates = [(Prediction.of(own.record, own.fit, FRICTION_POLES), own) for own in tried]
+    if wheel := fit_wheel(record):
+        parts = braked(FrictionFit(Friction(wheel.size, "speed"), wheel.load), most)
+        prediction = Prediction(wheel.innovations, 1 + FRICTION_POLES)
+        candidates.append((prediction, replace(parts, gain_error=wheel.gain_error)))
+    # Whatever else is not linear may pass for friction in the next sample, but not in a free run.
+    candidates = [own for own in candidates if own[1].fit.validation_score_above(band[0]) > score]
+    if not candidates:
+        return linear
+    candidates.append((Prediction.of(record, linear.fit), linear))
+    best = min(candidates, key=lambda own: own[0].cost(unit))[1]
     return linear if best is linear else replace(best, linear=linear.fit)
+
+
+def _is_alike(one: Friction, other: Friction | None) -> bool:
+    return bool(other and one.output == other.output and abs(one.size / other.size - 1) < _ALIKE)
 
 
 def band_for(record: Record, per_turn: object, cycle: object) -> tuple[float, float]:
