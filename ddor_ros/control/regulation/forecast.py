@@ -12,7 +12,7 @@ from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.design import Design
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.record import Record
-from ddor_ros.control.regulation.replayed_plant import Control, ReplayedPlant
+from ddor_ros.control.regulation.replayed_plant import BrakedPlant, Control, ReplayedPlant
 from ddor_ros.errors import RecordError
 
 #: Share by which a log's sample time may differ from the design's, as the measurements' may.
@@ -88,9 +88,9 @@ def make_forecast(
         ReplayedPlant(plant, y - plant.weights @ states, held, origin)
         for plant in (likely_plants(model, axis, states, y) if axis else [model])
     ]
-    if design.friction and log.reference is not None:
-        plants = [own.with_friction(design.friction, design.report.delay, log) for own in plants]
-    runs = [(output - wanted, u) for output, u, _ in (own.run(start(log, held)) for own in plants)]
+    friction, delay = design.friction if log.reference is not None else None, design.report.delay
+    replays = [(friction and BrakedPlant.of(own, friction, delay, log)) or own for own in plants]
+    runs = [(output - wanted, u) for output, u in (own.run(start(log, held)) for own in replays)]
     errors = [math.sqrt(np.mean(signal[half:] ** 2)) for signal in (logged, *(e for e, _ in runs))]
     cautions = []
     if max(errors[1:]) > _NOTABLE * errors[1]:
