@@ -20,7 +20,8 @@ demo: $(VENV)/demo.stamp
 test: $(VENV)/test.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/clang-format --dry-run --Werror $(wildcard ddor_ros/export/c/*.h benchmarks/export/*.c)
+	$(BIN)/clang-format --dry-run --Werror $(wildcard ddor_ros/export/c/*.h ddor_ros/export/c/live/* \
+		ddor_ros/export/cpp/* benchmarks/export/*.c*)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -rs -m "not long"
@@ -62,6 +63,6 @@ $(VENV)/bench.stamp: setup.py | $(BIN)/pip
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/pip
-	@command -v cc >/dev/null || { $(SUDO) apt-get update && $(SUDO) apt-get install -y gcc libc6-dev; }
+	@command -v c++ >/dev/null || { $(SUDO) apt-get update && $(SUDO) apt-get install -y g++; }
 	$(BIN)/pip install --quiet --editable ".[$(EXTRAS:%=%,ros-test,)arm,logs,mujoco,test,colcon,lint]"
 	@touch $@

@@ -178,12 +178,14 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("-o", dest="file", required=True, metavar="FILE.html", help="the page")
 
     export = commands.add_parser(
-        "export", help="write a design as C or as PID gains, or a bag or a ripple as CSV"
+        "export", help="write a design as C, a controller or PID gains, or a bag or a ripple as CSV"
     )
     export.add_argument("-o", dest="file", metavar="FILE", help="the new file to write")
     export.add_argument("--c", metavar="DIR", help="write the design as C99 into this folder")
     export.add_argument("--pid", action="store_true", help="give the best PID for its plant")
-    export.add_argument("--name", help="that of the C's files and functions, or of the PID's joint")
+    export.add_argument("--ros2-control", metavar="DIR", help="write a package with a controller")
+    export.add_argument("--params", metavar="FILE", help="the robot's parameters, for that")
+    export.add_argument("--name", help="that of the C's functions, the package or the PID's joint")
     export.add_argument(
         "--signals", nargs="+", default=[], metavar="SIGNAL", help="only these series"
     )
@@ -193,7 +195,7 @@ def _parser() -> argparse.ArgumentParser:
 
     bags = "a bag's folder, or a .mcap, .db3 or .bag file"
     report.add_argument("bag", nargs="+", help=bags)
-    export.add_argument("bag", nargs="+", help=f"{bags}, or a design file")
+    export.add_argument("bag", nargs="*", help=f"{bags}, or a design file")
     for command in (simulate, design, report, export):
         command.add_argument("--json", action="store_true", help="print one JSON object")
     return parser

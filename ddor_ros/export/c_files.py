@@ -4,28 +4,40 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ddor_ros.control.models.design import Design
+from ddor_ros.control.runtime.program import Program
 from ddor_ros.control.synthesis.program import compile_program
-from ddor_ros.errors import OutputError, ParameterError
-from ddor_ros.export.c_numbers import numbers_of, sizes_of
+from ddor_ros.errors import ParameterError
+from ddor_ros.export.c_numbers import joint_fields, sizes_of, tables_of
 from ddor_ros.export.c_text import Definitions, comment, identifier
-from ddor_ros.files import write_atomically
+from ddor_ros.export.written import write_export
 
-_FIXED = Path(__file__).with_name("c")
-#: The first line of every file that is written, by which a later export may replace it.
-_MARK = "/* Written by `ddor export`, which replaces this file. */\n"
+FIXED = Path(__file__).with_name("c")
 
 
-def c_files(designs: Sequence[Design], name: str) -> dict[str, str]:
-    """Return each file's name and text, or raise ParameterError."""
+def write_c(designs: Sequence[Design], name: str, folder: Path) -> list[str]:
+    """Write the files and return their names, or raise a DdorError before any is written."""
     name = identifier(name)
     if any(design.arm for design in designs):
         raise ParameterError(
             "A whole arm cannot be written as C: its feedforward needs the rigid-body dynamics of "
-            "Pinocchio. Run it with the nodes."
+            "Pinocchio. Export it with --ros2-control, or run it with the nodes."
         )
     program, out = compile_program(designs), Definitions()
-    sizes = {"NAME": name, **sizes_of(program)}
-    tables = numbers_of(program, out)
+    joints = [joint_fields(program, index, out) for index in range(len(designs))]
+    tables = tables_of(program, joints, out)
+    return write_export(c_files(name, program, sizes_of(program), out, tables), folder)
+
+
+def c_files(
+    name: str,
+    program: Program,
+    lengths: dict[str, int],
+    out: Definitions,
+    tables: list[str],
+    preamble: str = "",
+) -> dict[str, str]:
+    """Return each file's name and text. `preamble` has further definitions for the header."""
+    designs, sizes = [own.design for own in program.joints], {"NAME": name, **lengths}
     defined = "".join(f"#define DDOR_{key} {value}\n" for key, value in sizes.items())
     undefined = "".join(f"#undef DDOR_{key}\n" for key in [*sizes, "OWN"])
     joints = "".join(
@@ -37,7 +49,7 @@ def c_files(designs: Sequence[Design], name: str) -> dict[str, str]:
         f"#ifndef DDOR_HEADER_{name}\n#define DDOR_HEADER_{name}\n\n{joints}"
         "/* The number of joints, and the seconds from one call to the next. */\n"
         f"#define {name.upper()}_JOINTS {len(designs)}\n"
-        f"#define {name.upper()}_DT {designs[0].dt!r}\n\n"
+        f"#define {name.upper()}_DT {designs[0].dt!r}\n{preamble}\n"
         f"/* ddor_state.h declares {name}_state, {name}_start, {name}_step and {name}_follow. */\n"
         f'{defined}#include "ddor_state.h"\n#ifndef DDOR_KEEP_SIZES\n{undefined}#endif\n\n#endif\n'
     )
@@ -46,23 +58,9 @@ def c_files(designs: Sequence[Design], name: str) -> dict[str, str]:
     macros += '#error "This design has numbers beyond single precision."\n' * (not out.fits_single)
     macros += "#else\n#define T(x) (x)\n#endif"
     includes = f'#include "{name}.h"\n#include "{name}.numbers.h"\n#include "ddor_step.h"\n'
-    files = {
+    return {
         f"{name}.h": header,
         f"{name}.numbers.h": "\n\n".join([macros, *out.lines, *tables]) + "\n",
         f"{name}.c": f"#define DDOR_KEEP_SIZES\n{includes}",
-        **{file.name: file.read_text() for file in sorted(_FIXED.glob("*.h"))},
+        **{file.name: file.read_text() for file in sorted(FIXED.glob("*.h"))},
     }
-    return {file: _MARK + text for file, text in files.items()}
-
-
-def write_c(designs: Sequence[Design], name: str, folder: Path) -> list[str]:
-    """Write the files and return their names, or raise a DdorError before any is written."""
-    files = c_files(designs, name)
-    for path in (folder / file for file in files):
-        if path.exists() and not (
-            path.is_file() and path.read_bytes().startswith(_MARK[:-1].encode())
-        ):
-            raise OutputError(f"{path} exists and is no earlier export. Choose another folder.")
-    for file, text in files.items():
-        write_atomically(folder / file, text)
-    return list(files)

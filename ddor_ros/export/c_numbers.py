@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ddor_ros.control.models.arrays import Array, free_response
-from ddor_ros.control.models.nonlinear.friction import polarity
+from ddor_ros.control.models.nonlinear.ripple import MOST_PLAYED
 from ddor_ros.control.models.orthonormal import lattice_of, orthonormal_bank
 from ddor_ros.control.models.plans import LearningPlan
 from ddor_ros.control.models.plant_model import PlantModel
 from ddor_ros.control.models.tracker import TrackerLadder
 from ddor_ros.control.regulation.loop import EASE
 from ddor_ros.control.runtime.detour import LEISURELY
-from ddor_ros.control.runtime.feedforward import FrictionFeedforward
+from ddor_ros.control.runtime.feedforward import FrictionFeedforward, dry_command
 from ddor_ros.control.runtime.program import Dip, Feedback, JointProgram, Program
 from ddor_ros.control.runtime.ripple_player import RipplePlayer
 from ddor_ros.control.synthesis.guards import own_plant
@@ -28,27 +28,43 @@ _NO_WEIGHT, _NO_MOVE, _NOT_FELT = 1e-14, 1e-6, 1e-12
 _FELT_IN_SINGLE = 2
 
 
-def sizes_of(program: Program) -> dict[str, int]:
+def internal_of(joint: JointProgram, is_live: bool) -> int:
+    """Return the internal model's states. A loop that takes new gains has room for all tones."""
+    asked = joint.design.specification
+    return 2 * asked.tones + asked.constant if is_live else len(joint.first.gain.injection)
+
+
+def sizes_of(program: Program, is_live: bool = False) -> dict[str, int]:
     """Return the lengths of the state's arrays. C has none of length zero."""
     joints = program.joints
+    others = [len(own.first.row) - len(own.first.gain.injection) for own in joints]
+    internals = [internal_of(own, is_live) for own in joints]
     probes = [own.guard.probe for own in joints if own.guard.probe]
     ripples = [RipplePlayer(own.design.ripple).table for own in joints if own.design.ripple]
     lengths = {
         "ORDER": [own.design.model.order for own in joints],
-        "INTERNAL": [len(own.first.gain.injection) for own in joints],
-        "STATES": [len(own.first.row) for own in joints],
+        "INTERNAL": internals,
+        "STATES": [*map(sum, zip(internals, others, strict=True))],
         "RECENT": [2 * own.guard.reaction for own in joints if own.guard.deadband],
         "PROBED": [len(dip.shape) + 1 for own in probes for dip in (own.dip, own.release)],
-        "ORDERS": [len(table.orders) for table in ripples],
+        "ORDERS": [MOST_PLAYED if is_live else len(table.orders) for table in ripples],
         "MIXED": [len(own.matrix) for own in program.mixers],
     }
     most = {name: max([1, *found]) for name, found in lengths.items()}
     return {"JOINTS": len(joints), "MIXERS": len(program.mixers), **most}
 
 
-def numbers_of(program: Program, out: Definitions) -> list[str]:
+def joint_fields(
+    program: Program, index: int, out: Definitions, is_live: bool = False
+) -> dict[str, Any]:
+    """Return a joint's `ddor_program`, but for the parts that `live_numbers.py` adds."""
+    own = program.joints[index]
+    fields = _feedback(own, index, program, out, is_live)
+    return fields | _tracking(own, out) | _probe(own) | _ripple(own, out)
+
+
+def tables_of(program: Program, joints: list[dict[str, Any]], out: Definitions) -> list[str]:
     """Return the definitions of `programs`, `mixers` and `checked_samples`."""
-    joints = [_joint(own, index, program, out) for index, own in enumerate(program.joints)]
     mixers = [
         {
             "count": len(own.members),
@@ -66,11 +82,13 @@ def numbers_of(program: Program, out: Definitions) -> list[str]:
     return [f"static const {name}[] = {{\n    {rows}\n}};" for name, rows in joined.items()]
 
 
-def _joint(own: JointProgram, index: int, program: Program, out: Definitions) -> dict[str, Any]:
+def _feedback(
+    own: JointProgram, index: int, program: Program, out: Definitions, is_live: bool
+) -> dict[str, Any]:
     design, guard, model = own.design, own.guard, own.design.model
     groups = [k for k, mixer in enumerate(program.mixers) if index in mixer.members]
     group = [program.joints[k] for k in program.mixers[groups[0]].members] if groups else [own]
-    internal, asked = len(own.first.gain.injection), design.specification
+    internal, asked = internal_of(own, is_live), design.specification
     fields = {
         "internal": internal,
         "order": model.order,
@@ -78,7 +96,7 @@ def _joint(own: JointProgram, index: int, program: Program, out: Definitions) ->
         "filter": out.matrix(model.bank.transition),
         "drive": model.bank.input,
         "weights": model.weights,
-        "first": _gain(own.first, internal, out),
+        "first": _gain(own.first, internal, out, is_live),
         "has_constant": asked.constant,
         **dict(zip(("low", "high", "slew"), map(float, own.limits), strict=True)),
         "unit": own.unit,
@@ -102,11 +120,11 @@ def _joint(own: JointProgram, index: int, program: Program, out: Definitions) ->
         sections = lattice_of(plan.poles)
         fields |= {"learns": True, "bank": len(plan.poles), "sections": len(sections)}
         fields |= {"lattice": sections, "unlimited_room": plan.unlimited_room}
-        fields["fallback"] = _gain(own.fallback, internal, out)
-    return fields | _tracking(own, out) | _probe(own) | _ripple(own, out)
+        fields["fallback"] = _gain(own.fallback, internal, out, is_live)
+    return fields
 
 
-def _gain(feedback: Feedback, internal: int, out: Definitions) -> dict[str, Any]:
+def _gain(feedback: Feedback, internal: int, out: Definitions, is_live: bool) -> dict[str, Any]:
     """A smaller internal model takes the last of its states, which is where the constant's is."""
     gain = feedback.gain
     unused = internal - len(gain.injection)
@@ -123,6 +141,8 @@ def _gain(feedback: Feedback, internal: int, out: Definitions) -> dict[str, Any]
         felt = np.pad((vectors[:, kept] * np.sqrt(values[kept])).T * scales, ((0, 0), (unused, 0)))
         fields["felt"] = out.array(felt, in_single=_FELT_IN_SINGLE * felt.shape[1])
         fields["felt_rows"] = len(felt)
+    if is_live:
+        fields |= {"theta": gain.internal.theta, "thetas": len(gain.internal.theta)}
     rotation = out.matrix(np.pad(gain.internal.transition, (unused, 0)))
     fields["observes"] = bool(gain.prediction[len(gain.injection) :].any())
     return fields | {"rotation": rotation, "unused": unused, "direct": float(gain.direct)}
@@ -140,9 +160,9 @@ def _tracking(own: JointProgram, out: Definitions) -> dict[str, Any]:
         "steps": _ladder(own.steps or ladder, out),
     }
     if friction := design.friction:
-        fed = FrictionFeedforward(friction, ladder, design.report.delay, 0.0, False)
+        fed = FrictionFeedforward.of(design, friction, ladder, 0.0, False)
         fields |= {
-            "dry": friction.size * polarity(design.model, friction.output, design.report.delay),
+            "dry": dry_command(design),
             "sharp": fed.sharp,
             "ahead": fed.ahead,
             "is_speed": friction.output == "speed",

@@ -39,6 +39,12 @@ def comment(text: str) -> str:
     return f"/* {plain} */"
 
 
+def literal(text: str) -> str:
+    """Return a string in which every byte but a letter, a digit and _ is written as its number."""
+    plain = re.sub(rb"\W", lambda found: b"\\%03o" % found[0][0], text.encode(errors="replace"))
+    return f'"{plain.decode()}"'
+
+
 class Definitions:
     """Collects the arrays that a structure points to, each once.
 
@@ -63,8 +69,8 @@ class Definitions:
         if isinstance(value, str | bool | int | np.bool_ | np.integer):
             return value if isinstance(value, str) else str(int(value))
         number = float(value)
-        if math.isinf(number):
-            return "-INFINITY" if number < 0 else "INFINITY"
+        if not math.isfinite(number):
+            return "-INFINITY" if number < 0 else "INFINITY" if number > 0 else "NAN"
         self.fits_single &= abs(number) < _SINGLE[1]
         return f"{'T' if 0 < abs(number) < _SINGLE[0] else 'N'}({number!r})"
 

@@ -1,6 +1,6 @@
 """ddor export: list a bag's series, or write them or a design's ripple as CSV.
 
-`design.py` writes a design as C, or as the gains of a PID.
+`design.py` writes a design as C, as a ros2_control controller, or as the gains of a PID.
 """
 
 import argparse
@@ -22,12 +22,15 @@ def execute(options: argparse.Namespace) -> int:
     """Without a file to write, list the topics and the series."""
     if options.file:
         check_unused(Path(options.file))
-    if options.c is not None or options.pid:
+    is_package = options.params is not None or options.ros2_control is not None
+    if not (options.bag or is_package):
+        raise ParameterError("Name a bag or a design file, or give --params and --ros2-control.")
+    if options.c is not None or options.pid or is_package:
         from ddor_ros.cli.export import design  # slow to import
 
-        return design.execute(options)
+        return design.export_package(options) if is_package else design.execute(options)
     if options.name is not None or options.json:
-        raise ParameterError("--name and --json go with --c or --pid.")
+        raise ParameterError("--name and --json go with --c, --pid or --ros2-control.")
     source = Path(options.bag[0])
     if source.suffix.lower() == ".json" or (not is_bag(source) and _is_json(source)):
         return _export_ripple(options, source)

@@ -1,4 +1,4 @@
-"""ddor export --c and --pid: a design for another program to run."""
+"""ddor export --c, --pid and --ros2-control: a design for another program to run."""
 
 import argparse
 import json
@@ -10,9 +10,11 @@ from ddor_ros.control.models.design import Design
 from ddor_ros.control.synthesis.pid import best_pid
 from ddor_ros.errors import ParameterError
 from ddor_ros.export.c_files import write_c
+from ddor_ros.export.package_files import package_name, write_package
 from ddor_ros.export.pid_files import describe_pid, pid_facts, pid_yaml
 from ddor_ros.files import write_atomically
 from ddor_ros.records.design_file import load_design
+from ddor_ros.sim.scenario import merged_values
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -30,6 +32,27 @@ def execute(options: argparse.Namespace) -> int:
         print("A cycle's table is found in a run, so the C plays none.", file=sys.stderr)
     words = f"Wrote {files[0]} and {len(files) - 1} more files to {options.c}"
     print(json.dumps({"files": files}) if options.json else words)
+    return 0
+
+
+def export_package(options: argparse.Namespace) -> int:
+    """Write the designs and the limits of a parameter file as a controller."""
+    others = options.bag or options.signals or options.orders or options.file or options.pid
+    if (
+        others
+        or (options.c, options.rows) != (None, None)
+        or not (options.params and options.ros2_control)
+    ):
+        raise ParameterError(
+            "Give --params FILE with --ros2-control DIR, and no more: the file names the designs."
+        )
+    folder = Path(options.ros2_control)
+    name = package_name(folder.resolve().name if options.name is None else options.name)
+    files, warnings = write_package(merged_values(options.params), name, folder)
+    for warning in warnings:
+        print(warning, file=sys.stderr)
+    words = f"Wrote the package {name} to {folder}. Build it, and load config/controllers.yaml."
+    print(json.dumps({"package": name, "files": files}) if options.json else words)
     return 0
 
 

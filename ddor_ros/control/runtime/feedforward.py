@@ -64,14 +64,10 @@ class Feedforward:
         self._largest = (sizes / _NOISE_SHARE[0]).tolist()
         self._finder, self._approach = JumpFinder(), Approach(steps or ladder, room, slew)
         self._leads: dict[float, float] = {}
-        creep = design.arm.model.creep.item(design.arm.index) * design.dt if design.arm else 0.0
-        self._friction = design.friction and FrictionFeedforward(
-            design.friction, ladder, design.report.delay, origin, is_held, creep
+        friction, self._dry = design.friction, dry_command(design)
+        self._friction = friction and FrictionFeedforward.of(
+            design, friction, ladder, origin, is_held
         )
-        # On an arm, friction is a torque on one joint, and no acceleration of it.
-        self._dry, friction = 0.0, design.friction
-        if friction and not design.arm:
-            self._dry = friction.size * polarity(design.model, friction.output, design.report.delay)
         self.motion = self.direction = 0.0
         self._ahead = self._friction.ahead if self._friction else ladder.output
         self._state, self._count = np.zeros(len(ladder.rest) + 2), 0
@@ -152,6 +148,13 @@ class Feedforward:
         return sum(size for ahead, size in pending if ahead <= self._leads[size])
 
 
+def dry_command(design: Design) -> float:
+    """Return what overcomes friction. On an arm that is a torque, and not the loop's."""
+    if design.arm or (friction := design.friction) is None:
+        return 0.0
+    return friction.size * polarity(design.model, friction.output, design.report.delay)
+
+
 class FrictionFeedforward:
     """Takes the direction from the model's path, so it cannot make the plant hunt.
 
@@ -185,6 +188,14 @@ class FrictionFeedforward:
         )
         running = float(np.clip(origin * _SHARP / (_RUNNING * self.sharp), -1, 1))
         self._first = running * self._is_speed * is_held
+
+    @classmethod
+    def of(
+        cls, design: Design, friction: Friction, ladder: TrackerLadder, origin: float, is_held: bool
+    ) -> "FrictionFeedforward":
+        """Return that of a design."""
+        creep = design.arm.model.creep.item(design.arm.index) * design.dt if design.arm else 0.0
+        return cls(friction, ladder, design.report.delay, origin, is_held, creep)
 
     def step(self, output: float, roughness: float, lag: float) -> tuple[float, float]:
         """Return the motion, and the share of the friction to add.

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 FEWEST_SAMPLES = 3.5
 #: The intervals in the first check of the rate, which delays the start, and in each later one. Then
 #: the share by which the rate may be off: it turns the phase at the crossover by a degree or two.
-_FIRST_CHECK, _LATER_CHECKS, _RATE_TOLERANCE = 24, 200, 0.03
+_FIRST_CHECK, _LATER_CHECKS, RATE_TOLERANCE = 24, 200, 0.03
 #: Jitter stays within this many quartile ranges beyond the quartiles: 3.4 standard deviations.
 _FENCE = 2.0
 #: If this share of the intervals has the design's length, the longer ones are missed cycles.
@@ -104,8 +104,8 @@ class SampleClock:
         mean, error = usual_interval(self._intervals)
         # Wide jitter can hide the long intervals from that mean. The plain one is then right.
         off = min(abs(mean - self._dt), abs(float(np.mean(self._intervals)) - self._dt))
-        wrong = off > _RATE_TOLERANCE * self._dt + 4 * error
-        on_time = np.abs(np.array(self._intervals) / self._dt - 1) < _RATE_TOLERANCE / 2
+        wrong = off > RATE_TOLERANCE * self._dt + 4 * error
+        on_time = np.abs(np.array(self._intervals) / self._dt - 1) < RATE_TOLERANCE / 2
         wrong = wrong and not (mean > self._dt and on_time.mean() >= _ON_TIME)
         self.mismatch, self.verified = mean * wrong, not wrong
         self._intervals = []

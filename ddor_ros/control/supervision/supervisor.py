@@ -68,7 +68,7 @@ class Supervisor:
     """
 
     def __init__(self, channels: list[Channel], policy: Policy, shafts: Sequence[int] = ()) -> None:
-        self.channels, self._policy = channels, policy
+        self.channels, self.policy = channels, policy
         pairs = zip(channels, shafts or range(len(channels)), strict=True)
         self._shafts = [(channel, shaft) for channel, shaft in pairs if channel.design.ripple]
         designs = [channel.design for channel in channels]
@@ -177,7 +177,7 @@ class Supervisor:
 
     def halt(self) -> None:
         """Bring a trajectory to rest. Joints that cannot follow are not sent on to where it was."""
-        is_position = self._policy.interface == "position"
+        is_position = self.policy.interface == "position"
         for channel in self.channels if self.running else ():
             is_held = self.standstill.stopped or channel.loop.mode == Mode.BLOCKED
             if is_position and is_held and math.isfinite(channel.believed_error):
@@ -295,7 +295,7 @@ class Supervisor:
         return batches
 
     def _restart_clock(self, interval: float) -> None:
-        self._clock = SampleClock(self.dt, self._policy.exact_stamps)
+        self._clock = SampleClock(self.dt, self.policy.exact_stamps)
         # When the clock gets there again, the old reference must not be played back.
         for channel in self.channels if interval < 0 else ():
             channel.reference.clear()
@@ -347,7 +347,7 @@ class Supervisor:
             self._mixers = [MixerState(mixer, loops) for mixer in self._program.mixers]
             self._arms = [ArmState(arm, loops, takes_over=True) for arm in self._program.arms]
             for (channel, command, measured), loop in zip(starts, loops, strict=True):
-                if channel.reference_lag(stamp) > self._policy.reference_timeout:
+                if channel.reference_lag(stamp) > self.policy.reference_timeout:
                     channel.reference.clear()
                 channel.begin(command, measured, self.batch, stamp, loop, self.paused)
         self.standstill.start_over()
@@ -371,7 +371,7 @@ class Supervisor:
         step(loops, self._mixers, late, self._arms)
         for channel in self.channels:
             channel.after_step()
-            timeout = self._policy.reference_timeout
+            timeout = self.policy.reference_timeout
             self.trip(faults.fault_of(channel, stamp, timeout, self.timeliness))
         return [channel.command for channel in self.channels]
 

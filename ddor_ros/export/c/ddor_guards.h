@@ -6,7 +6,7 @@ static inline bool is_stopped(const loop_t *joint) {
 }
 
 static inline bool is_limited(const loop_t *joint, real command) {
-    return !(PROGRAM(joint)->low < command && command < PROGRAM(joint)->high);
+    return !(LIMITS(joint)->low < command && command < LIMITS(joint)->high);
 }
 
 /* The samples since a mark. The count wraps, which at worst delays a guard by its usual wait. */
@@ -41,7 +41,7 @@ static real holding_command(const loop_t *joint) {
 static void restart(loop_t *joint, real command, real speed, bool quickly) {
     FOR_GROUP (own, joint) {
         real start = isnan(command) ? holding_command(own) : command;
-        start = own->mixer_start = clipped(start, PROGRAM(own)->low, PROGRAM(own)->high);
+        start = own->mixer_start = clipped(start, LIMITS(own)->low, LIMITS(own)->high);
         own->mode = own->mode == DDOR_REVERSED ? DDOR_REVERSED : DDOR_REGULATING;
         start_guard(&own->guard, start, own->guard.first_command);
         memset(own->z, 0, sizeof own->z);
@@ -54,6 +54,7 @@ static void restart(loop_t *joint, real command, real speed, bool quickly) {
         own->rejoin_speed = speed;
         own->is_hurried = quickly;
         own->started_at = own->samples;
+        LIVE(restart_learning(own));
     }
     if (IS_MIXED(joint)) {
         memset(cells_of(joint), 0, sizeof(real) * DDOR_MIXED);
@@ -109,8 +110,9 @@ static real checked(loop_t *joint, real error, real miss) {
             drop_first(guard->rejected, 1, 2);
             guard->rejected[2] = miss;
             guard->rejections++;
-            joint->wrong_readings++;
             error = R(NAN);
+        } else if (is_unusual && !gap && age >= 16 && !joint->is_easing) {
+            LIVE(stand_by(joint));
         }
     }
     if (!is_known(error)) {
@@ -118,7 +120,6 @@ static real checked(loop_t *joint, real error, real miss) {
         guard->is_lost = true;
         return joint->error = R(NAN);
     }
-    joint->wrong_readings -= guard->rejections >= 3 ? (uint32_t)guard->rejections : 0;
     guard->rejections = 0;
     guard->is_lost = false;
     note_miss(joint, miss);

@@ -25,11 +25,24 @@ typedef DDOR_OWN(feedforward) feedforward_t;
 #endif
 
 /* With one joint the compiler knows its numbers, and drops what it does not need. */
-#define PROGRAM(joint) (&programs[DDOR_JOINTS == 1 ? 0 : (joint)->index])
+#define INDEX(joint) (DDOR_JOINTS == 1 ? 0 : (joint)->index)
+#define PROGRAM(joint) (&programs[INDEX(joint)])
 #define IS_MIXED(joint) (DDOR_MIXERS > 0 && PROGRAM(joint)->mixer >= 0)
 /* Runs a statement for each joint `own` that shares this one's decoupler, or for this one alone. */
 #define FOR_GROUP(own, joint)                                                                      \
     for (loop_t *own = next_in_group(joint, NULL); own; own = next_in_group(joint, own))
+
+/* LIVE marks what only a loop that takes new numbers does. The others vary in such a loop. */
+#ifdef DDOR_LIVE
+#include "ddor_live_hooks.h"
+#else
+#define LIVE(...)
+#define GAIN(joint) ((joint)->has_fallen_back ? &PROGRAM(joint)->fallback : &PROGRAM(joint)->first)
+#define LIMITS(joint) PROGRAM(joint)
+#define SCALE(joint) R(1)
+#define IS_HELD(joint) false
+#define IS_DRIVEN(joint) false
+#endif
 
 static loop_t *next_in_group(loop_t *joint, const loop_t *last) {
     if (!IS_MIXED(joint)) {
@@ -95,15 +108,15 @@ static real sine(real x) {
 }
 
 static real headroom(loop_t *joint, bool is_upward) {
-    const ddor_program *program = PROGRAM(joint);
     if (!IS_MIXED(joint)) {
-        return is_upward ? program->high - joint->command : joint->command - program->low;
+        return is_upward ? LIMITS(joint)->high - joint->command
+                         : joint->command - LIMITS(joint)->low;
     }
     real room = R(INFINITY);
     FOR_GROUP (own, joint) {
-        const ddor_program *its = PROGRAM(own);
-        real nearer = smaller(own->command - its->low, its->high - own->command);
-        room = smaller(room, larger(nearer, R(0.05) * (its->high - its->low)) / its->unit);
+        real low = LIMITS(own)->low, high = LIMITS(own)->high;
+        real nearer = smaller(own->command - low, high - own->command);
+        room = smaller(room, larger(nearer, R(0.05) * (high - low)) / PROGRAM(own)->unit);
     }
     return room;
 }

@@ -5,7 +5,7 @@ static void block(loop_t *joint, const ddor_mark *now, bool is_soft) {
     const ddor_program *program = PROGRAM(joint);
     guard_t *guard = &joint->guard;
     real base = holding_command(joint), least = program->probe.least_push;
-    real push = larger(program->slew * (real)program->reaction / 2, least);
+    real push = larger(LIMITS(joint)->slew * (real)program->reaction / 2, least);
     if (joint->is_tracking) {
         base = guard->load + program->holding * (isnan(now->output) ? now->target : now->output);
     }
@@ -274,6 +274,7 @@ static void watch(loop_t *joint) {
     const ddor_program *program = PROGRAM(joint);
     guard_t *guard = &joint->guard;
     ddor_mark now = mark_of(joint);
+    LIVE(watch_learning(joint));
     bool is_planned = program->is_servo && joint->to_go != 0, is_free = true, is_probed = false;
     FOR_GROUP (own, joint) {
         is_free &= own->mode == DDOR_REGULATING;

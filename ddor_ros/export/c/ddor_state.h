@@ -3,6 +3,10 @@
 
 #define DDOR_OWN(part) DDOR_NAMED(DDOR_NAME, part)
 
+#ifdef DDOR_LIVE
+#include "ddor_live_state.h"
+#endif
+
 /* The feedforward: the model's loop on the reference's continuous part, and on its jumps. */
 typedef struct {
     ddor_real origin, room, slew, calmest, roughest, largest;
@@ -12,6 +16,10 @@ typedef struct {
     int seen, edge, last_age, pending;
     ddor_jump jumps[DDOR_JUMPS];
     ddor_real last_output, first_share;
+#ifdef DDOR_LIVE
+    /* The caller sets this before each sample whose references it knows to have no jump. */
+    bool is_continuous;
+#endif
 } DDOR_OWN(feedforward);
 
 /* What the guards keep from one sample to the next. */
@@ -59,13 +67,18 @@ typedef struct {
     DDOR_OWN(guard) guard;
     DDOR_OWN(shaft) shaft;
     ddor_real last_reference, mixer_start;
-    uint32_t wrong_readings;
+#ifdef DDOR_LIVE
+    DDOR_OWN(live) live;
+#endif
 } DDOR_OWN(loop);
 
 /* All that changes in a run. It has no pointers, and may be copied. */
 typedef struct {
     DDOR_OWN(loop) joints[DDOR_JOINTS];
     ddor_real mixers[DDOR_MIXERS ? DDOR_MIXERS : 1][2][DDOR_MIXED];
+#ifdef DDOR_LIVE
+    DDOR_OWN(arm) arms[DDOR_ARMS ? DDOR_ARMS : 1];
+#endif
 } DDOR_OWN(state);
 
 #ifdef __cplusplus
@@ -88,6 +101,10 @@ void DDOR_OWN(set_angle)(DDOR_OWN(state) * state, const ddor_real *angle);
 
 /* Whether a joint is DDOR_BLOCKED, or has been stopped for good as DDOR_REVERSED. */
 ddor_mode DDOR_OWN(mode)(const DDOR_OWN(state) * state, int joint);
+
+#ifdef DDOR_LIVE
+#include "ddor_live_calls.h"
+#endif
 
 #ifdef __cplusplus
 }

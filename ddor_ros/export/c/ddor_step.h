@@ -7,6 +7,13 @@
 #include "ddor_guards.h"
 #include "ddor_probe.h"
 #include "ddor_ripple.h"
+#ifdef DDOR_LIVE
+#include "ddor_transfer.h"
+#include "ddor_tables.h"
+#include "ddor_log.h"
+#include "ddor_servo.h"
+#include "ddor_arm.h"
+#endif
 /* clang-format on */
 
 /* Feeds forward, checks the reading, and adds the feedback. */
@@ -17,10 +24,13 @@ static void set_demand(loop_t *joint) {
         added += on_detour(joint);
         error -= joint->aside;
     }
-    added += joint->bias;
-    if (program->ripple.count) {
-        added += play_ripple(&program->ripple, &joint->shaft);
-    }
+    added = added / SCALE(joint) + joint->bias;
+#ifdef DDOR_LIVE
+    confine_servo(joint, added);
+    added += play_tables(joint, error);
+#else
+    added += program->ripple.count ? play_ripple(&program->ripple, &joint->shaft) : 0;
+#endif
     real miss = error - joint->forecast;
     if (miss * miss < joint->unusual && !joint->is_bridging) {
         note_miss(joint, miss);
@@ -28,17 +38,20 @@ static void set_demand(loop_t *joint) {
         joint->is_bridging = true;
         error = bridge(joint, checked(joint, error, miss));
     }
-    real demand = added + joint->feedback + gain_of(joint)->direct * error;
-    if (joint->is_swinging && !IS_MIXED(joint)) {
-        demand += on_windup(joint, true) - on_windup(joint, false);
+    joint->used = error;
+    joint->added = added;
+    if (IS_HELD(joint)) {
+        return;
     }
+    real demand = (joint->feedback + GAIN(joint)->direct * error) / SCALE(joint);
+    demand += relief(joint, GAIN(joint));
+    LIVE(demand = blended(joint, demand));
+    demand += added;
     joint->is_easing &= !program->moves.count && joint->samples + 1 < (uint32_t)program->easing;
     if (joint->is_easing) {
         real root = sine(PI / 2 * (real)(int32_t)(joint->samples + 1) / (real)program->easing);
         demand = joint->eased_from + (demand - joint->eased_from) * root * root;
     }
-    joint->used = error;
-    joint->added = added;
     joint->wanted = joint->demand = demand;
 }
 
@@ -60,26 +73,36 @@ static void mix(const ddor_mixer *mixer, loop_t *joints, real *cells, real *resu
     }
 }
 
+/* A command that has overflowed stays as it was. */
+static real limited(const loop_t *joint, real command) {
+    real last = joint->command, slew = LIMITS(joint)->slew;
+    command = isfinite(command) ? clipped(command, last - slew, last + slew) : last;
+    return clipped(command, LIMITS(joint)->low, LIMITS(joint)->high);
+}
+
 /* Limits the command, and updates the filters with what the plant gets. */
 static void set_command(loop_t *joint) {
-    const ddor_program *program = PROGRAM(joint);
-    bool was_free = joint->mode == DDOR_REGULATING;
-    if (joint->mode == DDOR_RESTING) {
-        end_rest_if_disturbed(joint);
+    if (!IS_HELD(joint) && !IS_DRIVEN(joint)) {
+        bool was_free = joint->mode == DDOR_REGULATING;
+        if (joint->mode == DDOR_RESTING) {
+            end_rest_if_disturbed(joint);
+        }
+        joint->command = limited(joint, joint->mode ? joint->hold : joint->wanted);
+        joint->is_saturated = was_free && joint->command != joint->wanted;
     }
-    real last = joint->command, near = joint->mode ? joint->hold : joint->wanted;
-    near = isfinite(near) ? clipped(near, last - program->slew, last + program->slew) : last;
-    joint->command = clipped(near, program->low, program->high);
-    joint->is_saturated = was_free && joint->command != joint->wanted;
     joint->demand = IS_MIXED(joint) ? joint->demand : joint->command;
-    joint->residual = advance(joint, joint->z, joint->used, joint->demand - joint->added);
+    real applied = joint->demand - joint->added;
+    LIVE(before_filters(joint, applied));
+    joint->residual =
+        advance(INDEX(joint), GAIN(joint), joint->z, joint->used, applied * SCALE(joint));
     read_filters(joint);
+    LIVE(log_residual(joint));
     if (joint->is_bridging) {
         joint->is_uncertain &= !joint->is_certain_again;
         joint->is_bridging = joint->is_uncertain || joint->guard.is_lost;
     }
     joint->samples++;
-    if (joint->is_saturated || joint->is_wound_up) {
+    if ((joint->is_saturated || joint->is_wound_up) && !IS_HELD(joint)) {
         unwind(joint);
     }
 }
@@ -90,10 +113,12 @@ static void unwind_group(const ddor_mixer *mixer, loop_t *joints, real *cells, r
     bool is_cut = false, is_saturated = false;
     for (int k = 0; k < mixer->count; k++) {
         const loop_t *joint = &joints[mixer->members[k]];
-        if ((joint->is_saturated || joint->mode) && !is_stopped(joint) && isfinite(joint->wanted)) {
-            cells[cuts + k] = joint->command - joint->wanted;
+        bool is_short = IS_HELD(joint) || joint->is_saturated || joint->mode;
+        if (is_short && !is_stopped(joint) && isfinite(joint->wanted)) {
+            real sent = IS_HELD(joint) ? limited(joint, joint->wanted) : joint->command;
+            cells[cuts + k] = sent - joint->wanted;
             is_cut = true;
-            is_saturated |= joint->is_saturated;
+            is_saturated |= joint->is_saturated && !IS_HELD(joint);
         }
     }
     if (is_cut) {
@@ -113,6 +138,7 @@ static void step(state_t *state, real *command) {
     for (int k = 0; k < DDOR_MIXERS; k++) {
         mix(&mixers[k], state->joints, state->mixers[k][0], state->mixers[k][1]);
     }
+    LIVE(drive_arms(state));
     for (int k = 0; k < DDOR_JOINTS; k++) {
         set_command(&state->joints[k]);
     }
@@ -120,10 +146,12 @@ static void step(state_t *state, real *command) {
         unwind_group(&mixers[k], state->joints, state->mixers[k][0], state->mixers[k][1]);
     }
     for (int k = 0; k < DDOR_JOINTS; k++) {
+        LIVE(note_clipping(&state->joints[k]));
         if (state->joints[k].samples - state->joints[k].watch_at <= INT32_MAX) {
             watch(&state->joints[k]);
         }
         command[k] = state->joints[k].command;
+        LIVE(command[k] = IS_DRIVEN(&state->joints[k]) ? state->joints[k].live.sent : command[k]);
     }
 }
 
@@ -138,6 +166,7 @@ void DDOR_OWN(start)(state_t *state, const real *command) {
         const ddor_program *program = &programs[k];
         real start = is_held && is_known(command[k]) ? command[k] : 0;
         joint->index = k;
+        LIVE(start_learning(joint); start = start_drive(state, joint, command, start));
         joint->command = joint->mixer_start = clipped(start, program->low, program->high);
         joint->bias = joint->eased_from = IS_MIXED(joint) ? 0 : joint->command;
         joint->origin = joint->last_reference = R(NAN);
@@ -174,10 +203,14 @@ void DDOR_OWN(follow)(state_t *state, const real *y, const real *reference, int 
 
 void DDOR_OWN(set_angle)(state_t *state, const real *angle) {
     for (int k = 0; k < DDOR_JOINTS; k++) {
-        if (programs[k].ripple.count) {
+        if (programs[k].ripple.count LIVE(|| programs[k].learning.has_ripple)) {
             state->joints[k].shaft.given = (double)angle[k];
         }
     }
 }
 
 ddor_mode DDOR_OWN(mode)(const state_t *state, int joint) { return state->joints[joint].mode; }
+
+#ifdef DDOR_LIVE
+#include "ddor_live.h"
+#endif

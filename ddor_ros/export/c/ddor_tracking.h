@@ -144,6 +144,7 @@ static real scan(feedforward_t *own, real value, int memory) {
         own->last_age = stands_out ? 0 : own->last_age + (own->last_age <= 32);
         own->last_jump = stands_out ? size : own->last_jump;
     }
+    LIVE(is_jump &= !own->is_continuous);
     real jump = is_jump ? miss : 0;
     own->edge = is_jump ? own->edge + 1 : 0;
     push_on(own->front, value - jump);
@@ -245,6 +246,7 @@ static real friction_share(loop_t *joint, real output, real lag) {
     }
     own->last_output = output;
     real least = larger(program->sharp, 5 * SQRT(variance / 20));
+    LIVE(joint->live.motion = motion);
     return clipped(motion / least, -1, 1) - own->first_share;
 }
 
@@ -259,10 +261,12 @@ static real track(loop_t *joint, const view_t *view) {
     move_model(program, tracker, own->state, previewed(tracker, view));
     real goal = goal_of(joint), apart = approach(joint, goal);
     joint->feedforward = own->state[n] + (program->steps.rest[n] * goal + own->approach[n]);
-    if (program->dry != 0) {
+    if (program->sharp != 0) {
         real ahead = dot(program->ahead, own->state, n + 1);
         ahead += dot(program->ahead, own->approach, n + 1);
-        joint->feedforward += program->dry * friction_share(joint, ahead + goal, tracker->lag);
+        real share = friction_share(joint, ahead + goal, tracker->lag);
+        joint->feedforward += program->dry * share;
+        LIVE(joint->live.direction = share);
     }
     return own->origin + own->now + (goal + apart);
 }
@@ -284,6 +288,7 @@ static void feed_forward(loop_t *joint, real measured, const real *references, i
     }
     joint->error = measured - target;
     joint->target = target - joint->origin;
+    LIVE(lead_servo(joint));
 }
 
 /* Gives the real and the imaginary part of the model's inverse at a frequency. */
@@ -321,7 +326,8 @@ static real move_seconds(const ddor_program *program, real distance, real second
 static void start_detour(loop_t *joint, real error, real speed) {
     const ddor_program *program = PROGRAM(joint);
     if (joint->is_on_detour) {
-        joint->bias += program->moves.rest[program->order] * (joint->aside - joint->detour_size);
+        joint->bias += program->moves.rest[program->order] * (joint->aside - joint->detour_size) /
+                       SCALE(joint);
     }
     joint->shift += error;
     joint->detour_size = joint->aside += error;
@@ -355,7 +361,7 @@ static real on_detour(loop_t *joint) {
         return 0;
     }
     if (joint->detour_age >= joint->detour_end) {
-        joint->bias -= program->moves.rest[program->order] * joint->detour_size;
+        joint->bias -= program->moves.rest[program->order] * joint->detour_size / SCALE(joint);
         joint->is_on_detour = false;
         joint->aside = 0;
         return 0;

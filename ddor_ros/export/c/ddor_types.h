@@ -43,6 +43,10 @@ typedef struct {
     /* Whether the internal model is driven by the residual, and not by the error. */
     bool observes;
     ddor_real direct;
+#ifdef DDOR_LIVE
+    const ddor_real *theta;
+    int thetas;
+#endif
 } ddor_gain;
 
 /* The model follows a reference by changing its command by feedback . x + the references' part. */
@@ -81,6 +85,11 @@ typedef struct {
     double lead, reach, smoothing, highest;
 } ddor_ripple;
 
+/* DDOR_LIVE adds what the ros2_control controller needs: new numbers in a run, and whole arms. */
+#ifdef DDOR_LIVE
+#include "ddor_live_types.h"
+#endif
+
 /* One joint's numbers. The Python package's `control/runtime/program.py` describes them. */
 typedef struct {
     int internal, bank, order, delay;
@@ -113,6 +122,11 @@ typedef struct {
     const ddor_real *reach;
     ddor_probe probe;
     ddor_ripple ripple;
+#ifdef DDOR_LIVE
+    ddor_learning learning;
+    ddor_rules rules;
+    ddor_drive motor;
+#endif
 } ddor_program;
 
 /* A decoupler: [x; demands; outputs; cuts] -> [the next x; commands; the next outputs; their
