@@ -116,8 +116,7 @@ int main() {
                     report = *own;
                 }
             } else if (word == "message") {
-                *supervisor.messages.next() = {static_cast<std::int64_t>(number()), motions()};
-                supervisor.messages.push();
+                supervisor.post({static_cast<std::int64_t>(number()), motions()});
             } else if (word == "samples") {
                 Vector message;
                 exchange.next_message(message);

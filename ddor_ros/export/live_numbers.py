@@ -8,6 +8,7 @@ from ddor_ros.control.models.internal_model import CompanionModel
 from ddor_ros.control.runtime.program import ArmProgram, Program
 from ddor_ros.control.supervision.channel import Channel
 from ddor_ros.control.supervision.sample_clock import RATE_TOLERANCE
+from ddor_ros.control.supervision.sensors import felt_command
 from ddor_ros.control.supervision.supervisor import Supervisor
 from ddor_ros.control.synthesis.program import compile_program
 from ddor_ros.export.c_files import FIXED, c_files
@@ -46,7 +47,12 @@ def live_files(supervisor: Supervisor, shafts: tuple[str, ...], command: str) ->
         "patience": supervisor.patience,
         **{
             name: float(getattr(supervisor.policy, name))
-            for name in ("reference_timeout", "saturation_timeout", "approach_time")
+            for name in (
+                "reference_timeout",
+                "saturation_timeout",
+                "frozen_timeout",
+                "approach_time",
+            )
         },
         **(
             {"arms": out.array([_arm(own, out) for own in program.arms], "ddor_arm")}
@@ -89,6 +95,8 @@ def _rules(channel: Channel, shaft: str) -> dict[str, Any]:
         "shaft": literal(shaft),
         "is_continuous": rules.continuous,
         "is_positioned": rules.is_positioned,
+        "is_servoed": rules.is_servoed,
+        "felt": float(felt_command(channel)),
         "is_corrected": channel.is_servo,
         "set_point": channel.set_point,
         **{name: float(getattr(rules, name)) for name in names},

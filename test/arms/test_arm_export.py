@@ -31,8 +31,11 @@ def test_it_gives_the_regulators_commands_and_holds_the_arm_after_a_fault(arm_de
                 controller.update(DT, machine.read()), np.array([0, 0, 9.0]) * (300 < k < 312)
             )
             poses.append(machine.read() - home)
+        for _ in range(100):  # the others are still held without the base's reading
+            machine.advance(controller.update(DT, machine.read() + np.array([np.nan, 0, 0])))
+            poses.append(machine.read() - home)
         assert "The error of elbow" in controller.say("fault")
         assert controller.numbers("leave") == pytest.approx(
             machine.truth(machine.read())[1], abs=0.5
         )
-    assert np.abs(poses[:300]).max() < 5e-3 and np.ptp(poses[-100:], axis=0).max() < 5e-3
+    assert np.abs(poses[:300]).max() < 5e-3 and np.ptp(poses[-200:], axis=0).max() < 5e-3

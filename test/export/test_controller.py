@@ -187,16 +187,17 @@ def test_on_a_busy_computer_it_takes_over_far_from_zero_follows_and_learns_a_ton
 
 @pytest.mark.parametrize("is_chained", [False, True])
 def test_a_jump_of_the_reference_keeps_within_the_limits(started, is_chained):
-    running = Running(AXIS, 0, 1000.0)
+    running = Running(AXIS, 0, 1005.1)  # it may come back from beyond its range
     with started(AXIS, NAN) as controller:
         rows = []
-        for goal in (1000.0, 1002.0, 1009.0):  # the last is beyond the joint's range
+        controller.say("message", 3e9, [990.0, NAN, NAN])  # the next ones replace this
+        for goal in (1005.1, 1003.0, 1009.0):  # the last is beyond the joint's range
             controller.say("message", round(1e9 * controller.time), [goal, NAN, NAN])
             reference = (lambda _, goal=goal: [goal, 0, 0]) if is_chained else None
-            rows.append(drive(controller, running, 3.5 if goal == 1002 else 0.6, reference))
+            rows.append(drive(controller, running, 3.5 if goal == 1003 else 0.6, reference))
         assert not controller.say("fault")
     assert np.abs(np.hstack(rows)[3]).max() < 1.3 and running.position == pytest.approx(
-        1002, abs=1e-4
+        1003, abs=1e-4
     )
 
 
@@ -207,6 +208,7 @@ def test_a_jump_of_the_reference_keeps_within_the_limits(started, is_chained):
         ("stall", ""),
         ("gone", "stale"),
         ("slow", "come at 250 Hz"),
+        ("frozen", "stale"),
         ("pushed", "velocity"),
         ("reversed", "against"),
     ],
@@ -216,6 +218,7 @@ def test_trouble_is_ridden_through_or_ends_in_the_safe_command_until_a_reset(
 ):
     running = Running(AXIS, 0, 1000.0)
     with started(AXIS) as controller:
+        running.machine = replace(AXIS, count=0.0, noise=3e-6)
         drive(controller, running, 0.3)
         running.load = {"pushed": 6.8}.get(trouble, 0.02)
         running.machine = replace(AXIS, gain=-15.0 if trouble == "reversed" else AXIS.gain)
@@ -226,6 +229,8 @@ def test_trouble_is_ridden_through_or_ends_in_the_safe_command_until_a_reset(
                 ]
                 == 0
             )
+        elif trouble == "frozen":
+            drive(controller, running, 0.9, lambda t: [1000 + t / 9, 1 / 9, 0], lambda *_: 1000.0)
         elif trouble == "stall":
             controller.update(0.2, running.read())
         rows = drive(
@@ -238,26 +243,33 @@ def test_trouble_is_ridden_through_or_ends_in_the_safe_command_until_a_reset(
         assert fault in said and bool(said) == bool(fault)
         assert rows[2, -1] == {"reversed": 0, "pushed": -AXIS.limit}.get(trouble, rows[2, -1])
         running.machine, running.load, running.speed = AXIS, 0.02, 0.0
+        controller.say("activate", 0.0)
         drive(controller, running, 0.5)
+        assert controller.say("fault") == said
         controller.say("reset")
-        rows = drive(controller, running, 0.6)
+        rows = drive(controller, running, 1.2)
         assert not controller.say("fault") and np.ptp(rows[1, -50:]) < 1e-4
         assert controller.numbers("leave") == 0
     assert abs(running.position - 1000) < 1e-4 or fault
 
 
-def test_a_servo_is_not_thrown_by_an_old_command_and_follows_a_stream_across_its_wrap(started):
+def test_a_servo_follows_a_stream_across_its_wrap_and_no_start_throws_it(started):
     running = Running(SERVO, 0, 2.6)
 
     def seen(time, y):
         if round(time / SERVO.dt) % 3 == 0 and 0.5 < time < 2.5:
             wanted = math.remainder(2.89 - 0.29 * math.cos(math.pi * (time - 0.5) / 2), math.tau)
             controller.say("message", round(1e9 * time), [wanted, NAN, NAN])
-        return math.remainder(y, math.tau)
+        return math.remainder(y, math.tau) * (time != SERVO.dt)  # the first reading is wrong
 
-    with started(SERVO) as controller:
+    with started(SERVO, 2.6) as controller:
         time, output, command, _ = drive(controller, running, 3.5, seen=seen)
         assert not controller.say("fault") and controller.numbers("leave") == command[-1]
+        for old, meant in ((command[-1], 3.18), (1.0, 3.18 - math.tau)):
+            controller.say("activate", old)
+            sent = [controller.update(SERVO.dt, 3.18 - math.tau).item() for _ in range(8)]
+            assert all(math.isnan(u) or min(abs(u - old), abs(u - meant)) < 0.01 for u in sent)
+            assert sent[-1] == pytest.approx(meant, abs=0.01)
     assert np.abs(command[time < 0.5] - 2.6).max() < 0.005 and np.abs(np.diff(command)).max() < 0.02
     assert (
         np.abs(output - (2.89 - 0.29 * np.cos(np.pi * np.clip(time - 0.5, 0, 2) / 2))).max() < 0.015

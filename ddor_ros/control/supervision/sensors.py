@@ -14,6 +14,14 @@ _FELT = 0.5
 _FELT_ON_AN_ARM = 0.02
 
 
+def felt_command(channel: Channel) -> float:
+    """Return a change of the command that shows in a joint which is free."""
+    felt, rules = _FELT * channel.loop.program.guard.excitation, channel.rules
+    if channel.design.arm:  # its loop's command is an acceleration
+        felt = _FELT_ON_AN_ARM * (rules.command[1] - rules.command[0])
+    return min(felt, rules.correction_step) if rules.is_positioned else felt
+
+
 class Sensors:
     """Screens each measurement.
 
@@ -26,15 +34,11 @@ class Sensors:
     def __init__(self, channels: Sequence[Channel], policy: Policy) -> None:
         self._channels, self._policy = channels, policy
         self._field = Reading._fields.index(policy.interface)
-        self._watches = [self._watch_of(channel) for channel in channels]
+        self._watches = [
+            FrozenWatch(own.screen, self._field, felt_command(own), own.rules.correction_step)
+            for own in channels
+        ]
         self.lacking, self.is_frozen, self.fault = "", False, ""
-
-    def _watch_of(self, channel: Channel) -> FrozenWatch:
-        felt, rules = _FELT * channel.loop.program.guard.excitation, channel.rules
-        if channel.design.arm:  # its loop's command is an acceleration
-            felt = _FELT_ON_AN_ARM * (rules.command[1] - rules.command[0])
-        felt = min(felt, rules.correction_step) if rules.is_positioned else felt
-        return FrozenWatch(channel.screen, self._field, felt, rules.correction_step)
 
     def start_over(self) -> None:
         """Give each joint another chance to answer its command."""

@@ -22,10 +22,13 @@ class Clock {
         phase_ -= kPace * usual_;
         // One long gap is no wrong rate.
         seconds_ += std::min(period, std::max(policy().measurement_timeout, 4 * kDt));
-        served_ += samples > 0;
+        updates_++;
+        slow_ += period > (1 + kOff) * kDt;
+        fast_ += period < (1 - kOff) * kDt;
         if (seconds_ >= std::max(1.0, 32 * kDt)) {
-            slow_rate = served_ < kFewest * seconds_ / kDt ? served_ / seconds_ : 0;
-            seconds_ = served_ = 0;
+            bool is_off = std::max(slow_, fast_) > kNearlyAll * updates_;
+            wrong_rate = is_off || updates_ < kFewest * seconds_ / kDt ? updates_ / seconds_ : 0;
+            seconds_ = updates_ = slow_ = fast_ = 0;
         }
         return static_cast<std::int64_t>(samples);
     }
@@ -33,16 +36,17 @@ class Clock {
     // The seconds by which this update lies behind its sample's place.
     double lateness() const { return phase_ * kDt; }
 
-    // The rate in Hz of the last second's updates, if most samples had none. Otherwise 0.
-    double slow_rate = 0;
+    // The rate in Hz of the last second's updates, if that is not the design's. Otherwise 0.
+    double wrong_rate = 0;
 
   private:
     // An update is late far more often than early, by which it may be this share of a sample.
     static constexpr double kEarly = 0.3, kPace = 0.01;
-    // The share of the samples that must be served. At half the design's rate it is another rate.
-    static constexpr double kFewest = 0.55;
+    // A busy computer misses cycles, and must serve this share. Its other updates are on time. At
+    // another rate, nearly all are off to one side.
+    static constexpr double kFewest = 0.5, kNearlyAll = 0.9, kOff = ROBOT_RATE_TOLERANCE;
 
-    double phase_ = 0, usual_ = 0, seconds_ = 0, served_ = 0;
+    double phase_ = 0, usual_ = 0, seconds_ = 0, updates_ = 0, slow_ = 0, fast_ = 0;
 };
 
 // Moves a late reading back to its place on the grid. A drive that samples by its own clock needs

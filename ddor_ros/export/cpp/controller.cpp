@@ -113,8 +113,8 @@ class Controller : public controller_interface::ChainableControllerInterface {
         reference_interfaces_.assign(derivatives() * kJoints, kNone);
         for (std::size_t k = 0; k < reference_interfaces_.size(); k++) {
             std::string joint = rules_of(static_cast<int>(k % kJoints)).name;
-            exported.emplace_back(std::string(get_node()->get_name()) + "/" + joint,
-                                  kinds[k / kJoints], &reference_interfaces_[k]);
+            exported.emplace_back(get_node()->get_name(), joint + "/" + kinds[k / kJoints],
+                                  &reference_interfaces_[k]);
         }
         return exported;
     }
@@ -143,7 +143,10 @@ class Controller : public controller_interface::ChainableControllerInterface {
             motions[k % kJoints].*parts[k / kJoints] = reference_interfaces_[k];
         }
         std::int64_t stamp = time.nanoseconds();
-        double seconds = is_new_ ? take_over(stamp) : period.seconds();
+        // Humble tells the period that was asked for, and not the one that has passed.
+        bool is_told = CONTROLLER_INTERFACE_VERSION_GTE(4, 0, 0);
+        double passed = is_told ? period.seconds() : static_cast<double>(stamp - stamp_) / 1e9;
+        double seconds = is_new_ ? take_over(stamp) : passed;
         const Motions *sampled = is_in_chained_mode() ? &motions : nullptr;
         write(supervisor_->update(stamp, seconds * pace_, readings, sampled, lead_));
         stamp_ = stamp;
@@ -191,7 +194,6 @@ class Controller : public controller_interface::ChainableControllerInterface {
             has_left_ && found_ == left_ && gap > 0 && gap < policy().measurement_timeout;
         is_new_ = false;
         if (goes_on) {
-            supervisor_->is_reset_due = true;
             return gap;
         }
         supervisor_->activate(found_);

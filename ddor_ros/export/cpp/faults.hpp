@@ -13,6 +13,7 @@ struct Fault {
     enum Cause {
         kNothing,
         kStale,
+        kFrozen,
         kRate,
         kUnheld,
         kReversed,
@@ -37,6 +38,10 @@ struct Fault {
         switch (cause) {
         case kStale:
             return say("The measurements are stale: none was usable for ", value, " s.");
+        case kFrozen:
+            return say("The readings of ", rules.name, " are frozen: for ", value,
+                       " s none has changed, though the command has. The driver has lost the "
+                       "robot, or that is stopped or blocked.");
         case kRate:
             return say("The updates come at ", value, " Hz, but the design is for ", 1 / kDt,
                        " Hz.");
@@ -85,7 +90,12 @@ class Watch {
         if (loop.guard.rejections) { // the plant could not have produced this reading
             return {};
         }
-        if (position < rules.lowest || position > rules.highest) {
+        // A joint that starts beyond a limit may come back, but go no further.
+        if (std::isfinite(position)) {
+            double outside = std::max(rules.lowest - position, position - rules.highest);
+            excused_ = std::fmin(excused_, outside > 0 ? outside + kSlack : 0);
+        }
+        if (position < rules.lowest - excused_ || position > rules.highest + excused_) {
             return {Fault::kPosition, joint, position};
         }
         if (std::abs(velocity) >
@@ -104,7 +114,10 @@ class Watch {
     // seconds.
     static constexpr double kOvershoot = 1.25, kSettling = 2.5;
 
-    double planned_ = 0, lowest_ = kNone, highest_ = kNone, stuck_ = 0;
+    // The radians or metres by which it may sag as it is taken over.
+    static constexpr double kSlack = 0.01;
+
+    double excused_ = kNone, planned_ = 0, lowest_ = kNone, highest_ = kNone, stuck_ = 0;
 };
 
 } // namespace DDOR_PACKAGE

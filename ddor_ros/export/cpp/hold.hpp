@@ -72,7 +72,7 @@ class Hold {
             double position = screens[joint].believed.position, &command = commands[joint];
             bool is_first = std::isnan(anchors_[joint]), is_seen = std::isfinite(position);
             anchors_[joint] = is_first ? position : anchors_[joint];
-            poses_[joint] = is_seen || is_first ? position : poses_[joint];
+            poses_[joint] = screens[joint].has_position() ? screens[joint].known() : kNone;
             if (rules.is_positioned) {
                 glide(rules, anchors_[joint], command);
             } else if (!robot_program(joint)->motor.is_driven) {
@@ -128,6 +128,7 @@ class Hold {
             if (std::isnan(q[k] = poses_[joint])) {
                 return;
             }
+            anchors_[joint] = std::isnan(anchors_[joint]) ? q[k] : anchors_[joint];
             anchors_[joint] = std::clamp(anchors_[joint], q[k] - give, q[k] + give);
             bool is_fed_back = seconds > 0 && std::isfinite(screens[joint].believed.position);
             errors[k] = is_fed_back ? 3 * rate * rate * (anchors_[joint] - q[k]) : 0;

@@ -59,11 +59,14 @@ class Screen {
     }
 
     // Starts afresh after a gap, in which the joint may have gone anywhere but on the same turn.
-    void forget() {
-        double known = known_;
+    void forget(double near) {
         *this = {};
-        known_ = known;
+        known_ = near;
     }
+
+    // The last position that was believed or, before any, some that is on its turn.
+    double known() const { return known_; }
+    bool has_position() const { return was_believed_; }
 
     // The velocity or, without one, the position's: over a sample for a hold, and longer for a
     // limit.

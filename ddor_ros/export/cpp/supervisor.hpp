@@ -6,6 +6,7 @@
 #include "clock.hpp"
 #include "exchange.hpp"
 #include "faults.hpp"
+#include "frozen.hpp"
 #include "hold.hpp"
 
 namespace DDOR_PACKAGE {
@@ -33,18 +34,31 @@ struct Report {
     Each errors{};
 };
 
-// The functions are the loop's. They neither allocate nor lock. Other threads use only the members.
+// The loop's functions neither allocate nor lock. Other threads use only `post` and the members.
 class Supervisor {
   public:
-    // Takes over from the commands in force, which may be NaN.
+    // Takes over from the commands in force, which may be NaN. Only a reset clears a fault.
     void activate(const Each &commands) {
         commands_ = commands;
-        stage_ = kStarting;
-        report_.fault = {};
-        screens_ = {};
+        stage_ = report_.fault ? kFaulted : kStarting;
+        for (int joint = 0; joint < kJoints; joint++) { // a servo's command counts its turns
+            screens_[joint].forget(rules_of(joint).is_positioned ? commands[joint] : kNone);
+        }
+        frozen_ = {};
         clock_ = {};
         unusable_ = 0;
-        hold_.start();
+        hold_.start(report_.fault.cause == Fault::kReversed ? report_.fault.joint : -1);
+    }
+
+    // A message replaces those that still wait for their time, if it is for an earlier one.
+    void post(const Message &message) {
+        if (message.stamp < std::exchange(posted_, message.stamp)) {
+            messages_.withdraw_all();
+        }
+        if (Message *place = messages_.next()) {
+            *place = message;
+            messages_.push();
+        }
     }
 
     // Returns the commands that are safe to stay in force for ever.
@@ -62,6 +76,7 @@ class Supervisor {
     const Each &update(std::int64_t stamp, double period, Readings readings, const Motions *sampled,
                        int lead) {
         if (is_reset_due.exchange(false) && report_.fault) {
+            report_.fault = {};
             activate(commands_);
         }
         std::int64_t samples = clock_.advance(period);
@@ -69,7 +84,7 @@ class Supervisor {
             double seconds = static_cast<double>(samples) * kDt;
             screen(readings, seconds);
             if (stage_ == kStarting || stage_ == kPaused) {
-                begin(readings, seconds);
+                begin(seconds);
                 samples = 1;
             }
             if (stage_ == kRunning) {
@@ -84,15 +99,14 @@ class Supervisor {
             }
             tell(stamp, samples);
         }
-        while (stage_ == kFaulted && messages.oldest()) {
-            messages.pop();
+        while (stage_ == kFaulted && messages_.oldest()) {
+            messages_.pop();
         }
         exchange.serve(state_, stage_ == kRunning);
         return commands_;
     }
 
     Exchange exchange;
-    Ring<Message> messages{4096};
     Ring<Report> reports{16};
     std::atomic<bool> is_reset_due{false};
 
@@ -103,6 +117,8 @@ class Supervisor {
     // died.
     static constexpr double kLags = 6;
     static constexpr double kReportSeconds = 0.1;
+    // A position that has not changed for this long shows no velocity, whatever the driver says.
+    static constexpr double kStuckSeconds = 0.1;
 
     void trip(const Fault &fault) {
         if (fault && stage_ != kFaulted) {
@@ -114,14 +130,30 @@ class Supervisor {
         }
     }
 
+    void leave_out_frozen(int joint, Reading &reading, double seconds) {
+        FrozenWatch &watch = frozen_[joint];
+        double timeout = policy().frozen_timeout;
+        watch.take(rules_of(joint), reading, stage_ == kRunning ? commands_[joint] : kNone,
+                   seconds);
+        if (watch.is_frozen) {
+            reading = {};
+        } else if (rules_of(joint).is_servoed && timeout > 0 && watch.unanswered > timeout &&
+                   std::isfinite(regulated(reading))) {
+            trip({Fault::kFrozen, joint, timeout});
+        } else if (watch.unchanged > kStuckSeconds && is_position()) {
+            reading.velocity *= 0; // a hold would push against it for ever
+        }
+    }
+
     // Pauses while there is no usable measurement, and trips if that lasts.
     void screen(Readings &readings, double seconds) {
         double gap = unusable_ + seconds;
         is_usable_ = true;
         for (int joint = 0; joint < kJoints; joint++) {
             if (seconds > policy().measurement_timeout) {
-                screens_[joint].forget();
+                screens_[joint].forget(screens_[joint].known());
             }
+            leave_out_frozen(joint, readings[joint], seconds);
             screens_[joint].take(rules_of(joint), readings[joint], seconds);
             const Reading &own = screens_[joint].believed;
             bool is_placed = std::isfinite(own.position) || !needs_position(joint);
@@ -135,23 +167,26 @@ class Supervisor {
         }
         paused_for_ = stage_ == kPaused ? gap : 0;
         trip(gap > policy().patience ? Fault{Fault::kStale, 0, gap} : Fault{});
-        trip(clock_.slow_rate ? Fault{Fault::kRate, 0, clock_.slow_rate} : Fault{});
+        trip(clock_.wrong_rate != 0 ? Fault{Fault::kRate, 0, clock_.wrong_rate} : Fault{});
     }
 
     // Starts from the commands in force or, after a pause, goes on from them.
-    void begin(const Readings &readings, double seconds) {
+    void begin(double seconds) {
         bool is_held = true;
         for (int joint = 0; joint < kJoints; joint++) {
             const ddor_rules &rules = rules_of(joint);
-            double position =
-                is_usable_ ? screens_[joint].believed.position : readings[joint].position;
-            double &command = commands_[joint];
+            double position = screens_[joint].believed.position, &command = commands_[joint];
             // A servo's command that lies far from it is an old one, and would throw it.
             if (rules.is_positioned && std::isfinite(position) &&
                 !(std::abs(command - position) <= rules.correction)) {
+                if (rules.is_continuous && std::isfinite(command)) { // and says nothing of its turn
+                    screens_[joint].forget(command = kNone);
+                    is_usable_ = false;
+                    continue;
+                }
                 bool is_inside = position >= rules.low && position <= rules.high;
                 command = is_inside ? position : kNone;
-                trip(is_inside || !is_usable_ ? Fault{} : Fault{Fault::kUnheld, joint});
+                trip(is_inside ? Fault{} : Fault{Fault::kUnheld, joint});
             }
             is_held = is_held && std::isfinite(command) &&
                       !(robot_program(joint)->motor.is_driven && command == 0);
@@ -190,7 +225,7 @@ class Supervisor {
             targets_[joint].take_sample(sampled ? (*sampled)[joint] : Motion{},
                                         clock_.lateness() + lead * kDt);
         }
-        for (Message *own; (own = messages.oldest()); messages.pop()) {
+        for (Message *own; (own = messages_.oldest()); messages_.pop()) {
             double time = static_cast<double>(own->stamp - stamp) / 1e9;
             if (time > 0 && time < kLongestLead) {
                 break;
@@ -291,7 +326,10 @@ class Supervisor {
     }
 
     robot_state state_{};
+    Ring<Message> messages_{4096};
+    std::int64_t posted_ = 0;
     Clock clock_;
+    std::array<FrozenWatch, kJoints> frozen_;
     Screens screens_;
     Hold hold_;
     std::array<Target, kJoints> targets_;

@@ -94,9 +94,8 @@ class Topics {
             RCLCPP_WARN_THROTTLE(logger_, steady_, 5000,
                                  "A reference is left out, since its stamp is %.3g s from now.",
                                  lead);
-        } else if (Message *place = supervisor_->messages.next()) {
-            *place = message;
-            supervisor_->messages.push();
+        } else {
+            supervisor_->post(message);
         }
     }
 

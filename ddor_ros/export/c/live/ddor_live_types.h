@@ -17,9 +17,11 @@ typedef struct {
 /* `control/supervision/safety.py` describes these. `shaft` is the joint with the ripple's angle. */
 typedef struct {
     const char *name, *shaft;
-    bool is_continuous, is_positioned, is_corrected;
+    bool is_continuous, is_positioned, is_corrected, is_servoed;
     double constant, kp, kd, low, high, lowest, highest, velocity, error;
     double correction, correction_step, set_point;
+    /* A change of the command that shows in a joint which is free. */
+    double felt;
 } ddor_rules;
 
 /* A joint of an arm: its link, its own terms of the model, and the limits of what it is sent. */
@@ -44,7 +46,8 @@ typedef struct {
 typedef struct {
     const char *interface, *command_interface;
     int batch;
-    double measurement_timeout, patience, reference_timeout, saturation_timeout, approach_time;
+    double measurement_timeout, patience, reference_timeout, saturation_timeout, frozen_timeout;
+    double approach_time;
     const ddor_arm *arms;
 } ddor_policy;
 
