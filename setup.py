@@ -18,7 +18,10 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"], f"{NAME}.export": ["c/*.h", "c/live/*.h", "cpp/*", "package/*"]},
+    package_data={
+        NAME: ["py.typed"],
+        f"{NAME}.export": ["c/*.h", "c/live/*.h", "cpp/*", "package/*"],
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

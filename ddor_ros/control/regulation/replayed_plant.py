@@ -71,7 +71,7 @@ class BrakedPlant:
     ) -> "BrakedPlant | None":
         """Return the plant of a log, or None if that does not slide for long enough to show it."""
         model = linear.model
-        ways = directions(log.y, friction.output) * polarity(model, friction.output, delay)
+        ways = directions(log.y, friction.output) * polarity(model, delay)
         pushes = log.u - linear.held
         shown = SlidingLoad.of(model, pushes - friction.size * ways, log.y - linear.origin, ways)
         if shown is None:
@@ -92,7 +92,7 @@ class BrakedPlant:
         # The plant is run ahead by its delay, so that friction meets the motion that it acts on.
         ahead, (resting, holding) = c @ np.linalg.matrix_power(a, self.delay), _at_rest(model)
         is_speed = self.friction.output == "speed"
-        sign = polarity(model, self.friction.output, self.delay)
+        sign = polarity(model, self.delay)
         state, coming = np.zeros(model.order), deque([0.0] * (self.delay + 1))
         way, last, output = sign * float(np.sign(origin)) * is_speed, 0.0, origin
         rows = np.empty((2, len(self.shown.load)))

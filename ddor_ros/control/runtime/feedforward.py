@@ -152,7 +152,7 @@ def dry_command(design: Design) -> float:
     """Return what overcomes friction. On an arm that is a torque, and not the loop's."""
     if design.arm or (friction := design.friction) is None:
         return 0.0
-    return friction.size * polarity(design.model, friction.output, design.report.delay)
+    return friction.size * polarity(design.model, design.report.delay)
 
 
 class FrictionFeedforward:

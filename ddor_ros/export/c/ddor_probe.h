@@ -202,7 +202,7 @@ static bool stands(const loop_t *joint, const ddor_mark *now) {
     bool is_slow = !joint->is_tracking && program->probe.crest > program->reaction;
     int32_t wait = is_slow ? program->probe.crest : program->reaction;
     return since(joint, guard->standing.sample) >= wait << guard->cleared &&
-           (is_at_limit || ABS(now->command - guard->standing.command) > program->excitation) &&
+           since(joint, guard->relaxed) > (int32_t)program->reaction &&
            ABS(joint->error) > 8 * program->probe.still &&
            (!guard->probed_standing || (is_at_limit && !guard->was_limited));
 }
@@ -244,6 +244,10 @@ static void look_for_stall(loop_t *joint, const ddor_mark *now) {
     guard_t *guard = &joint->guard;
     if (!(ABS(now->output - guard->standing.output) <= program->probe.still)) {
         guard->standing = *now;
+    }
+    if (!(ABS(now->command - guard->standing.command) > program->excitation) &&
+        !is_limited(joint, now->command)) {
+        guard->relaxed = now->sample;
     }
     if (!(ABS(joint->error) < 8 * program->probe.still) || joint->is_saturated) {
         bool is_standing = stands(joint, now);

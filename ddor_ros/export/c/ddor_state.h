@@ -25,6 +25,7 @@ typedef struct {
 /* What the guards keep from one sample to the next. */
 typedef struct {
     ddor_mark entered, settled, restless, standing, pushing, departed;
+    uint32_t relaxed;
     uint32_t lost_after;
     bool is_lost, is_settled, is_pushing, has_departed, has_calm_push;
     bool is_coasting, is_releasing, was_limited, is_soft, was_probed, probed_standing;

@@ -74,6 +74,13 @@ def test_an_overload_on_a_rough_load_is_neither_blocked_nor_reversed():
     assert not any("blocked" in notice or "sign" in notice for notice in notices)
 
 
+def test_the_start_of_a_fast_move_is_not_taken_for_an_obstacle():
+    running, regulator = Running(AXIS), Regulator(designed(AXIS, 0))
+    path = np.pad((1 - np.cos(np.pi * np.arange(100) / 100)) / 2, (300, 100), "edge")
+    y = running.run(lambda k, y: regulator.follow(y, path[k]), len(path))[0]
+    assert np.abs(y - path).max() < 0.01
+
+
 def test_a_blocked_joint_without_limits_stops_pushing_harder_and_says_so():
     running = Running(replace(AXIS, limit=1e6))
     regulator = design(AXIS.record(0), AXIS.band_hz, constant=True)

@@ -183,7 +183,7 @@ def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[flo
     held_back = min(abs(np.prod(fit.poles) / (np.prod(fit.model().poles()) or 1.0)), 1.0)
     estimated = data.y[fit.delay :] - held_back * fit.residuals
     motion = predicted[1:] - (rest if output == "speed" else estimated[:-1])
-    signs = np.pad(np.sign(motion), (0, fit.delay + 1), "edge") * polarity(fit.model(), output)
+    signs = np.pad(np.sign(motion), (0, fit.delay + 1), "edge") * polarity(fit.model())
     if min(np.mean(signs > 0), np.mean(signs < 0)) < _EACH_WAY:
         return 0.0, output, signs
     step = LoadStep.of(fit, data, signs[None])

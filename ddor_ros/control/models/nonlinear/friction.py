@@ -4,20 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddor_ros.control.models.arrays import Array
+from ddor_ros.control.models.arrays import Array, free_response
 from ddor_ros.control.models.plant_model import PlantModel
 
 #: What the output is, and with it which way the plant moves.
 OUTPUTS = ("position", "speed")
 #: The factors that are tried for the friction at rest.
 STICTIONS = (1.0, 1.25, 1.5, 2.0)
+#: The samples of a step's answer that give its direction. Fitted zeros may turn the first few round.
+_ANSWER = 8
 
 
-def polarity(model: PlantModel, output: str, delay: int = 0) -> float:
+def polarity(model: PlantModel, delay: int = 0) -> float:
     """Return 1 if a positive command sets off a positive motion, and otherwise -1."""
     a, b, c = model.minimal()
-    row, held = Friction(0.0, output).motion(a, b, c @ np.linalg.matrix_power(a, delay))
-    return 1.0 if float(row @ b) + held >= 0 else -1.0
+    step = np.cumsum(c @ free_response(a, b, delay + _ANSWER))
+    return 1.0 if step.sum() >= 0 else -1.0
 
 
 @dataclass(frozen=True)

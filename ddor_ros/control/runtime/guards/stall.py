@@ -28,6 +28,9 @@ def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
     guard, program = joint.guard, joint.program.guard
     if not abs(now.output - guard.standing.output) <= probe.still:
         guard.standing = now
+    has_risen = abs(now.command - guard.standing.command) > program.excitation
+    if not has_risen and joint.low < now.command < joint.high:
+        guard.relaxed = now.sample
     if abs(joint.error) < _LARGE * probe.still and not joint.saturated:
         # Without the constant, a loop could never take back a load that it has started from.
         is_known = joint.program.design.specification.constant and not now.sample % _EVERY
@@ -50,11 +53,11 @@ def _stands(joint: JointState, probe: Probe, now: Mark) -> bool:
     guard, program = joint.guard, joint.program.guard
     # Without the reference, the crest of a slow error looks like a joint that stands.
     wait = program.reaction if joint.tracker else max(program.reaction, probe.crest)
-    has_risen = abs(now.command - guard.standing.command) > program.excitation
     is_limited = not joint.low < now.command < joint.high
     return (
         now.sample - guard.standing.sample >= wait << guard.cleared
-        and (has_risen or is_limited)
+        # At the start of a move, a free joint too stands until the push has acted.
+        and now.sample - guard.relaxed > program.reaction
         and abs(joint.error) > _LARGE * probe.still
         # A soft obstacle yields to a dip like a free joint, and shows only at the limit.
         and (not guard.probed_standing or (is_limited and not guard.was_limited))

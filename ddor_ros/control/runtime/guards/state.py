@@ -64,6 +64,8 @@ class GuardState:
     #: Since when the output has stood, and since when the command has pushed on one side.
     standing: Mark = field(default_factory=Mark)
     pushing: Mark | None = None
+    #: The last sample with a command that had neither risen since it stood, nor reached a limit.
+    relaxed: int = 0
     #: The largest error of the last seconds, before this push.
     worst: float = 0.0
     #: The residual and the command's part in the error, at the last calm sample.
