@@ -195,6 +195,11 @@ static real driven(const loop_t *joint) {
     return dot(PROGRAM(joint)->weights + n, joint->z + states_of(joint) - n, n);
 }
 
+static bool is_pushed(const loop_t *joint, const ddor_mark *now) {
+    return is_limited(joint, now->command) ||
+           ABS(now->command - joint->guard.standing.command) > PROGRAM(joint)->excitation;
+}
+
 static bool stands(const loop_t *joint, const ddor_mark *now) {
     const ddor_program *program = PROGRAM(joint);
     const guard_t *guard = &joint->guard;
@@ -202,7 +207,7 @@ static bool stands(const loop_t *joint, const ddor_mark *now) {
     bool is_slow = !joint->is_tracking && program->probe.crest > program->reaction;
     int32_t wait = is_slow ? program->probe.crest : program->reaction;
     return since(joint, guard->standing.sample) >= wait << guard->cleared &&
-           since(joint, guard->relaxed) > (int32_t)program->reaction &&
+           is_pushed(joint, now) && since(joint, guard->relaxed) > (int32_t)program->reaction &&
            ABS(joint->error) > 8 * program->probe.still &&
            (!guard->probed_standing || (is_at_limit && !guard->was_limited));
 }
@@ -245,8 +250,8 @@ static void look_for_stall(loop_t *joint, const ddor_mark *now) {
     if (!(ABS(now->output - guard->standing.output) <= program->probe.still)) {
         guard->standing = *now;
     }
-    if (!(ABS(now->command - guard->standing.command) > program->excitation) &&
-        !is_limited(joint, now->command)) {
+    if (!(ABS(now->target - guard->standing.target) > 8 * program->probe.still) &&
+        !is_pushed(joint, now)) {
         guard->relaxed = now->sample;
     }
     if (!(ABS(joint->error) < 8 * program->probe.still) || joint->is_saturated) {

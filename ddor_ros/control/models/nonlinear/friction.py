@@ -11,7 +11,7 @@ from ddor_ros.control.models.plant_model import PlantModel
 OUTPUTS = ("position", "speed")
 #: The factors that are tried for the friction at rest.
 STICTIONS = (1.0, 1.25, 1.5, 2.0)
-#: The samples of a step's answer that give its direction. Fitted zeros may turn the first few round.
+#: The samples of a step's answer that give its direction. Fitted zeros may turn a few round.
 _ANSWER = 8
 
 

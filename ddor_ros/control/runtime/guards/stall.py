@@ -28,8 +28,8 @@ def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
     guard, program = joint.guard, joint.program.guard
     if not abs(now.output - guard.standing.output) <= probe.still:
         guard.standing = now
-    has_risen = abs(now.command - guard.standing.command) > program.excitation
-    if not has_risen and joint.low < now.command < joint.high:
+    is_called = abs(now.target - guard.standing.target) > _LARGE * probe.still
+    if not (is_called or _is_pushed(joint, now)):
         guard.relaxed = now.sample
     if abs(joint.error) < _LARGE * probe.still and not joint.saturated:
         # Without the constant, a loop could never take back a load that it has started from.
@@ -49,6 +49,11 @@ def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
         start_probe(joint, now, is_standing=False)
 
 
+def _is_pushed(joint: JointState, now: Mark) -> bool:
+    has_risen = abs(now.command - joint.guard.standing.command) > joint.program.guard.excitation
+    return has_risen or not joint.low < now.command < joint.high
+
+
 def _stands(joint: JointState, probe: Probe, now: Mark) -> bool:
     guard, program = joint.guard, joint.program.guard
     # Without the reference, the crest of a slow error looks like a joint that stands.
@@ -56,6 +61,7 @@ def _stands(joint: JointState, probe: Probe, now: Mark) -> bool:
     is_limited = not joint.low < now.command < joint.high
     return (
         now.sample - guard.standing.sample >= wait << guard.cleared
+        and _is_pushed(joint, now)
         # At the start of a move, a free joint too stands until the push has acted.
         and now.sample - guard.relaxed > program.reaction
         and abs(joint.error) > _LARGE * probe.still

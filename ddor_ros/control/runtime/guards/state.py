@@ -64,7 +64,7 @@ class GuardState:
     #: Since when the output has stood, and since when the command has pushed on one side.
     standing: Mark = field(default_factory=Mark)
     pushing: Mark | None = None
-    #: The last sample with a command that had neither risen since it stood, nor reached a limit.
+    #: The last sample at which neither the target nor the command asked a standing joint to move.
     relaxed: int = 0
     #: The largest error of the last seconds, before this push.
     worst: float = 0.0
