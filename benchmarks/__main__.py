@@ -2,8 +2,8 @@
 
 import os
 import re
+import subprocess
 import sys
-import traceback
 import warnings
 from importlib import import_module
 from pathlib import Path
@@ -26,14 +26,6 @@ PAGES = [
 def main() -> None:
     """Fill in each table that the pages mark, or only the named ones."""
     os.environ.update(OPENBLAS_NUM_THREADS="1", ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
-    import rclpy  # noqa: F401  (the wheels restart the interpreter on import, so this comes first)
-
-    from benchmarks.plants import DATA
-    from ddor_ros import DdorWarning
-    from ddor_ros.files import write_atomically
-
-    warnings.simplefilter("ignore", DdorWarning)  # the tables count the notices that matter
-
     known = {
         name: page
         for page in PAGES
@@ -41,25 +33,37 @@ def main() -> None:
     }
     if set(sys.argv[1:]) - set(known):
         sys.exit(f"The tables are: {', '.join(known)}.")
-    failed = []
-    for name in sys.argv[1:] or known:
-        (file,) = Path(__file__).parent.rglob(f"{name}.py")
-        module = import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
-        if getattr(module, "NEEDS_DATA", False) and not DATA.is_dir():
-            print(f"{name}: skipped, since the public data is not in {DATA}.")
-            continue
-        print(f"{name} ...", flush=True)
-        try:
-            table = module.table()
-        except Exception:  # a stalled machine is not to cost the other tables
-            traceback.print_exc()
-            failed.append(name)
-            continue
-        print(table, flush=True)
-        head, mark, rest = known[name].read_text().partition(f"<!-- table {name} -->\n")
-        write_atomically(known[name], head + mark + table + rest[rest.index("<!-- end -->") :])
+    if len(sys.argv) == 2:
+        _measure(sys.argv[1], known[sys.argv[1]])
+        return
+    # A process that has run ROS nodes may hang when it forks, so each table gets its own.
+    failed = [
+        name
+        for name in sys.argv[1:] or known
+        if subprocess.run([sys.executable, "-m", "benchmarks", name], cwd=ROOT).returncode
+    ]
     if failed:
         sys.exit(f"These tables have failed, and keep their old figures: {', '.join(failed)}.")
+
+
+def _measure(name: str, page: Path) -> None:
+    import rclpy  # noqa: F401  (the wheels restart the interpreter on import, so this comes first)
+
+    from benchmarks.plants import DATA
+    from ddor_ros import DdorWarning
+    from ddor_ros.files import write_atomically
+
+    warnings.simplefilter("ignore", DdorWarning)  # the tables count the notices that matter
+    (file,) = Path(__file__).parent.rglob(f"{name}.py")
+    module = import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
+    if getattr(module, "NEEDS_DATA", False) and not DATA.is_dir():
+        print(f"{name}: skipped, since the public data is not in {DATA}.")
+        return
+    print(f"{name} ...", flush=True)
+    table = module.table()
+    print(table, flush=True)
+    head, mark, rest = page.read_text().partition(f"<!-- table {name} -->\n")
+    write_atomically(page, head + mark + table + rest[rest.index("<!-- end -->") :])
 
 
 main()
