@@ -36,6 +36,10 @@ def test_a_hostile_joint_meets_its_targets(case, more):
     assert max(figures.values()) <= 1, figures
 
 
+def test_a_servos_play_is_not_taken_for_the_friction_of_a_speed():
+    assert designed(SERVOS[1], 4).friction is None
+
+
 @pytest.fixture(scope="module")
 def settled():
     running, regulator = Running(AXIS), Regulator(designed(AXIS, 0))

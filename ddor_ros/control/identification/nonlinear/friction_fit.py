@@ -72,7 +72,13 @@ def fit_friction(
     load = _load(friction, fit, whole, rest)
     if friction.output == "speed":
         friction, load = _polished(friction, fit, whole, rest)
-    unit = float(record.u.std())
+    return _in_units(friction, load, float(record.u.std()))
+
+
+def _in_units(friction: Friction, load: Array, unit: float) -> FrictionFit | None:
+    """Return None if the fit has taken the size down to its floor, as for a servo's play."""
+    if friction.output == "speed" and friction.size <= _LEAST:
+        return None
     return FrictionFit(replace(friction, size=friction.size * unit), load * unit)
 
 
@@ -140,7 +146,7 @@ def _polished(
 
 def friction_at_work(
     record: Record, friction: Friction, directions: Array, band: tuple[float, float]
-) -> FrictionFit:
+) -> FrictionFit | None:
     """Return the load that a known friction has put on each command, in a log of moves.
 
     Such a joint often rests, and one that breaks free late would pass for one with a longer delay.
@@ -173,7 +179,7 @@ def friction_at_work(
             freed(best.delay), fit_output_error, band, _PRICE, max_delay=best.delay
         )
         own, load = _polished(own, search.best(best.order), whole, rest)
-    return FrictionFit(replace(own, size=unit * own.size), unit * load)
+    return _in_units(own, load, unit)
 
 
 def _look(fit: Regression, data: Signals, output: str, rest: float) -> tuple[float, str, Array]:
