@@ -16,7 +16,7 @@ from benchmarks.markdown import markdown, marked, over_seeds
 from benchmarks.plants import Plant
 from benchmarks.processes import ddor, parameter_file
 from benchmarks.scoring import on_both_cores, on_each_seed
-from ddor_ros import save_design
+from ddor_ros import GainError, save_design
 from ddor_ros.control.models.arrays import Array
 from ddor_ros.control.models.specification import Specification
 from ddor_ros.records.bags.run import read_run
@@ -61,7 +61,10 @@ def _in_one_process(arm: str, seed: int) -> Array:
         file = ScenarioFile(path := parameter_file(folder, values), {})
         bag = SimulatedBag(file.values("/plant"), file.values("/experiment"))
         asked = Specification(values["experiment"]["band_hz"], 3, True)
-        save_design(designed([bag], asked)[0], values["designs"][0])
+        try:
+            save_design(designed([bag], asked)[0], values["designs"][0])
+        except GainError:
+            return np.full(len(bag.joints), np.inf)
         return _of_traces(simulate(Scenario.load("sim", path)), values["plant"]["dt"])
 
 
@@ -109,10 +112,11 @@ def table() -> str:
         arms().items(), on_each_seed(_in_one_process, arms()), theirs, strict=True
     ):
         real_time, best = over_ros(values), both.min(axis=0)
-        ratio = np.max(real_time / best)
+        ratio, refused = np.max(real_time / best), np.isinf(ours[:, 0])
+        ours = ours[~refused]
         rows.append(
             [
-                arm,
+                arm + f", **{refused.sum()} of {len(refused)} refused**" * bool(refused.any()),
                 *(f"{each.max():.2g}%" for each in both),
                 over_seeds(ours.max(axis=1), 2) + "%",
                 over_seeds((ours / best).max(axis=1), 1),
