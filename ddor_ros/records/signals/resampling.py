@@ -205,7 +205,9 @@ def _angles_at(
     own = times
     if measurement.times is not None:
         # The measurement's clock may be its stamps, and then the angle's may be on that one too.
-        own = times + np.interp(times, measurement.times, measurement.clock() - measurement.times)
+        known = np.isfinite(measurement.times)
+        logged = measurement.times[known]
+        own = times + np.interp(times, logged, measurement.clock()[known] - logged)
         if angle.stamps is not None and measurement.stamps is not None and np.ptp(angle.stamps):
             stamped = (angle.stamps[np.isfinite(angle.values)] - measurement.stamps[0]) / 1e9
             is_shared = len(stamped) == len(own) and np.median(np.abs(stamped - own)) < _SAME_CLOCK

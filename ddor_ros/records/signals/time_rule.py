@@ -111,9 +111,8 @@ class TimeRule:
         steps = np.diff(times[known])
         if len(known):
             heads = [column[: known[-1] + 1] for column in columns]
-            self.origin = float(
-                (self._converted(self.columns, heads, [], False) - times[: known[-1] + 1])[known[0]]
-            )
+            absolute = self._converted(self.columns, heads, [], False)
+            self.origin = float(absolute[known[0]] - times[known[0]])
         is_rounded = np.mean(steps == 0) > _REPEATS and steps.min() == 0
         is_dense = all(
             np.isfinite(head).all()

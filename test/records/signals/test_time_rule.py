@@ -82,3 +82,12 @@ def test_dt_stands_in_for_a_time_with_too_few_digits(tmp_path):
     record = load(tmp_path, "time,duty,speed\n" + rows("{t:.1f},{u},{y}\n"), dt=0.01)
     assert_whole(record)
     assert "too few digits" in record.notes[0]
+
+
+@pytest.mark.parametrize("bad", [np.inf, np.nan])
+def test_a_row_without_a_time_is_filled_in_beside_an_angle_too(tmp_path, bad):
+    times = np.where(np.arange(COUNT) == 100, bad, TIME)
+    table = np.column_stack([times, U, Y, 10 * TIME % (2 * np.pi)])
+    np.savetxt(tmp_path / "run.csv", table, header="time duty speed shaft")
+    record = Experiment.load(tmp_path / "run.csv", "duty", "speed", angle="shaft")
+    np.testing.assert_allclose(record.angle, 10 * TIME, atol=1e-9)
