@@ -12,6 +12,11 @@ def mark_of(joint: JointState) -> Mark:
     return Mark(joint.samples, output, joint.command, target + joint.aside, joint.feedforward)
 
 
+def is_at_limit(joint: JointState, now: Mark) -> bool:
+    """Say whether that sample's command has reached either of the joint's limits."""
+    return not joint.low < now.command < joint.high
+
+
 def holding_command(joint: JointState, now: Mark) -> float:
     """Return the command that would hold a free joint where this one is."""
     guard, holding = joint.guard, joint.program.guard.holding

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ddor_ros.control.runtime.guards.blocked import block
-from ddor_ros.control.runtime.guards.holding import holding_command
+from ddor_ros.control.runtime.guards.holding import holding_command, is_at_limit
 from ddor_ros.control.runtime.guards.state import Mark, Mode
 from ddor_ros.control.runtime.program import Dip, Probe
 from ddor_ros.control.runtime.state import JointState
@@ -42,7 +42,7 @@ def start_probe(joint: JointState, now: Mark, is_standing: bool) -> None:
         own.mode, own.hold, own.watch_at = Mode.WAITING, own.command, 0
     joint.mode = Mode.PROBING
     guard.entered, guard.probed, guard.probed_standing = now, [], is_standing
-    guard.was_limited = not joint.low < now.command < joint.high
+    guard.was_limited = is_at_limit(joint, now)
     guard.dip = -math.copysign(probe.size, now.command - holding_command(joint, now))
 
 

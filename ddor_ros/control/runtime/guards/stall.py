@@ -2,7 +2,7 @@
 
 import math
 
-from ddor_ros.control.runtime.guards.holding import holding_command
+from ddor_ros.control.runtime.guards.holding import holding_command, is_at_limit
 from ddor_ros.control.runtime.guards.probe import start_probe
 from ddor_ros.control.runtime.guards.state import Mark
 from ddor_ros.control.runtime.program import Probe
@@ -51,14 +51,13 @@ def look_for_stall(joint: JointState, probe: Probe, now: Mark) -> None:
 
 def _is_pushed(joint: JointState, now: Mark) -> bool:
     has_risen = abs(now.command - joint.guard.standing.command) > joint.program.guard.excitation
-    return has_risen or not joint.low < now.command < joint.high
+    return has_risen or is_at_limit(joint, now)
 
 
 def _stands(joint: JointState, probe: Probe, now: Mark) -> bool:
     guard, program = joint.guard, joint.program.guard
     # Without the reference, the crest of a slow error looks like a joint that stands.
     wait = program.reaction if joint.tracker else max(program.reaction, probe.crest)
-    is_limited = not joint.low < now.command < joint.high
     return (
         now.sample - guard.standing.sample >= wait << guard.cleared
         and _is_pushed(joint, now)
@@ -66,14 +65,14 @@ def _stands(joint: JointState, probe: Probe, now: Mark) -> bool:
         and now.sample - guard.relaxed > program.reaction
         and abs(joint.error) > _LARGE * probe.still
         # A soft obstacle yields to a dip like a free joint, and shows only at the limit.
-        and (not guard.probed_standing or (is_limited and not guard.was_limited))
+        and (not guard.probed_standing or (is_at_limit(joint, now) and not guard.was_limited))
     )
 
 
 def _runs_away(joint: JointState, now: Mark) -> bool:
     """Say whether a hard push only leaves the error larger than it has lately been."""
     guard, program, since = joint.guard, joint.program.guard, joint.guard.pushing
-    base, is_limited = holding_command(joint, now), not joint.low < now.command < joint.high
+    base, is_limited = holding_command(joint, now), is_at_limit(joint, now)
     push = now.command - base
     is_hard = is_limited or abs(push) > _HARD * program.excitation
     if not is_hard or (since and (since.command - base) * push < 0):
